@@ -1,0 +1,218 @@
+"""The default solver: L-BFGS on the phases, with Q water-filled at every evaluation."""
+
+from typing import NamedTuple
+
+from fastris_kernels.curvature import Memory, ascent_direction, new_memory, remember
+from fastris_kernels.entrywise import copy
+from fastris_kernels.jit import kernel
+from fastris_kernels.job import Job, Outcome, State, begin, new_state, record, report
+from fastris_kernels.link import effective_channel, element_gradient
+from fastris_kernels.modes import Modes, best_beams, best_weights, capacity, new_modes
+from fastris_kernels.projections import TINY, project_phases
+from fastris_kernels.simd import (
+    LANES,
+    Array,
+    Matrix,
+    Vector,
+    abs2,
+    as_row,
+    compose,
+    imag_dot,
+    is_set,
+    load,
+    root,
+    splat,
+    store,
+    total,
+)
+from fastris_kernels.simd.arena import complex_zeros, real_zeros
+from fastris_kernels.start import aligned_start, jolt
+
+#: The share of its first-order gain that a step must deliver.
+_ARMIJO = 1e-4
+#: A relative change in the rate that rounding hides.
+_ROUNDING = 1e-15
+#: Climbing does not bring the misalignment this low; symmetry does, also at saddles and minima.
+_FLAT = 1e-22
+
+
+class Options(NamedTuple):
+    """What can be set."""
+
+    memory: int
+    rounds: int
+    aligns: int
+    mode: int
+
+
+class Work(NamedTuple):
+    """The solver's buffers. `state.theta` is the iterate."""
+
+    state: State
+    modes: Modes
+    memory: Memory
+    weights: Matrix  # K Z Q
+    gradient: Vector
+    trial: Vector
+    kept: Vector  # The iterate from before a jolt
+    slopes: Matrix  # The rate's derivative in each angle, now and a step ago, in alternate rows
+    softness: Vector  # 1 / (2 |gradient|), the inverse of each angle's own curvature
+    direction: Vector
+    step: Vector
+
+
+class Climb(NamedTuple):
+    """Where a climb stands."""
+
+    nats: float
+    streams: int
+    gap: float  # The misalignment
+    iterations: int
+    count: int
+
+
+@kernel
+def _new_work(arena: Array, job: Job, memory: int) -> Work:
+    (_, n_rx, n_tx), n_ris = job.h_dir.shape, job.h1.shape[1]
+    return Work(
+        new_state(arena, job),
+        new_modes(arena, n_rx, n_tx),
+        new_memory(arena, memory, n_ris),
+        complex_zeros(arena, n_rx, n_tx),
+        complex_zeros(arena, n_ris),
+        complex_zeros(arena, n_ris),
+        complex_zeros(arena, n_ris),
+        real_zeros(arena, 2, n_ris),
+        real_zeros(arena, n_ris),
+        real_zeros(arena, n_ris),
+        real_zeros(arena, n_ris),
+    )
+
+
+@kernel
+def _evaluate(work: Work, theta: Vector) -> tuple[float, int, int]:
+    """The water-filled rate of theta and its streams."""
+    count = effective_channel(work.state.link, theta, work.state.z)
+    nats, streams, products = capacity(work.state.z, work.modes)
+    return nats, streams, count + products
+
+
+@kernel
+def differentiate(
+    theta: Vector, gradient: Vector, slope: Vector, softness: Vector
+) -> tuple[float, int]:
+    """Fill in each angle's slope and softness, and return the misalignment."""
+    sums = splat(0.0)
+    for j in range(0, len(theta), LANES):
+        g = load(gradient, j)
+        rise, soft = 2.0 * imag_dot(load(theta, j), g), 0.5 / root(abs2(g) + TINY)
+        store(slope, j, rise)
+        store(softness, j, soft)
+        sums = sums + rise * soft * rise
+    return 0.5 * total(sums), 2 * len(theta)
+
+
+@kernel
+def turn(theta: Vector, direction: Vector, length: float, step: Vector, out: Vector) -> int:
+    """Turn each phase by about `step = length * direction`, by the Cayley map: no sine or root."""
+    for j in range(0, len(theta), LANES):
+        angle = length * load(direction, j)
+        shrink = 1.0 / (1.0 + 0.25 * angle * angle)
+        store(step, j, angle)
+        store(out, j, load(theta, j) * compose(2.0 * shrink - 1.0, shrink * angle))
+    return len(theta)
+
+
+@kernel
+def _climb(
+    work: Work, tol: float, limit: int, since: Climb, trace: Array, options: Options
+) -> Climb:
+    """Climb from `state.theta` until the misalignment is within tol * rate, or no step helps.
+
+    A negative `tol` goes on to `limit` iterations regardless. The trace never falls below `since`.
+    """
+    link, theta, iterations = work.state.link, work.state.theta, since.iterations
+    nats, streams, count = _evaluate(work, theta)
+    pairs, scale, alignments, stepped = 0, 1.0, options.aligns, False
+    while True:
+        record(trace, iterations, max(nats, since.nats))
+        slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
+        count += best_weights(work.modes, streams, work.weights)
+        count += element_gradient(link, work.weights, work.gradient)
+        gap, products = differentiate(theta, work.gradient, slope, work.softness)
+        count += products
+        if (tol >= 0.0 and gap <= tol * nats) or iterations >= limit or is_set(link.stop):
+            break
+        if stepped:
+            pairs, scale = remember(work.memory, pairs, work.step, before, slope, work.softness)
+            if options.mode & 1:
+                scale = 1.0
+
+        tried, active, stepped = nats, streams, False
+        if alignments:
+            count += project_phases(work.gradient, work.trial)
+            tried, active, products = _evaluate(work, work.trial)
+            count += products
+            alignments = alignments - 1 if tried > nats else 0
+        if not tried > nats:
+            rise = ascent_direction(work.memory, pairs, slope, work.softness, scale, work.direction)
+            length = 1.0
+            while not is_set(link.stop):
+                count += turn(theta, work.direction, length, work.step, work.trial)
+                tried, active, products = _evaluate(work, work.trial)
+                count += products
+                promised = length * rise
+                stepped = tried - nats > max(_ARMIJO * promised, 0.0)
+                if stepped or not promised > _ROUNDING * nats:
+                    break
+                # The top of the parabola through both rates and the slope, within reason.
+                length *= max(0.1, 0.5 * promised / (promised - (tried - nats)))
+            if not stepped:
+                count += _evaluate(work, theta)[2]
+                if pairs == 0 and tol >= 0.0:
+                    break
+                pairs, scale, iterations = 0, 1.0, iterations + 1
+                continue
+        copy(as_row(work.trial), as_row(theta))
+        nats, streams, iterations = tried, active, iterations + 1
+    return Climb(nats, streams, gap, iterations, since.count + count)
+
+
+@kernel
+def _optimise(job: Job, options: Options, index: int, work: Work, count: int) -> Outcome:
+    state, trace, tol = work.state, job.trace[index], max(job.tol, _FLAT)
+    if not len(job.theta0):
+        count += aligned_start(state.link, work.weights, state.theta, options.rounds)
+    top = _climb(work, tol, job.max_iter, Climb(0.0, 0, 0.0, 0, count), trace, options)
+    if top.gap <= _FLAT * top.nats and top.iterations < job.max_iter:
+        copy(as_row(state.theta), as_row(work.kept))
+        count = top.count + jolt(state.theta)
+        other = _climb(
+            work,
+            tol,
+            job.max_iter,
+            Climb(top.nats, 0, 0.0, top.iterations + 1, count),
+            trace,
+            options,
+        )
+        if other.nats > top.nats * (1.0 + 1e-12):
+            top = other
+        else:
+            copy(as_row(work.kept), as_row(state.theta))
+            count = other.count + _evaluate(work, state.theta)[2]
+            top = Climb(top.nats, top.streams, top.gap, top.iterations, count)
+    if job.tol == 0.0 and top.iterations < job.max_iter:
+        top = _climb(work, -1.0, job.max_iter, top, trace, options)
+    streams, count = best_beams(work.modes, top.streams, state.beams)
+    converged = job.tol > 0.0 and top.gap <= job.tol * top.nats
+    return Outcome(streams, top.iterations, converged, top.count + count)
+
+
+@kernel
+def solve(job: Job, options: Options, first: int, last: int, arena: Array) -> None:
+    """Run the default solver on links `first` to `last - 1`."""
+    work = _new_work(arena, job, options.memory)
+    for index in range(first, last):
+        usable, count = begin(job, index, work.state)
+        if usable:
+            report(job, index, work.state, _optimise(job, options, index, work, count))

@@ -1,0 +1,154 @@
+"""One channel packed for SIMD, and the two passes over its elements."""
+
+import math
+from typing import NamedTuple
+
+from fastris_kernels.entrywise import adjoint, clear, copy, transfer
+from fastris_kernels.jit import kernel
+from fastris_kernels.products import add_inner_products, multiply
+from fastris_kernels.simd import (
+    LANES,
+    Array,
+    Matrix,
+    Vector,
+    abs2,
+    as_row,
+    conj,
+    is_set,
+    larger,
+    load,
+    mul_add,
+    peak,
+    splat,
+    store,
+    total,
+)
+from fastris_kernels.simd.arena import borrow, complex_zeros
+
+#: Elements per stretch of a pass, so that what one loop writes is in cache for the next.
+CHUNK = 256
+
+
+class Link(NamedTuple):
+    """A channel with the element axis last, in units where noise and power are 1.
+
+    A cascaded channel has no `backward` rows, and row r Nt + t of its `forward` holds the conjugate
+    of entry (r, t) of every slice.
+    """
+
+    direct: Matrix  # h_dir
+    forward: Matrix  # h1^H
+    backward: Matrix  # h2
+    scratch: Matrix  # A stretch of h2's shape.
+    flat: Matrix  # An Nr x Nt matrix as one row, for a cascaded channel.
+    stop: Vector  # Raised by Python to abandon the work.
+
+
+@kernel
+def new_link(arena: Array, h_dir: Array, h1: Array, h2: Array, stop: Array) -> Link:
+    """Carve a link for the channels in these stacks."""
+    _, n_rx, n_tx = h_dir.shape
+    _, n_ris, paths = h1.shape
+    return Link(
+        complex_zeros(arena, n_rx, n_tx),
+        complex_zeros(arena, paths, n_ris),
+        complex_zeros(arena, h2.shape[1], n_ris),
+        complex_zeros(arena, n_rx, min(n_ris, CHUNK)),
+        complex_zeros(arena, 1, paths),
+        borrow(stop),
+    )
+
+
+@kernel
+def pack(h_dir: Array, h1: Array, h2: Array, gain: float, link: Link) -> tuple[float, int]:
+    """Fill the link with the channel times `gain`, and return about the SNR of its paths' sum.
+
+    Each element's gain moves wholly into h2, so the way it was split cannot overflow a square.
+    """
+    direct, forward, backward = link.direct, link.forward, link.backward
+    transfer(h_dir, direct)
+    adjoint(h1, forward)
+    transfer(h2, backward)
+    sums, count = splat(0.0), 0
+    for i in range(len(direct)):
+        for j in range(0, direct.shape[1], LANES):
+            x = gain * load(direct[i], j)
+            store(direct[i], j, x)
+            sums = sums + abs2(x)
+        count += 2 * direct.shape[1]
+    carrier = backward if len(backward) else forward
+    balanced = len(forward) if len(backward) else 0
+    for j in range(0, forward.shape[1], LANES):
+        size = splat(0.0 if balanced else 1.0)
+        for i in range(balanced):
+            size = larger(size, peak(load(forward[i], j)))
+        shrink = 1.0 / larger(size, 1e-300)
+        for i in range(balanced):
+            store(forward[i], j, shrink * load(forward[i], j))
+        for i in range(len(carrier)):
+            x = gain * (size * load(carrier[i], j))
+            store(carrier[i], j, x)
+            sums = sums + abs2(x)
+    count += (balanced + 3 * len(carrier)) * forward.shape[1]
+    snr = total(sums)
+    return math.inf if math.isnan(snr) else snr, count
+
+
+@kernel
+def add_reflection(link: Link, theta: Vector, z: Matrix) -> int:
+    """Z += h2 diag(theta) h1."""
+    (n_rx, n_tx), count = z.shape, 0
+    cascaded = len(link.backward) == 0
+    if cascaded:
+        clear(link.flat)
+    for start in range(0, len(theta), CHUNK):
+        if is_set(link.stop):
+            break
+        phases, h2 = theta[start : start + CHUNK], link.backward[:, start : start + CHUNK]
+        turned = link.scratch[:, : len(phases)]
+        for r in range(len(h2)):
+            for j in range(0, len(phases), LANES):
+                store(turned[r], j, load(h2[r], j) * load(phases, j))
+            count += len(phases)
+        count += add_inner_products(
+            as_row(phases) if cascaded else turned,
+            link.forward[:, start : start + CHUNK],
+            link.flat if cascaded else z,
+        )
+    for r in range(n_rx if cascaded else 0):
+        for t in range(n_tx):
+            z[r, t] += link.flat[0, r * n_tx + t]
+    return count
+
+
+@kernel
+def effective_channel(link: Link, theta: Vector, z: Matrix) -> int:
+    """Z = h_dir + h2 diag(theta) h1."""
+    copy(link.direct, z)
+    return add_reflection(link, theta, z)
+
+
+@kernel
+def element_gradient(link: Link, weights: Matrix, out: Vector) -> int:
+    """out = vec_d(h2^H W h1^H), with no N x N matrix. W = K Z Q gives the gradient in theta."""
+    (n_rx, n_tx), count = weights.shape, 0
+    cascaded = len(link.backward) == 0
+    for r in range(n_rx if cascaded else 0):
+        for t in range(n_tx):
+            link.flat[0, r * n_tx + t] = weights[r, t]
+    for start in range(0, len(out), CHUNK):
+        if is_set(link.stop):
+            break
+        part, h2 = out[start : start + CHUNK], link.backward[:, start : start + CHUNK]
+        count += multiply(
+            link.flat if cascaded else weights,
+            link.forward[:, start : start + CHUNK],
+            as_row(part) if cascaded else link.scratch,
+        )
+        for j in range(0, 0 if cascaded else len(part), LANES):
+            sums = splat(0j)
+            for r in range(n_rx):
+                sums = mul_add(sums, conj(load(h2[r], j)), load(link.scratch[r], j))
+            store(part, j, sums)
+        count += len(h2) * len(part)
+    return count

@@ -1,0 +1,93 @@
+"""The rate f = ln det(I + Z Q Z^H) at a given Q, its gradients, and the stationarity measure."""
+
+from typing import NamedTuple
+
+from fastris_kernels.cholesky import back_substitute, factorise, forward_substitute, log_determinant
+from fastris_kernels.entrywise import adjoint, clear
+from fastris_kernels.jit import kernel
+from fastris_kernels.link import Link, element_gradient
+from fastris_kernels.products import add_inner_products, multiply
+from fastris_kernels.projections import TINY
+from fastris_kernels.simd import (
+    LANES,
+    Array,
+    Matrix,
+    Vector,
+    abs2,
+    imag_dot,
+    load,
+    root,
+    splat,
+    total,
+)
+from fastris_kernels.simd.arena import complex_zeros
+
+
+class Objective(NamedTuple):
+    """The buffers of `rate` and `gradients`. K is (I + Z Q Z^H)^-1."""
+
+    received: Matrix  # Z B^H, then K Z Q
+    lower: Matrix  # The Cholesky factor of I + Z Q Z^H
+    whitened: Matrix  # K Z
+    turned: Matrix  # Z^H
+
+
+@kernel
+def new_objective(arena: Array, n_rx: int, n_tx: int) -> Objective:
+    """Carve the buffers for an Nr x Nt link."""
+    return Objective(
+        complex_zeros(arena, n_rx, n_tx),
+        complex_zeros(arena, n_rx, n_rx),
+        complex_zeros(arena, n_rx, n_tx),
+        complex_zeros(arena, n_tx, n_rx),
+    )
+
+
+@kernel
+def rate(z: Matrix, beams: Matrix, work: Objective) -> tuple[float, int]:
+    """f for Q = B^H B. Leaves the Cholesky factor for `gradients`."""
+    received = work.received[:, : len(beams)]
+    clear(received)
+    count = add_inner_products(z, beams, received)
+    count += factorise(received, work.lower)
+    return log_determinant(work.lower), count
+
+
+@kernel
+def whiten(z: Matrix, work: Objective) -> int:
+    """After `rate`, K Z by two triangular solves."""
+    count = forward_substitute(work.lower, z, work.whitened)
+    return count + back_substitute(work.lower, work.whitened)
+
+
+@kernel
+def gradients(
+    link: Link, z: Matrix, covariance: Matrix, work: Objective, in_theta: Vector, in_q: Matrix
+) -> int:
+    """After `rate`, the gradients vec_d(h2^H K Z Q h1^H) and Z^H K Z."""
+    count = whiten(z, work)
+    count += multiply(work.whitened, covariance, work.received)
+    count += element_gradient(link, work.received, in_theta)
+    adjoint(z, work.turned)
+    return count + multiply(work.turned, work.whitened, in_q)
+
+
+@kernel
+def covariance_of(beams: Matrix, turned: Matrix, out: Matrix) -> int:
+    """out = B^H B, with `turned` as room for B^H."""
+    adjoint(beams, turned)
+    return multiply(turned, beams, out)
+
+
+@kernel
+def misalignment(theta: Vector, gradient: Vector) -> tuple[float, int]:
+    """sum |g| sin^2(angle from theta to g): to second order, what turning each element would gain.
+
+    It is zero exactly where theta is stationary, and it is a rate, so it has no scale of its own.
+    """
+    sums = splat(0.0)
+    for j in range(0, len(theta), LANES):
+        g = load(gradient, j)
+        across = imag_dot(load(theta, j), g)
+        sums = sums + across * across / root(abs2(g) + TINY)
+    return total(sums), 2 * len(theta)

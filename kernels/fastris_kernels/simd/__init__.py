@@ -1,0 +1,49 @@
+"""The vocabulary that kernels are written in: padded matrices and SIMD registers.
+
+Every primitive is a plain Python function, which is its meaning and what runs uncompiled, followed
+by the few LLVM instructions that stand for it in compiled code.
+"""
+
+from fastris_kernels.simd.lanes import (
+    abs2,
+    compose,
+    conj,
+    greatest,
+    imag_dot,
+    inside,
+    larger,
+    mul_add,
+    peak,
+    real_dot,
+    root,
+    splat,
+    total,
+    where_positive,
+)
+from fastris_kernels.simd.matrix import Array, Matrix, Vector, as_row, is_set, load, store
+from fastris_kernels.simd.width import LANES
+
+__all__ = [
+    "LANES",
+    "Array",
+    "Matrix",
+    "Vector",
+    "abs2",
+    "as_row",
+    "compose",
+    "conj",
+    "greatest",
+    "imag_dot",
+    "inside",
+    "is_set",
+    "larger",
+    "load",
+    "mul_add",
+    "peak",
+    "real_dot",
+    "root",
+    "splat",
+    "store",
+    "total",
+    "where_positive",
+]

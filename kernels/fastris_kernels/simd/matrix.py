@@ -1,0 +1,230 @@
+"""Matrices and vectors laid out for SIMD. Uncompiled, they are ordinary NumPy arrays.
+
+Compiled, one is a pointer with its sizes, and owns nothing. A row is a run of aligned blocks of
+`LANES` real parts, each followed by its `LANES` imaginary parts if the matrix is complex. Zeros pad
+the last block, so no loop has a remainder; a kernel that could fill the padding masks it with
+`inside`. Indexing is NumPy's, without negative indices or steps, and a slice of columns must start
+on a block.
+"""
+
+import operator
+from typing import Any, NamedTuple, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import (
+    NativeValue,
+    box,
+    make_attribute_wrapper,
+    models,
+    register_model,
+    typeof_impl,
+    unbox,
+)
+from numpy.typing import NDArray
+
+from fastris_kernels.simd.emit import REGISTER, Emitter, LanesType, Number, compiles, number_type
+from fastris_kernels.simd.width import LANES
+
+Array: TypeAlias = NDArray[Any]  # NumPy's own layout, compiled or not.
+Matrix: TypeAlias = NDArray[Any]
+Vector: TypeAlias = NDArray[Any]
+
+
+class MatrixType(types.Type):
+    """The Numba type of a padded matrix (`ndim` 2) or vector (`ndim` 1)."""
+
+    def __init__(self, is_complex: bool, ndim: int) -> None:
+        self.is_complex, self.ndim = is_complex, ndim
+        super().__init__(f"padded_{'complex' if is_complex else 'real'}_{ndim}d")
+
+
+@register_model(MatrixType)
+class _MatrixModel(models.StructModel):
+    def __init__(self, manager: Any, kind: MatrixType) -> None:
+        members = [("data", types.CPointer(types.float64))]
+        members += [("shape", types.UniTuple(types.intp, kind.ndim))]
+        super().__init__(manager, kind, members + [("stride", types.intp)] * (kind.ndim - 1))
+
+
+make_attribute_wrapper(MatrixType, "shape", "shape")
+
+
+class View(NamedTuple):
+    """A matrix or vector as LLVM values; `stride` is in float64 and None for a vector."""
+
+    data: Any
+    shape: list[Any]
+    stride: Any = None
+
+    @classmethod
+    def of(cls, e: Emitter, position: int = 0) -> "View":
+        ndim = e.kinds[position].ndim
+        data, shape, *stride = e.unpack(e.values[position], 1 + ndim)
+        return cls(data, e.unpack(shape, ndim), *stride)
+
+    def result(self, e: Emitter) -> Any:
+        parts = [self.data, cgutils.pack_array(e.builder, self.shape), self.stride]
+        return e.pack(parts[: 1 + len(self.shape)])
+
+
+def _check(e: Emitter, index: Any, size: Any) -> None:
+    if e.context.enable_boundscheck:
+        cgutils.do_boundscheck(e.context, e.builder, index, size)
+
+
+def _at_column(e: Emitter, row: Any, column: Any) -> Any:
+    if e.kinds[0].is_complex:
+        column = e.builder.add(column, e.builder.and_(column, column.type(-LANES)))
+    return e.builder.gep(row, [column])
+
+
+def _select(e: Emitter) -> View:
+    """What the index in argument 1 selects from argument 0; no axis is left for an entry."""
+    view, kind, value = View.of(e), e.kinds[1], e.values[1]
+    several = isinstance(kind, types.BaseTuple)
+    indices = zip(kind, e.unpack(value, len(kind)), strict=True) if several else [(kind, value)]
+    data, shape, used = view.data, [], 0
+    for (index_kind, index), size in zip(indices, view.shape, strict=False):
+        if isinstance(index_kind, types.SliceType):
+            start, stop = e.unpack(index, 2)
+            stop = e.builder.select(e.builder.icmp_signed("<", stop, size), stop, size)
+            shape.append(e.builder.sub(stop, start))
+        else:
+            start = e.context.cast(e.builder, index, index_kind, types.intp)
+            _check(e, start, size)
+        used += 1
+        if used < len(view.shape):
+            data = e.builder.gep(data, [e.builder.mul(start, view.stride)])
+        else:
+            data = _at_column(e, data, start)
+    return View(data, shape + view.shape[used:], view.stride)
+
+
+def _selected_type(matrix: Any, index: Any) -> Any:
+    if not isinstance(matrix, MatrixType):
+        return None
+    indices = index if isinstance(index, types.BaseTuple) else [index]
+    ndim = matrix.ndim - sum(isinstance(kind, types.Integer) for kind in indices)
+    return MatrixType(matrix.is_complex, ndim) if ndim else number_type(matrix.is_complex)
+
+
+def _parts(e: Emitter, real: Any) -> list[Any]:
+    """Pointers to the real and, for a complex matrix, the imaginary part."""
+    imag = e.builder.gep(real, [cgutils.intp_t(LANES)])
+    return [real, imag] if e.kinds[0].is_complex else [real]
+
+
+def _write(e: Emitter, pointers: list[Any], value: Number) -> None:
+    zero = ir.Constant(value.real.type, None)
+    for pointer, part in zip(pointers, value, strict=False):
+        e.builder.store(zero if part is None else part, pointer, align=8)
+
+
+@compiles(operator.getitem, _selected_type, (MatrixType, types.Any))
+def _get(e: Emitter) -> Any:
+    view = _select(e)
+    return view.result(e) if view.shape else Number(*map(e.builder.load, _parts(e, view.data)))
+
+
+@compiles(
+    operator.setitem,
+    lambda matrix, index, value: types.none if isinstance(matrix, MatrixType) else None,
+    (MatrixType, types.Any, types.Number),
+)
+def _set(e: Emitter) -> None:
+    _write(e, _parts(e, _select(e).data), e.number(2))
+
+
+@compiles(len, lambda x: types.intp if isinstance(x, MatrixType) else None, (MatrixType,))
+def _length(e: Emitter) -> Any:
+    return View.of(e).shape[0]
+
+
+def _block(e: Emitter) -> list[Any]:
+    view, column = View.of(e), e.integer(1)
+    _check(e, column, view.shape[0])
+    offset = e.builder.mul(column, column.type(1 + e.kinds[0].is_complex))
+    pointers = _parts(e, e.builder.gep(view.data, [offset]))
+    return [e.builder.bitcast(pointer, REGISTER.as_pointer()) for pointer in pointers]
+
+
+def load(vector: Vector, column: int) -> Any:
+    """The lanes from `column` on, which is a multiple of `LANES`."""
+    return vector[column]
+
+
+@compiles(load, lambda vector, column: LanesType(vector.is_complex))
+def _load(e: Emitter) -> Number:
+    return Number(*(e.builder.load(pointer, align=8) for pointer in _block(e)))
+
+
+def store(vector: Vector, column: int, lanes: Any) -> None:
+    """Write the lanes from `column` on, which is a multiple of `LANES`."""
+    vector[column] = lanes
+
+
+@compiles(store, lambda vector, column, x: types.none if isinstance(x, LanesType) else None)
+def _store(e: Emitter) -> None:
+    _write(e, _block(e), e.number(2))
+
+
+def as_row(vector: Vector) -> Matrix:
+    """The vector as a matrix of one row."""
+    return vector[None]
+
+
+@compiles(as_row, lambda vector: MatrixType(vector.is_complex, 2))
+def _as_row(e: Emitter) -> Any:
+    view = View.of(e)
+    return View(view.data, [cgutils.intp_t(1), *view.shape], cgutils.intp_t(0)).result(e)
+
+
+def is_set(flag: Vector) -> bool:
+    """Whether another thread has raised the flag: read afresh at every call."""
+    return bool(flag[0])
+
+
+@compiles(is_set, lambda flag: types.boolean)
+def _is_set(e: Emitter) -> Any:
+    word = e.builder.bitcast(View.of(e).data, ir.IntType(64).as_pointer())
+    return cgutils.is_not_null(e.builder, e.builder.load_atomic(word, "monotonic", 8))
+
+
+class Handle:
+    """A compiled matrix seen from Python, so that tests and benchmarks can call any kernel."""
+
+    def __init__(self, is_complex: bool, ndim: int, words: tuple[int, ...]) -> None:
+        self.kind, self.words, self.shape = MatrixType(is_complex, ndim), words, words[1:][:ndim]
+
+
+typeof_impl.register(Handle)(lambda handle, context: handle.kind)
+
+
+def _words(kind: MatrixType) -> Any:
+    return types.UniTuple(types.intp, 2 * kind.ndim)
+
+
+def _reinterpret(c: Any, value: Any, kind: Any) -> Any:
+    slot = cgutils.alloca_once_value(c.builder, value)
+    return c.builder.load(c.builder.bitcast(slot, c.context.get_value_type(kind).as_pointer()))
+
+
+@unbox(MatrixType)
+def _unbox(kind: MatrixType, handle: Any, c: Any) -> Any:
+    words = c.pyapi.object_getattr_string(handle, "words")
+    native = c.unbox(_words(kind), words)
+    c.pyapi.decref(words)
+    return NativeValue(_reinterpret(c, native.value, kind), is_error=native.is_error)
+
+
+@box(MatrixType)
+def _box(kind: MatrixType, value: Any, c: Any) -> Any:
+    constants = (Handle, kind.is_complex, kind.ndim)
+    objects = [c.pyapi.unserialize(c.pyapi.serialize_object(item)) for item in constants]
+    objects.append(c.box(_words(kind), _reinterpret(c, value, _words(kind))))
+    handle = c.pyapi.call_function_objargs(objects[0], objects[1:])
+    for item in objects:
+        c.pyapi.decref(item)
+    return handle
