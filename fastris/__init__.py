@@ -1,0 +1,37 @@
+"""The best rate of a MIMO link helped by a reconfigurable intelligent surface, fast."""
+
+from fastris import compat, complexity
+from fastris.channel import Channel
+from fastris.lipschitz import lipschitz_constant
+from fastris.methods import AO, LBFGS, PGM
+from fastris.operations import (
+    achievable_rate,
+    gradient,
+    project_covariance,
+    project_phases,
+    water_fill,
+)
+from fastris.scenario import Scenario
+from fastris.solution import ConvergenceWarning, Solution
+from fastris.solver import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AO",
+    "LBFGS",
+    "PGM",
+    "Channel",
+    "ConvergenceWarning",
+    "Scenario",
+    "Solution",
+    "achievable_rate",
+    "compat",
+    "complexity",
+    "gradient",
+    "lipschitz_constant",
+    "project_covariance",
+    "project_phases",
+    "solve",
+    "water_fill",
+]

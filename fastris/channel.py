@@ -1,0 +1,250 @@
+"""`Channel`: a link or a batch of links, checked once and then read-only."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastris import cascade, checks, shapes
+from fastris.checks import Complex
+from fastris.limits import check_sizes, require_memory
+from fastris.stacks import Stack, distinct
+
+Shape = tuple[int, ...]
+
+
+def _own(name: str, array: NDArray[Any], core: int = 2) -> Complex:
+    return checks.finite_copy(name, distinct(array, core))
+
+
+def _direct(h_dir: NDArray[Any] | None, n_rx: int, n_tx: int) -> Complex:
+    return np.zeros((n_rx, n_tx), complex) if h_dir is None else _own("h_dir", h_dir)
+
+
+class Channel:
+    """A MIMO link helped by a surface, or a batch of them: ``Z = h_dir + h2 diag(theta) h1``.
+
+    There are Nt transmit antennas, Nr receive antennas and N elements. Path loss is inside the
+    matrices, and nothing is conjugated. Leading axes are the batch and broadcast, so one `h1` may
+    serve many users and is then held once. The channel keeps its own copy of the numbers.
+
+    Parameters
+    ----------
+    h_dir : (..., Nr, Nt) array_like or None
+        Transmitter to receiver. None is a blocked link, and reads back as zeros.
+    h1 : (..., N, Nt) array_like
+        Transmitter to surface.
+    h2 : (..., Nr, N) array_like
+        Surface to receiver.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> users = Channel(None, np.ones((64, 8)), np.ones((10, 4, 64)))
+    >>> users
+    Channel(batch_shape=(10,), n_tx=8, n_rx=4, n_ris=64)
+    >>> users[3].h2.shape
+    (4, 64)
+    """
+
+    __slots__ = ("_batch", "_given", "_stacks")
+
+    _batch: Shape
+    _given: tuple[Shape, ...]  # The batch axes that each matrix shows.
+    # As `fastris_kernels.job.Job` takes them: if cascaded, the slices as h1 and no rows in h2.
+    _stacks: tuple[Stack, ...]
+
+    def __init__(self, h_dir: ArrayLike | None, h1: ArrayLike, h2: ArrayLike) -> None:
+        direct = None if h_dir is None else checks.numeric("h_dir", h_dir, ("Nr", "Nt"))
+        h1, h2 = checks.numeric("h1", h1, ("N", "Nt")), checks.numeric("h2", h2, ("Nr", "N"))
+        direct_shape = None if direct is None else direct.shape
+        if not shapes.fits(direct_shape, h1.shape, h2.shape):
+            raise ValueError(shapes.mismatch(direct_shape, h1.shape, h2.shape))
+        (n_ris, n_tx), n_rx = h1.shape[-2:], h2.shape[-2]
+        check_sizes(n_tx, n_rx, n_ris)
+        if direct is None and n_tx == n_rx > max(4 * n_ris, 31):
+            warnings.warn(
+                f"h1 {h1.shape} and h2 {h2.shape} make a link of {n_tx} x {n_rx} antennas and "
+                f"{n_ris} elements: are they swapped? If not, pass zeros as h_dir to say so",
+                stacklevel=2,
+            )
+        given = [direct_shape[:-2] if direct_shape else (), h1.shape[:-2], h2.shape[:-2]]
+        batch = checks.batch_shape(h_dir=given[0], h1=given[1], h2=given[2])
+        given[0] = batch if direct is None else given[0]
+        self._hold([_direct(direct, n_rx, n_tx), _own("h1", h1), _own("h2", h2)], given, batch)
+
+    def _hold(self, arrays: list[Complex], given: list[Shape], batch: Shape) -> None:
+        self._stacks = tuple([Stack.of(array, 2) for array in arrays])
+        self._given, self._batch = tuple(given), batch
+
+    @classmethod
+    def _adopt(
+        cls, arrays: list[Complex], batch: Shape, given: list[Shape] | None = None
+    ) -> "Channel":
+        """A channel over arrays that are known to be sound and that nobody else writes to."""
+        channel = cls.__new__(cls)
+        channel._hold([distinct(array, 2) for array in arrays], given or [batch] * 3, batch)
+        return channel
+
+    @classmethod
+    def from_cascaded(cls, h_dir: ArrayLike | None, cascaded: ArrayLike) -> "Channel":
+        """The link ``Z = h_dir + sum_l theta_l cascaded[l]``, as channel estimation gives it.
+
+        If every slice has rank one, to the precision of its dtype, the slices are factored and the
+        result is an ordinary channel. Otherwise they are kept, and solved, exactly as given.
+
+        Parameters
+        ----------
+        h_dir : (..., Nr, Nt) array_like or None
+        cascaded : (..., N, Nr, Nt) array_like
+            Each element's path from the transmitter to the receiver.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> Channel.from_cascaded(None, np.ones((16, 2, 3))).is_cascaded
+        False
+        >>> Channel.from_cascaded(None, [np.eye(2)] * 16).is_cascaded
+        True
+        """
+        direct = None if h_dir is None else checks.numeric("h_dir", h_dir, ("Nr", "Nt"))
+        slices = checks.numeric("cascaded", cascaded, ("N", "Nr", "Nt"))
+        n_ris, n_rx, n_tx = slices.shape[-3:]
+        if direct is not None and direct.shape[-2:] != (n_rx, n_tx):
+            last = direct.shape[-2:] == (n_ris, n_rx)
+            raise ValueError(
+                "h_dir must be (..., Nr, Nt) and cascaded (..., N, Nr, Nt), got h_dir "
+                f"{direct.shape} and cascaded {slices.shape}"
+                + ": the element axis looks to be last"
+                * last
+            )
+        check_sizes(n_tx, n_rx, n_ris)
+        leading = () if direct is None else direct.shape[:-2]
+        batch = checks.batch_shape(h_dir=leading, cascaded=slices.shape[:-3])
+        inexact = slices.dtype.kind in "fc"
+        precision = np.finfo(np.float32 if inexact and np.finfo(slices.dtype).bits < 64 else float)
+        owned = _own("cascaded", slices, 3)
+        factors = cascade.factor(owned, float(precision.eps)) or (
+            owned.reshape(*owned.shape[:-2], n_rx * n_tx),
+            np.zeros((0, n_ris), complex),
+        )
+        given = [batch if direct is None else leading, slices.shape[:-3], slices.shape[:-3]]
+        return cls._adopt([_direct(direct, n_rx, n_tx), *factors], batch, given)
+
+    @property
+    def batch_shape(self) -> Shape:
+        """The leading axes; ``()`` for a single link."""
+        return self._batch
+
+    @property
+    def n_tx(self) -> int:
+        """Nt, the transmit antennas."""
+        return self._stacks[0].items.shape[2]
+
+    @property
+    def n_rx(self) -> int:
+        """Nr, the receive antennas."""
+        return self._stacks[0].items.shape[1]
+
+    @property
+    def n_ris(self) -> int:
+        """N, the elements."""
+        return self._stacks[1].items.shape[1]
+
+    @property
+    def is_cascaded(self) -> bool:
+        """Whether some slice has a rank above one, so that there is no `h1` and `h2`."""
+        return self._stacks[2].items.shape[1] == 0
+
+    def _matrix(self, position: int) -> Complex:
+        if position and self.is_cascaded:
+            raise AttributeError("slices of a rank above one have no h1 and h2; use .cascaded")
+        return self._stacks[position].spread(self._given[position])
+
+    @property
+    def h_dir(self) -> Complex:
+        """(..., Nr, Nt), transmitter to receiver."""
+        return self._matrix(0)
+
+    @property
+    def h1(self) -> Complex:
+        """(..., N, Nt), transmitter to surface."""
+        return self._matrix(1)
+
+    @property
+    def h2(self) -> Complex:
+        """(..., Nr, N), surface to receiver."""
+        return self._matrix(2)
+
+    @property
+    def cascaded(self) -> Complex:
+        """(..., N, Nr, Nt), each element's path."""
+        if self.is_cascaded:
+            flat = self._stacks[1].spread(self._given[1])
+            return flat.reshape(*flat.shape[:-1], self.n_rx, self.n_tx)
+        columns, rows = self.h2.swapaxes(-1, -2)[..., None], self.h1[..., None, :]
+        require_memory(16 * np.broadcast(columns, rows).size, "the cascaded channel")
+        return columns * rows
+
+    def without_direct_link(self) -> "Channel":
+        """The same links with `h_dir` zero.
+
+        Examples
+        --------
+        >>> Channel([[2]], [[1]], [[1]]).without_direct_link().h_dir
+        array([[0.+0.j]])
+        """
+        surface = [stack.spread(stack.leading) for stack in self._stacks[1:]]
+        arrays = [_direct(None, self.n_rx, self.n_tx), *surface]
+        return self._adopt(arrays, self._batch, [self._batch, *self._given[1:]])
+
+    def without_surface(self) -> "Channel":
+        """The direct links alone: the surface becomes one dead element.
+
+        Examples
+        --------
+        >>> import fastris
+        >>> link = Channel([[1]], [[5]], [[5]])
+        >>> fastris.solve(link.without_surface(), power=1, noise=1).rate
+        1.0
+        """
+        dead = [np.zeros((1, self.n_tx), complex), np.zeros((self.n_rx, 1), complex)]
+        return self._adopt([self.h_dir, *dead], self._batch)
+
+    def __len__(self) -> int:
+        if not self._batch:
+            raise TypeError("a single link has no length")
+        return self._batch[0]
+
+    def __iter__(self) -> Iterator["Channel"]:
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, index: Any) -> "Channel":
+        """The links at `index`, which applies to the batch axes alone."""
+        batch = np.shape(np.broadcast_to(False, self._batch)[index])
+        index = (*(index if isinstance(index, tuple) else [index]), slice(None), slice(None))
+        arrays = [
+            stack.items[0] if len(stack.items) == 1 else stack.spread(self._batch)[index]
+            for stack in self._stacks
+        ]
+        return self._adopt(arrays, batch)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arrays = [stack.spread(stack.leading) for stack in self._stacks]
+        return self._adopt, (arrays, self._batch, list(self._given))
+
+    def __repr__(self) -> str:
+        sizes = f"n_tx={self.n_tx}, n_rx={self.n_rx}, n_ris={self.n_ris}"
+        return f"Channel(batch_shape={self._batch}, {sizes})"
+
+
+def require_channel(channel: Any) -> Channel:
+    """`channel`, if it is one."""
+    if not isinstance(channel, Channel):
+        raise TypeError(
+            f"channel must be a fastris.Channel, got {type(channel).__name__}; make one with "
+            "Channel(h_dir, h1, h2), fastris.load(path) or Scenario().sample(n)"
+        )
+    return channel

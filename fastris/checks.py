@@ -1,0 +1,123 @@
+"""Checks of single arguments. Each error names the argument, the rule and the value."""
+
+import math
+import numbers
+import secrets
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastris.limits import require_memory
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+
+
+def _scalar(value: Any) -> Any:
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
+def integer(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """`value` as an int within its range."""
+    if type(value) is not int:
+        value = _scalar(value)
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+            raise TypeError(f"{name} must be an integer, got {value!r}")
+        value = int(value)
+    if not least <= value <= most:
+        rule = f"at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise ValueError(f"{name} must be {rule}, got {value}")
+    return value
+
+
+def real(name: str, value: Any) -> float:
+    """`value` as a float, which may be infinite or NaN."""
+    if type(value) is float:
+        return value
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
+
+
+def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    """`value` as a finite float above zero."""
+    number = real(name, value)
+    if not (0.0 < number < math.inf or (or_zero and number == 0.0)):
+        rule = "zero or positive" if or_zero else "positive"
+        raise ValueError(f"{name} must be {rule} and finite, got {number!r}")
+    return number
+
+
+def flag(name: str, value: Any) -> bool:
+    """`value` as a bool. Text such as "false" is refused, since it would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def seed(value: Any) -> int:
+    """A seed; None stands for a fresh one."""
+    return secrets.randbits(52) if value is None else integer("seed", value, 0)
+
+
+def numeric(name: str, value: ArrayLike, axes: tuple[str, ...]) -> NDArray[Any]:
+    """`value` as an array of numbers that ends in the named axes, none of them empty."""
+    if type(value) is np.ndarray:
+        array = value
+    elif np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them first, with {name}.filled(0)")
+    else:
+        try:
+            array = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} must be rectangular, but its rows differ in size") from error
+    if array.dtype.kind not in "iufc":
+        got = f"dtype {array.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
+        raise TypeError(f"{name} must be an array of numbers, got {got}")
+    if array.ndim < len(axes) or 0 in array.shape[array.ndim - len(axes) :]:
+        raise ValueError(
+            f"{name} must have shape (..., {', '.join(axes)}), with each of those at least 1, "
+            f"got {array.shape}"
+        )
+    return array
+
+
+def first_index(mask: NDArray[Any]) -> tuple[int, ...]:
+    """Where `mask` is first true."""
+    return tuple(int(i) for i in np.unravel_index(np.argmax(mask), mask.shape))
+
+
+def entry(name: str, index: tuple[int, ...]) -> str:
+    """`name[i, j]`, for a message."""
+    return f"{name}[{', '.join(map(str, index))}]" if index else name
+
+
+def finite_copy(name: str, array: NDArray[Any]) -> Complex:
+    """A contiguous complex copy of `array`, which must hold no NaN or infinity."""
+    require_memory(16 * array.size, f"a copy of {name}, of shape {array.shape},")
+    copy = np.array(array, dtype=np.complex128, order="C")
+    # A finite sum of squares proves it in one quick pass.
+    if not math.isfinite(np.vdot(copy, copy).real) and (bad := ~np.isfinite(copy)).any():
+        index = first_index(bad)
+        raise ValueError(
+            f"{name} must be finite, but {entry(name, index)} is {array[index]} "
+            f"(NaN or infinity in {np.count_nonzero(bad)} of its {copy.size} entries)"
+        )
+    return copy
+
+
+def batch_shape(**leading: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape that the named arrays' batch axes broadcast to."""
+    shapes = {shape for shape in leading.values() if shape}
+    if len(shapes) < 2:
+        return shapes.pop() if shapes else ()
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = ", ".join(f"{name} has {shape}" for name, shape in leading.items())
+        raise ValueError(f"the leading (batch) axes must broadcast, but {listed}") from None

@@ -1,0 +1,223 @@
+"""The three methods, as small objects of options, and the kernel task that each one stands for."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from fastris import checks, lipschitz, points
+from fastris.checks import Real
+from fastris.limits import MAX_STARTS, require_memory
+from fastris.problem import Problem
+from fastris.runner import Task
+from fastris_kernels import ao, lbfgs, pgm
+
+_NO_CLOCK = np.zeros(0)
+
+
+def _keep(options: Any, **checked: Any) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in checked.items():
+        object.__setattr__(options, name, value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LBFGS:
+    """The default: L-BFGS on the phases, with the covariance water-filled at every evaluation.
+
+    There is nothing to tune, and the result does not depend on units.
+
+    Parameters
+    ----------
+    memory : int
+        How many past steps shape the next one.
+
+    Examples
+    --------
+    >>> LBFGS(memory=8)
+    LBFGS(memory=8)
+    """
+
+    name: ClassVar[str] = "lbfgs"
+    default_max_iter: ClassVar[int] = 2000
+
+    memory: int = 5
+    rounds: int = 2
+    aligns: int = 2
+    mode: int = 0
+
+    def __post_init__(self) -> None:
+        _keep(self, memory=checks.integer("memory", self.memory, 1, 100))
+
+    def _task(self, problem: Problem) -> Task:
+        options = lbfgs.Options(self.memory, self.rounds, self.aligns, self.mode)
+        return Task(lbfgs.solve, options, self.memory, problem.pass_cost, 3 * problem.max_iter + 9)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PGM:
+    """The projected gradient method of Perović, Tran, Di Renzo and Flanagan.
+
+    The defaults are those of the authors' program. Steps apply to the scaled variables theta / k
+    and k^2 Q, with the channel divided by sqrt(noise).
+
+    Parameters
+    ----------
+    scale : "auto", float or None
+        k: the paper's rule, a given value, or no scaling.
+    step : "backtracking", "guaranteed" or float
+        A line search, a step just below 1 / `lipschitz_constant`, or a fixed step.
+    initial_step, delta, rho : float
+        The line search's L0, its sufficient increase, and the factor by which it shrinks the step.
+    min_step : float
+        The line search takes its trial anyway once the step is below this.
+    restart_step : bool
+        Begin every line search at L0, as the paper's text does, and not at the last step.
+    rounding : "end" or "each"
+        With `bits`: round the phases after the last iteration and keep Q, or in every iteration.
+
+    Examples
+    --------
+    >>> import fastris
+    >>> link = fastris.Channel([[1]], [[1j]], [[1]])
+    >>> method = PGM(scale=None, step=0.5)
+    >>> round(fastris.solve(link, power=1, noise=1, method=method).rate, 3)
+    2.322
+    """
+
+    name: ClassVar[str] = "pgm"
+    default_max_iter: ClassVar[int] = 500
+
+    scale: Literal["auto"] | float | None = "auto"
+    step: Literal["backtracking", "guaranteed"] | float = "backtracking"
+    initial_step: float = 1e4
+    delta: float = 1e-5
+    rho: float = 0.5
+    min_step: float = 1e-4
+    restart_step: bool = False
+    rounding: Literal["end", "each"] = "end"
+
+    def __post_init__(self) -> None:
+        for name, words in (("scale", ["auto"]), ("step", ["backtracking", "guaranteed"])):
+            value = getattr(self, name)
+            if isinstance(value, str) and value not in words:
+                raise ValueError(f"{name} must be a positive number or in {words}, got {value!r}")
+            if not isinstance(value, str) and (name, value) != ("scale", None):
+                _keep(self, **{name: checks.positive(name, value)})
+        if self.rounding not in ("end", "each"):
+            raise ValueError(f'rounding must be "end" or "each", got {self.rounding!r}')
+        _keep(
+            self,
+            initial_step=checks.positive("initial_step", self.initial_step),
+            delta=checks.positive("delta", self.delta, or_zero=True),
+            rho=checks.real("rho", self.rho),
+            min_step=checks.positive("min_step", self.min_step),
+            restart_step=checks.flag("restart_step", self.restart_step),
+        )
+        if not 0.0 < self.rho <= 0.999:
+            raise ValueError(f"rho must be above 0 and at most 0.999, got {self.rho!r}")
+
+    def _task(self, problem: Problem, clock: Real = _NO_CLOCK) -> Task:
+        scale = 0.0 if isinstance(self.scale, str) else self.scale or 1.0
+        cost = problem.pass_cost + 4 * problem.channel.n_tx**3
+        searching, trials = self.step == "backtracking", problem.max_iter + 2.0
+        if self.step == "guaranteed":
+            steps = _guaranteed_steps(problem, scale, cost)
+        else:
+            steps = np.array([self.initial_step if searching else self.step])
+        if searching:
+            cuts = (math.log(self.min_step) - math.log(self.initial_step)) / math.log(self.rho)
+            trials += max(cuts, 0.0) * (problem.max_iter if self.restart_step else 1)
+        options = pgm.Options(
+            scale,
+            steps,
+            self.delta,
+            self.rho,
+            max(self.min_step, 1e-300) if searching else math.inf,
+            self.restart_step,
+            self.rounding == "each",
+            clock,
+        )
+        return Task(pgm.solve, options, None, cost, trials)
+
+
+def _guaranteed_steps(problem: Problem, scale: float, cost: float) -> Real:
+    scales = np.full(math.prod(problem.batch), scale)
+    if not scale:
+        problem.run(Task(pgm.automatic_scales, scales, None, cost, 2))
+    channel, power, noise = problem.channel, problem.power, problem.noise
+    bound = lipschitz.constant(channel, power, noise, scales.reshape(problem.batch))
+    return np.array(0.999 / np.maximum(bound, 1e-100)).ravel()
+
+
+@dataclass(frozen=True, kw_only=True)
+class AO:
+    """Alternating optimisation, the paper's baseline.
+
+    An iteration is the paper's outer one: a closed-form update of each element, then of Q.
+
+    Parameters
+    ----------
+    draws : int
+        The start is the best of this many random phase draws, unless `theta0` is given. Phases are
+        drawn from 256 even levels, a byte each, so that large surfaces fit in memory.
+    trace_elements : bool
+        Trace each of an iteration's N + 1 updates, the paper's "conventional" iterations.
+
+    Examples
+    --------
+    >>> import fastris
+    >>> link = fastris.Scenario(ris_shape=(3, 3)).sample(1)[0]
+    >>> options = dict(power=1, noise=1e-12, tol=0, max_iter=2, trace=True)
+    >>> fastris.solve(link, method=AO(trace_elements=True), **options).trace.shape
+    (21,)
+    """
+
+    name: ClassVar[str] = "ao"
+    default_max_iter: ClassVar[int] = 500
+
+    draws: int = 100
+    trace_elements: bool = False
+
+    def __post_init__(self) -> None:
+        _keep(
+            self,
+            draws=checks.integer("draws", self.draws, 1, MAX_STARTS),
+            trace_elements=checks.flag("trace_elements", self.trace_elements),
+        )
+
+    def _task(self, problem: Problem) -> Task:
+        channel = problem.channel
+        if channel.is_cascaded:
+            raise ValueError(
+                "AO's closed form needs cascaded slices of rank one, and these have a higher rank; "
+                'use method="lbfgs" or "pgm"'
+            )
+        count, n_ris = 0 if len(problem.theta0.items) else self.draws, channel.n_ris
+        require_memory(count * n_ris, f"AO's {count} draws")
+        words = points.generator(problem.seed, points.DRAW_STREAM).bit_generator.random_raw(
+            -(-count * n_ris // 8)
+        )
+        draws = np.asarray(words, "<u8").view(np.uint8)[: count * n_ris].reshape(count, n_ris)
+        options = ao.Options(draws, points.alphabet(8), self.trace_elements)
+        return Task(ao.solve, options, count, problem.sweep_cost, problem.max_iter + count + 1)
+
+
+Method = LBFGS | PGM | AO
+
+DEFAULTS: dict[str, Method] = {method.name: method for method in (LBFGS(), PGM(), AO())}
+
+
+def resolve(method: Any) -> Method:
+    """The method that a name stands for; a method object stays as it is."""
+    if isinstance(method, str):
+        if found := DEFAULTS.get(method) or DEFAULTS.get(method.strip().lower()):
+            return found
+        raise ValueError(f"method must be one of {', '.join(map(repr, DEFAULTS))}, got {method!r}")
+    if not isinstance(method, LBFGS | PGM | AO):
+        raise TypeError(
+            f"method must be one of {', '.join(map(repr, DEFAULTS))}, or an object such as "
+            f"fastris.PGM(), got {method!r}"
+        )
+    return method

@@ -1,0 +1,183 @@
+"""The building blocks of the methods, one call each: rate, gradient, projections, water-filling."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastris import checks, points, runner
+from fastris.channel import Channel, require_channel
+from fastris.checks import Complex, Real
+from fastris.limits import MAX_ANTENNAS
+from fastris.problem import Problem
+from fastris.stacks import Stack
+from fastris.units import watts
+from fastris_kernels import direct
+from fastris_kernels.job import RATE, Job
+
+
+def _at_point(
+    entry: runner.Entry, channel: Channel, theta: ArrayLike, covariance: ArrayLike, noise: Any
+) -> tuple[Job, tuple[int, ...]]:
+    channel, noise = require_channel(channel), watts("noise", noise)
+    phases = Stack.of(points.coefficients("theta", theta, channel.n_ris), 1)
+    factor, spent = points.beams("covariance", covariance, channel.n_tx)
+    power = float(spent.max(initial=0.0)) or noise
+    beams = Stack.of(factor / np.sqrt(power), 2)
+    batch = checks.batch_shape(
+        channel=channel.batch_shape, theta=phases.leading, covariance=beams.leading
+    )
+    problem = Problem(channel, batch, power, noise, phases, beams)
+    return problem.run(runner.Task(entry, None, None, problem.pass_cost, 1)), batch
+
+
+def _in_place(entry: runner.Entry, items: NDArray[Any], cost: float, options: Any = None) -> None:
+    task = runner.Task(entry, options, None, cost + 100, 1)
+    runner.run(task, items, items.shape[1:], len(items), np.zeros(1))
+
+
+def achievable_rate(
+    channel: Channel, theta: ArrayLike, covariance: ArrayLike, noise: float | str
+) -> Any:
+    """``log2 det(I + Z Q Z^H / noise)`` in bit/s/Hz, with ``Z = h_dir + h2 diag(theta) h1``.
+
+    Parameters
+    ----------
+    channel : Channel
+    theta : (..., N) array_like
+        Complex reflection coefficients of any modulus; zeros switch the surface off.
+    covariance : (..., Nt, Nt) array_like
+        Q, positive semidefinite, in the unit of `noise`.
+    noise : float or str
+        A linear number, or text in W, mW, dBW or dBm.
+
+    Returns
+    -------
+    float, or an array of the batch's shape
+
+    Examples
+    --------
+    >>> link = Channel([[1]], [[1]], [[1]])
+    >>> achievable_rate(link, [[1], [-1]], [[0.75]], noise=1).round(9)
+    array([2., 0.])
+    """
+    job, batch = _at_point(direct.rates, channel, theta, covariance, noise)
+    return job.figures[:, RATE].reshape(batch).copy() if batch else float(job.figures[0, RATE])
+
+
+def gradient(
+    channel: Channel, theta: ArrayLike, covariance: ArrayLike, noise: float | str
+) -> tuple[Complex, Complex]:
+    """The gradients of ``f = ln det(I + Z Q Z^H / noise)``, as in the paper's Lemma 1.
+
+    With ``K = (noise I + Z Q Z^H)^-1`` they are ``vec_d(h2^H K Z Q h1^H)`` and ``Z^H K Z``, so that
+    ``df = 2 Re(in_theta^H dtheta) + tr(in_q dQ)``. The parameters are those of `achievable_rate`.
+
+    Returns
+    -------
+    in_theta : (..., N) complex array
+    in_q : (..., Nt, Nt) complex array
+
+    Examples
+    --------
+    >>> in_theta, in_q = gradient(Channel([[1]], [[1]], [[1]]), [1], [[1]], noise=1)
+    >>> in_theta.round(9), in_q.round(9)
+    (array([0.4+0.j]), array([[0.8+0.j]]))
+    """
+    job, batch = _at_point(direct.rate_gradients, channel, theta, covariance, noise)
+    in_q = points.hermitian_part(job.covariance) / job.power
+    return job.theta.reshape(batch + job.theta.shape[1:]), in_q.reshape(batch + in_q.shape[1:])
+
+
+def project_phases(u: ArrayLike, bits: int | None = None) -> Complex:
+    """The nearest reflection coefficients of modulus 1. A zero becomes 1.
+
+    Parameters
+    ----------
+    u : array_like
+        Complex numbers, in any shape.
+    bits : int, optional
+        Choose among the ``2**bits`` multiples of ``2 pi / 2**bits``.
+
+    Examples
+    --------
+    >>> project_phases([3 + 4j, 0]).round(9)
+    array([0.6+0.8j, 1. +0.j ])
+    >>> project_phases([3 + 4j, -2], bits=2)
+    array([ 0.+1.j, -1.+0.j])
+    """
+    levels = points.alphabet(points.check_bits(bits))
+    result = checks.finite_copy("u", checks.numeric("u", u, ()))
+    if result.size:
+        parts = result.reshape(-1, 1).view(float)  # Brought near 1, so that no square overflows.
+        np.ldexp(parts, -np.frexp(abs(parts).max(axis=1, keepdims=True))[1], out=parts)
+        rows = result.reshape(-1, result.shape[-1] if result.ndim else 1)
+        _in_place(direct.phase_projections, rows, 50 * rows.shape[1], levels)
+    return result
+
+
+def _relative(name: str, values: NDArray[Any], factor: float, power: float) -> None:
+    """Multiply `values` by `factor` in place, refusing a product that the kernels cannot take."""
+    largest = float(abs(values).max(initial=0.0))
+    if not largest * factor < 1e280:
+        raise ValueError(f"{name} (up to {largest:g}) is out of all proportion to power={power:g}")
+    values *= factor
+
+
+def project_covariance(y: ArrayLike, power: float | str) -> Complex:
+    """The nearest Q, in the Frobenius norm, with ``Q >= 0`` and ``tr Q <= power``.
+
+    Parameters
+    ----------
+    y : (..., Nt, Nt) array_like
+        Only its Hermitian part matters.
+    power : float or str
+        A linear number, or text in W, mW, dBW or dBm.
+
+    Examples
+    --------
+    >>> project_covariance([[3, 0], [0, 2]], power=3).real.round(9)
+    array([[2., 0.],
+           [0., 1.]])
+    """
+    power, array = watts("power", power), checks.numeric("y", y, ("Nt", "Nt"))
+    size = array.shape[-1]
+    if array.shape[-2] != size or size > MAX_ANTENNAS:
+        raise ValueError(f"y must be square, of at most {MAX_ANTENNAS} rows, got {array.shape}")
+    stack = points.hermitian_part(checks.finite_copy("y", array)).reshape(-1, size, size).copy()
+    _relative("y", stack, 1.0 / power, power)
+    _in_place(direct.covariance_projections, stack, 4 * size**3 + 1e3)
+    return power * points.hermitian_part(stack).reshape(array.shape)
+
+
+def water_fill(gains: ArrayLike, power: float | str) -> Real:
+    """The powers p that maximise ``sum log(1 + p_i gains_i)`` with ``sum p <= power``.
+
+    Parameters
+    ----------
+    gains : (..., M) array_like
+        Power gains divided by the noise, in any order. A zero gain gets no power.
+    power : float or str
+        A linear number, or text in W, mW, dBW or dBm.
+
+    Examples
+    --------
+    >>> water_fill([0.5, 0.0, 1.0], power=3).round(9)
+    array([1., 0., 2.])
+    """
+    power, array = watts("power", power), checks.numeric("gains", gains, ("M",))
+    if array.dtype.kind == "c":
+        raise TypeError(f"gains must be real power gains, such as abs(h)**2, got {array.dtype}")
+    values = checks.finite_copy("gains", array).real
+    if (negative := values < 0).any():
+        index = checks.first_index(negative)
+        raise ValueError(
+            f"gains must be zero or positive, but {checks.entry('gains', index)} is {values[index]}"
+        )
+    order = np.argsort(-values, axis=-1, kind="stable")
+    rows = np.take_along_axis(values, order, -1).reshape(-1, values.shape[-1]).copy()
+    _relative("gains", rows, power, power)
+    _in_place(direct.water_fillings, rows, 20 * rows.shape[1])
+    powers = np.empty(values.shape)
+    np.put_along_axis(powers, order, power * rows.reshape(values.shape), -1)
+    return powers
