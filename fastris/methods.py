@@ -43,16 +43,14 @@ class LBFGS:
     default_max_iter: ClassVar[int] = 2000
 
     memory: int = 5
-    rounds: int = 2
-    aligns: int = 2
-    mode: int = 0
 
     def __post_init__(self) -> None:
         _keep(self, memory=checks.integer("memory", self.memory, 1, 100))
 
     def _task(self, problem: Problem) -> Task:
-        options = lbfgs.Options(self.memory, self.rounds, self.aligns, self.mode)
-        return Task(lbfgs.solve, options, self.memory, problem.pass_cost, 3 * problem.max_iter + 9)
+        return Task(
+            lbfgs.solve, self.memory, self.memory, problem.pass_cost, 3 * problem.max_iter + 9
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fastris_kernels.curvature import Memory, ascent_direction, new_memory, remember
-from fastris_kernels.entrywise import copy
+from fastris_kernels.entrywise import copy, energy
 from fastris_kernels.jit import kernel
 from fastris_kernels.job import Job, Outcome, State, begin, new_state, record, report
 from fastris_kernels.link import effective_channel, element_gradient
@@ -34,15 +34,10 @@ _ARMIJO = 1e-4
 _ROUNDING = 1e-15
 #: Climbing does not bring the misalignment this low; symmetry does, also at saddles and minima.
 _FLAT = 1e-22
-
-
-class Options(NamedTuple):
-    """What can be set."""
-
-    memory: int
-    rounds: int
-    aligns: int
-    mode: int
+#: A direct link with less than this share of Z's energy does not single out one optimum, so a
+#: second start is tried, unless the first was at an optimum within `_AT_ONCE` iterations.
+_WEAK_DIRECT_LINK = 0.05
+_AT_ONCE = 3
 
 
 class Work(NamedTuple):
@@ -67,8 +62,8 @@ class Climb(NamedTuple):
     nats: float
     streams: int
     gap: float  # The misalignment
-    iterations: int
-    count: int
+    iterations: int  # Since the solve began
+    count: int  # In this climb alone
 
 
 @kernel
@@ -124,16 +119,14 @@ def turn(theta: Vector, direction: Vector, length: float, step: Vector, out: Vec
 
 
 @kernel
-def _climb(
-    work: Work, tol: float, limit: int, since: Climb, trace: Array, options: Options
-) -> Climb:
+def _climb(work: Work, tol: float, limit: int, since: Climb, trace: Array) -> Climb:
     """Climb from `state.theta` until the misalignment is within tol * rate, or no step helps.
 
     A negative `tol` goes on to `limit` iterations regardless. The trace never falls below `since`.
     """
     link, theta, iterations = work.state.link, work.state.theta, since.iterations
     nats, streams, count = _evaluate(work, theta)
-    pairs, scale, alignments, stepped = 0, 1.0, options.aligns, False
+    pairs, scale, stepped = 0, 1.0, False
     while True:
         record(trace, iterations, max(nats, since.nats))
         slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
@@ -145,15 +138,12 @@ def _climb(
             break
         if stepped:
             pairs, scale = remember(work.memory, pairs, work.step, before, slope, work.softness)
-            if options.mode & 1:
-                scale = 1.0
 
         tried, active, stepped = nats, streams, False
-        if alignments:
+        if iterations == since.iterations:  # Far from the top, a jump to the gradient gains most.
             count += project_phases(work.gradient, work.trial)
             tried, active, products = _evaluate(work, work.trial)
             count += products
-            alignments = alignments - 1 if tried > nats else 0
         if not tried > nats:
             rise = ascent_direction(work.memory, pairs, slope, work.softness, scale, work.direction)
             length = 1.0
@@ -175,44 +165,55 @@ def _climb(
                 continue
         copy(as_row(work.trial), as_row(theta))
         nats, streams, iterations = tried, active, iterations + 1
-    return Climb(nats, streams, gap, iterations, since.count + count)
+    return Climb(nats, streams, gap, iterations, count)
 
 
 @kernel
-def _optimise(job: Job, options: Options, index: int, work: Work, count: int) -> Outcome:
-    state, trace, tol = work.state, job.trace[index], max(job.tol, _FLAT)
+def _climb_elsewhere(work: Work, tol: float, limit: int, top: Climb, trace: Array) -> Climb:
+    """Climb from a new `state.theta`, and go back to `work.kept`, which is `top`, if no higher."""
+    theta = work.state.theta
+    other = _climb(work, tol, limit, Climb(top.nats, 0, 0.0, top.iterations + 1, 0), trace)
+    if other.nats > top.nats * (1.0 + max(tol, 1e-12)):
+        return other
+    copy(as_row(work.kept), as_row(theta))
+    return Climb(
+        top.nats, top.streams, top.gap, top.iterations, other.count + _evaluate(work, theta)[2]
+    )
+
+
+@kernel
+def _optimise(job: Job, index: int, work: Work, count: int) -> Outcome:
+    state, trace, tol, limit = work.state, job.trace[index], max(job.tol, _FLAT), job.max_iter
     if not len(job.theta0):
-        count += aligned_start(state.link, work.weights, state.theta, options.rounds)
-    top = _climb(work, tol, job.max_iter, Climb(0.0, 0, 0.0, 0, count), trace, options)
-    if top.gap <= _FLAT * top.nats and top.iterations < job.max_iter:
+        count += aligned_start(state, 0)
+    top = _climb(work, tol, limit, Climb(0.0, 0, 0.0, 0, 0), trace)
+    count += top.count
+    if not len(job.theta0) and _AT_ONCE < top.iterations < limit:
+        (direct, products), (whole, more) = energy(state.link.direct), energy(state.z)
+        count += products + more
+        if direct < _WEAK_DIRECT_LINK * whole:
+            copy(as_row(state.theta), as_row(work.kept))
+            count += aligned_start(state, 1)
+            top = _climb_elsewhere(work, tol, limit, top, trace)
+            count += top.count
+    if top.gap <= _FLAT * top.nats and top.iterations < limit:
         copy(as_row(state.theta), as_row(work.kept))
-        count = top.count + jolt(state.theta)
-        other = _climb(
-            work,
-            tol,
-            job.max_iter,
-            Climb(top.nats, 0, 0.0, top.iterations + 1, count),
-            trace,
-            options,
-        )
-        if other.nats > top.nats * (1.0 + 1e-12):
-            top = other
-        else:
-            copy(as_row(work.kept), as_row(state.theta))
-            count = other.count + _evaluate(work, state.theta)[2]
-            top = Climb(top.nats, top.streams, top.gap, top.iterations, count)
-    if job.tol == 0.0 and top.iterations < job.max_iter:
-        top = _climb(work, -1.0, job.max_iter, top, trace, options)
-    streams, count = best_beams(work.modes, top.streams, state.beams)
+        count += jolt(state.theta)
+        top = _climb_elsewhere(work, tol, limit, top, trace)
+        count += top.count
+    if job.tol == 0.0 and top.iterations < limit:
+        top = _climb(work, -1.0, limit, top, trace)
+        count += top.count
+    streams, products = best_beams(work.modes, top.streams, state.beams)
     converged = job.tol > 0.0 and top.gap <= job.tol * top.nats
-    return Outcome(streams, top.iterations, converged, top.count + count)
+    return Outcome(streams, top.iterations, converged, count + products)
 
 
 @kernel
-def solve(job: Job, options: Options, first: int, last: int, arena: Array) -> None:
-    """Run the default solver on links `first` to `last - 1`."""
-    work = _new_work(arena, job, options.memory)
+def solve(job: Job, memory: int, first: int, last: int, arena: Array) -> None:
+    """Run the default solver, with `memory` past steps, on links `first` to `last - 1`."""
+    work = _new_work(arena, job, memory)
     for index in range(first, last):
         usable, count = begin(job, index, work.state)
         if usable:
-            report(job, index, work.state, _optimise(job, options, index, work, count))
+            report(job, index, work.state, _optimise(job, index, work, count))

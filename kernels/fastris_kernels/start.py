@@ -2,22 +2,14 @@
 
 import math
 
-from fastris_kernels.entrywise import clear, energy, scale
+from fastris_kernels.cholesky import factorise
+from fastris_kernels.entrywise import energy, scale
 from fastris_kernels.jit import kernel
-from fastris_kernels.link import Link, add_reflection, element_gradient
+from fastris_kernels.job import State
+from fastris_kernels.link import effective_channel, element_gradient
+from fastris_kernels.objective import whiten
 from fastris_kernels.projections import TINY, project_phases
-from fastris_kernels.simd import (
-    LANES,
-    Matrix,
-    Vector,
-    abs2,
-    conj,
-    load,
-    mul_add,
-    splat,
-    store,
-    total,
-)
+from fastris_kernels.simd import Matrix, Vector
 
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
@@ -38,38 +30,33 @@ def jolt(theta: Vector) -> int:
 
 
 @kernel
-def _normalise(a: Matrix) -> int:
-    square, count = energy(a)
-    for r in range(len(a)):
-        count += scale(a[r], 1.0 / math.sqrt(max(square, TINY)), a[r])
-    return count
+def _align(state: State, pattern: Matrix) -> int:
+    """Give each element the phase that adds its path to Z along `pattern`."""
+    count = element_gradient(state.link, pattern, state.theta)
+    return count + project_phases(state.theta, state.theta)
 
 
 @kernel
-def aligned_start(link: Link, pattern: Matrix, theta: Vector, rounds: int) -> int:
-    """Align every element, and the direct link, along the pattern that the elements share most."""
-    (n_rx, n_tx), count = pattern.shape, 0
+def aligned_start(state: State, attempt: int) -> int:
+    """Set theta from the channel alone, whatever its units and the order of its elements.
+
+    Attempt 0 aligns the elements with the direct link. Later ones, and any without a direct link,
+    align them with a fixed scattered matrix. Then they turn to the gradient under equal powers,
+    since water-filling too early leaves a weak stream dark, with no gradient to revive it.
+    """
+    z, work = state.z, state.objective
+    n_rx, n_tx = z.shape
+    square, count = energy(state.link.direct)
     for r in range(n_rx):
-        for t in range(n_tx):
-            pattern[r, t] = _scattered_phase(r * n_tx + t, math.pi)
-    for _ in range(rounds):
-        count += element_gradient(link, pattern, theta)
-        clear(pattern)
-        count += add_reflection(link, theta, pattern)
-        count += _normalise(pattern)
-    sums = splat(0j)
+        if attempt == 0 and square > TINY:
+            count += scale(state.link.direct[r], 1.0 / math.sqrt(square), z[r])
+        else:
+            for t in range(n_tx):
+                z[r, t] = _scattered_phase((attempt * n_rx + r) * n_tx + t, math.pi)
+    count += _align(state, z)
+    count += effective_channel(state.link, state.theta, z)
     for r in range(n_rx):
-        for j in range(0, n_tx, LANES):
-            sums = mul_add(sums, conj(load(pattern[r], j)), load(link.direct[r], j))
-        count += n_tx
-    overlap = total(sums)
-    square = abs2(overlap)
-    count += 1
-    if square > TINY:
-        turn = mul_add(0j, 1.0 / math.sqrt(square), overlap)
-        for r in range(n_rx):
-            for j in range(0, n_tx, LANES):
-                store(pattern[r], j, turn * load(pattern[r], j))
-        count += 1 + n_rx * n_tx
-    count += element_gradient(link, pattern, theta)
-    return count + project_phases(theta, theta)
+        count += scale(z[r], 1.0 / math.sqrt(min(n_rx, n_tx)), work.received[r])
+    count += factorise(work.received, work.lower)
+    count += whiten(z, work)
+    return count + _align(state, work.whitened)

@@ -1,0 +1,1 @@
+"""Measurements of fastris: asv suites, count checks, and comparisons with peers."""
