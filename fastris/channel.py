@@ -49,9 +49,10 @@ class Channel:
     (4, 64)
     """
 
-    __slots__ = ("_batch", "_given", "_stacks")
+    __slots__ = ("_batch", "_given", "_sizes", "_stacks")
 
     _batch: Shape
+    _sizes: tuple[int, int, int, bool]  # Nt, Nr, N, and whether it is cascaded.
     _given: tuple[Shape, ...]  # The batch axes that each matrix shows.
     # As `fastris_kernels.job.Job` takes them: if cascaded, the slices as h1 and no rows in h2.
     _stacks: tuple[Stack, ...]
@@ -76,7 +77,9 @@ class Channel:
         self._hold([_direct(direct, n_rx, n_tx), _own("h1", h1), _own("h2", h2)], given, batch)
 
     def _hold(self, arrays: list[Complex], given: list[Shape], batch: Shape) -> None:
-        self._stacks = tuple([Stack.of(array, 2) for array in arrays])
+        h_dir, h1, h2 = arrays
+        self._stacks = Stack.of(h_dir, 2), Stack.of(h1, 2), Stack.of(h2, 2)
+        self._sizes = h_dir.shape[-1], h_dir.shape[-2], h1.shape[-2], not h2.shape[-2]
         self._given, self._batch = tuple(given), batch
 
     @classmethod
@@ -141,22 +144,22 @@ class Channel:
     @property
     def n_tx(self) -> int:
         """Nt, the transmit antennas."""
-        return self._stacks[0].items.shape[2]
+        return self._sizes[0]
 
     @property
     def n_rx(self) -> int:
         """Nr, the receive antennas."""
-        return self._stacks[0].items.shape[1]
+        return self._sizes[1]
 
     @property
     def n_ris(self) -> int:
         """N, the elements."""
-        return self._stacks[1].items.shape[1]
+        return self._sizes[2]
 
     @property
     def is_cascaded(self) -> bool:
         """Whether some slice has a rank above one, so that there is no `h1` and `h2`."""
-        return self._stacks[2].items.shape[1] == 0
+        return self._sizes[3]
 
     def _matrix(self, position: int) -> Complex:
         if position and self.is_cascaded:
@@ -223,6 +226,13 @@ class Channel:
 
     def __getitem__(self, index: Any) -> "Channel":
         """The links at `index`, which applies to the batch axes alone."""
+        if type(index) is int and len(self._batch) == 1:  # The loop over a batch, kept quick.
+            if not -self._batch[0] <= index < self._batch[0]:
+                raise IndexError(f"index {index} is outside a batch of {self._batch[0]} links")
+            link = object.__new__(Channel)
+            link._stacks = tuple([stack.item(index) for stack in self._stacks])
+            link._sizes, link._given, link._batch = self._sizes, ((), (), ()), ()
+            return link
         batch = np.shape(np.broadcast_to(False, self._batch)[index])
         index = (*(index if isinstance(index, tuple) else [index]), slice(None), slice(None))
         arrays = [

@@ -34,11 +34,8 @@ class Problem(NamedTuple):
     @property
     def pass_cost(self) -> float:
         """About what one rate and gradient cost, in multiplications, overheads included."""
-        channel = self.channel
-        n_tx, n_rx = channel.n_tx, channel.n_rx
-        return (
-            (2 * (channel.n_ris + 8) + 4 * max(n_tx, n_rx)) * (n_tx + 1) * n_rx + 2 * n_tx**2 + 2e3
-        )
+        n_tx, n_rx, n_ris, _ = self.channel._sizes
+        return (2.0 * n_ris + 4 * (n_tx + n_rx)) * (n_tx + 1) * n_rx + 2 * n_tx * n_tx + 2e3
 
     @property
     def sweep_cost(self) -> float:
@@ -52,7 +49,8 @@ class Problem(NamedTuple):
         """Run `task` on every link, and return the job that holds the results."""
         stacks = (*self.channel._stacks, self.theta0, self.beams0)
         h_dir, h1, h2 = stacks[0].items, stacks[1].items, stacks[2].items
-        (_, n_rx, n_tx), n_ris, links = h_dir.shape, h1.shape[1], math.prod(self.batch)
+        n_tx, _, n_ris, _ = sizes = self.channel._sizes
+        links = math.prod(self.batch)
         require_memory(
             links * (16 * (n_ris + n_tx * n_tx) + 8 * trace_length + 72),
             "the result, with its trace of up to max_iter steps," if trace_length else "the result",
@@ -76,7 +74,6 @@ class Problem(NamedTuple):
             self.max_iter,
         )
         if links:
-            sizes = (n_tx, n_rx, n_ris, h2.shape[1])
             runner.run(task, job, sizes, links, job.stop, self.threads, advance)
             if not math.isfinite(
                 job.figures[0, RATE] if links == 1 else job.figures[:, RATE].sum()

@@ -14,7 +14,7 @@ class ConvergenceWarning(UserWarning):
     """Some links did not pass the stationarity test; `Solution.converged` says which."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Solution:
     """The phases and covariance found for a link or a batch, and the rate that they give.
 

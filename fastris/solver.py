@@ -120,11 +120,15 @@ def solve(
 
     settings = {
         "method": method.name,
-        "options": dict(vars(method)),
+        "options": vars(method).copy(),
         "power": power,
         "noise": noise,
+        "bits": bits,
+        "starts": starts,
+        "seed": seed,
+        "tol": tol,
+        "max_iter": max_iter,
     }
-    settings.update(bits=bits, starts=starts, seed=seed, tol=tol, max_iter=max_iter)
     solution = _solution(
         job, batch, _trimmed_trace(job, batch, stride) if trace else None, settings
     )

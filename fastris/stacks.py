@@ -20,7 +20,7 @@ def distinct(array: NDArray[Any], core: int) -> NDArray[Any]:
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """Mark `array` read-only. Every kernel input is, since a mix would compile twice."""
-    array.setflags(write=False)
+    array.setflags(False)
     return array
 
 
@@ -33,9 +33,16 @@ class Stack(NamedTuple):
     @classmethod
     def of(cls, array: Complex, core: int) -> "Stack":
         """Take over an array that nobody else writes to; its last `core` axes make one item."""
+        if array.ndim == core:
+            return cls(frozen(np.ascontiguousarray(array)[None]), ())
         leading = array.shape[:-core]
         items = np.ascontiguousarray(array).reshape(math.prod(leading), *array.shape[-core:])
         return cls(frozen(items), leading)
+
+    def item(self, index: int) -> "Stack":
+        """The stack of one link, in a batch of one axis."""
+        index %= len(self.items)
+        return Stack(self.items[index : index + 1], ())
 
     def spread(self, batch: tuple[int, ...]) -> Complex:
         """A read-only view with the batch axes `batch`."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from fastris_kernels.entrywise import clear
 from fastris_kernels.jit import kernel
 from fastris_kernels.job import Job, Outcome, State, begin, new_state, record, report
-from fastris_kernels.link import CHUNK, effective_channel, element_gradient
+from fastris_kernels.link import effective_channel, element_gradient
 from fastris_kernels.modes import (
     Modes,
     best_beams,
@@ -15,7 +15,7 @@ from fastris_kernels.modes import (
     new_modes,
 )
 from fastris_kernels.objective import misalignment, rate
-from fastris_kernels.products import add_inner_products
+from fastris_kernels.products import CHUNK, add_inner_products
 from fastris_kernels.simd import LANES, Array, Matrix, Vector, conj, is_set, load, store
 from fastris_kernels.simd.arena import complex_zeros
 from fastris_kernels.sweep import Sweep, new_sweep, sweep

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from fastris_kernels.jit import kernel
+from fastris_kernels.lapack import LAPACK_FROM, Lapack, decompose, has_result, new_lapack, unpack
 from fastris_kernels.simd import (
     LANES,
     Array,
@@ -44,6 +45,7 @@ class Eigen(NamedTuple):
     rotations: Matrix  # The eigenvectors of that form, as rows.
     factors: Vector  # Reflector m is I - factors[m] w^H w.
     image: Vector
+    lapack: Lapack
 
 
 @kernel
@@ -56,6 +58,7 @@ def new_eigen(arena: Array, size: int) -> Eigen:
         real_zeros(arena, size, size),
         complex_zeros(arena, size),
         complex_zeros(arena, size),
+        new_lapack(arena, size if size >= LAPACK_FROM else 0),
     )
 
 
@@ -148,6 +151,10 @@ def eigenvalues(work: Eigen) -> int:
     """Put the eigenvalues of `work.matrix` in `work.values`, largest first."""
     a, values, rotations = work.matrix, work.values, work.rotations
     size, peaks, count = len(a), splat(1e-300), 0
+    if len(work.lapack.matrix):
+        count += decompose(a, work.lapack, values)
+        if has_result(work.lapack):
+            return count
     for i in range(size):
         for j in range(0, size, LANES):
             peaks = larger(peaks, peak(load(a[i], j)))
@@ -174,6 +181,9 @@ def eigenvalues(work: Eigen) -> int:
 def eigenvectors(work: Eigen, out: Matrix) -> int:
     """After `eigenvalues`, fill each row i of `out` with v_i^H."""
     size, count = len(work.matrix), 0
+    if has_result(work.lapack):
+        unpack(work.lapack, out)
+        return count
     for i in range(len(out)):
         for j in range(0, size, LANES):
             store(out[i], j, compose(load(work.rotations[i], j), 0.0))

@@ -11,6 +11,7 @@ import numba
 from numba.core import codegen, compiler
 from numba.core.registry import cpu_target
 
+from fastris_kernels import externals
 from fastris_kernels.simd.emit import Emitter, compiles
 from fastris_kernels.simd.width import COMPILED, LANES
 
@@ -37,6 +38,7 @@ def _digest() -> str:
 @functools.cache
 def _entry(function: Callable[..., Any]) -> Any:
     """The kernel as Python calls it: compiled together with its callees, and cached on disk."""
+    externals.bind()
     # Numba names cache files after the function, and misses edits to callees in other files.
     function.__qualname__ = f"{function.__name__}_{_digest()}"
     dispatcher = numba.njit(function, **OPTIONS)
@@ -62,6 +64,7 @@ class _Unfinished(codegen.JITCodeLibrary):
 @functools.cache
 def _callee(function: Callable[..., Any], *kinds: Any) -> Any:
     """The kernel as other kernels call it."""
+    externals.bind()
     flags, target = compiler.Flags(), cpu_target.target_context
     cpu_target.options.parse_as_flags(flags, OPTIONS | {"nopython": True})
     flags.no_compile = flags.no_cpython_wrapper = True

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from fastris_kernels.entrywise import adjoint, clear, copy, transfer
+from fastris_kernels.entrywise import clear, copy
 from fastris_kernels.jit import kernel
-from fastris_kernels.products import add_inner_products, multiply
+from fastris_kernels.products import CHUNK, add_inner_products, multiply
 from fastris_kernels.simd import (
     LANES,
     Array,
@@ -14,19 +14,19 @@ from fastris_kernels.simd import (
     abs2,
     as_row,
     conj,
+    gather,
+    inside,
     is_set,
     larger,
     load,
     mul_add,
     peak,
+    prefetch,
     splat,
     store,
     total,
 )
 from fastris_kernels.simd.arena import borrow, complex_zeros
-
-#: Elements per stretch of a pass, so that what one loop writes is in cache for the next.
-CHUNK = 256
 
 
 class Link(NamedTuple):
@@ -66,30 +66,29 @@ def pack(h_dir: Array, h1: Array, h2: Array, gain: float, link: Link) -> tuple[f
     Each element's gain moves wholly into h2, so the way it was split cannot overflow a square.
     """
     direct, forward, backward = link.direct, link.forward, link.backward
-    transfer(h_dir, direct)
-    adjoint(h1, forward)
-    transfer(h2, backward)
-    sums, count = splat(0.0), 0
-    for i in range(len(direct)):
+    n_ris, sums, count = len(h1), splat(0.0), 0
+    for r in range(len(direct)):
         for j in range(0, direct.shape[1], LANES):
-            x = gain * load(direct[i], j)
-            store(direct[i], j, x)
+            x = gain * inside(gather(h_dir[r], j), j, direct.shape[1])
+            store(direct[r], j, x)
             sums = sums + abs2(x)
         count += 2 * direct.shape[1]
-    carrier = backward if len(backward) else forward
-    balanced = len(forward) if len(backward) else 0
-    for j in range(0, forward.shape[1], LANES):
-        size = splat(0.0 if balanced else 1.0)
-        for i in range(balanced):
-            size = larger(size, peak(load(forward[i], j)))
-        shrink = 1.0 / larger(size, 1e-300)
-        for i in range(balanced):
-            store(forward[i], j, shrink * load(forward[i], j))
-        for i in range(len(carrier)):
-            x = gain * (size * load(carrier[i], j))
-            store(carrier[i], j, x)
+    for j in range(0, n_ris, LANES):
+        size = splat(0.0)
+        for t in range(len(forward)):
+            x = conj(inside(gather(h1[:, t], j), j, n_ris))
+            store(forward[t], j, x)
+            size = larger(size, peak(x))
+        factor = 1.0 / larger(size, 1e-300) if len(backward) else splat(gain)
+        for t in range(len(forward)):
+            store(forward[t], j, factor * load(forward[t], j))
+        for r in range(len(backward)):
+            x = gain * (size * gather(h2[r], j))
+            store(backward[r], j, x)
             sums = sums + abs2(x)
-    count += (balanced + 3 * len(carrier)) * forward.shape[1]
+        if not len(backward):
+            sums = sums + (gain * size) * (gain * size)
+    count += (len(forward) + 3 * len(backward)) * n_ris
     snr = total(sums)
     return math.inf if math.isnan(snr) else snr, count
 
@@ -108,6 +107,7 @@ def add_reflection(link: Link, theta: Vector, z: Matrix) -> int:
         turned = link.scratch[:, : len(phases)]
         for r in range(len(h2)):
             for j in range(0, len(phases), LANES):
+                prefetch(h2[r], j + CHUNK)
                 store(turned[r], j, load(h2[r], j) * load(phases, j))
             count += len(phases)
         count += add_inner_products(

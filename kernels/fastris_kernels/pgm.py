@@ -6,9 +6,9 @@ sizes, k^2 mu and mu / (k^2 P)^2, which is done here: the packed link then serve
 
 from typing import NamedTuple
 
-from fastris_kernels.clock import now
 from fastris_kernels.eigen import Eigen, eigenvalues, new_eigen
 from fastris_kernels.entrywise import add_scaled, clear, copy, distance
+from fastris_kernels.externals import now
 from fastris_kernels.jit import kernel
 from fastris_kernels.job import (
     BITS_PER_NAT,

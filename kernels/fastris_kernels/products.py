@@ -7,10 +7,15 @@ from fastris_kernels.simd import (
     conj,
     load,
     mul_add,
+    prefetch,
     splat,
     store,
     total,
 )
+
+#: Long rows come in stretches of this many columns, so that what one loop writes is in cache for
+#: the next, and the next stretch can be fetched from memory meanwhile.
+CHUNK = 256
 
 
 @kernel
@@ -46,9 +51,13 @@ def add_inner_products(a: Matrix, b: Matrix, out: Matrix) -> int:
     inner, count = a.shape[1], 0
     tiled_a, tiled_b = len(a) - len(a) % 4, len(b) - len(b) % 2
     for i in range(0, tiled_a, 4):
+        ahead = i == 0 and inner == CHUNK
         for j in range(0, tiled_b, 2):
             s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(0j)
             for k in range(0, inner, LANES):
+                if ahead:
+                    prefetch(b[j], k + CHUNK)
+                    prefetch(b[j + 1], k + CHUNK)
                 x, y = conj(load(b[j], k)), conj(load(b[j + 1], k))
                 a0, a1 = load(a[i], k), load(a[i + 1], k)
                 s0, t0 = mul_add(s0, a0, x), mul_add(t0, a0, y)

@@ -12,8 +12,7 @@ from fastris_kernels.cholesky import factorise, forward_substitute, log_determin
 from fastris_kernels.entrywise import clear, copy
 from fastris_kernels.jit import kernel
 from fastris_kernels.job import State, record
-from fastris_kernels.link import CHUNK
-from fastris_kernels.products import add_inner_products, multiply
+from fastris_kernels.products import CHUNK, add_inner_products, multiply
 from fastris_kernels.projections import TINY, nearest_level
 from fastris_kernels.simd import (
     LANES,

@@ -20,7 +20,8 @@ from fastris_kernels.simd.lanes import (
     total,
     where_positive,
 )
-from fastris_kernels.simd.matrix import Array, Matrix, Vector, as_row, is_set, load, store
+from fastris_kernels.simd.matrix import Array, Matrix, Vector, as_row
+from fastris_kernels.simd.memory import address, gather, is_set, load, prefetch, reference, store
 from fastris_kernels.simd.width import LANES
 
 __all__ = [
@@ -29,9 +30,11 @@ __all__ = [
     "Matrix",
     "Vector",
     "abs2",
+    "address",
     "as_row",
     "compose",
     "conj",
+    "gather",
     "greatest",
     "imag_dot",
     "inside",
@@ -40,7 +43,9 @@ __all__ = [
     "load",
     "mul_add",
     "peak",
+    "prefetch",
     "real_dot",
+    "reference",
     "root",
     "splat",
     "store",

@@ -77,9 +77,9 @@ class Emitter:
     def unpack(self, value: Any, count: int) -> list[Any]:
         return [self.builder.extract_value(value, index) for index in range(count)]
 
-    def shuffle(self, register: Any, order: list[int]) -> Any:
+    def shuffle(self, register: Any, order: list[int], second: Any = None) -> Any:
         mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
-        return self.builder.shuffle_vector(register, register, mask)
+        return self.builder.shuffle_vector(register, second or register, mask)
 
     def spread(self, scalar: Any) -> Any:
         empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)

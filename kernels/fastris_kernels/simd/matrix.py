@@ -24,7 +24,7 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from fastris_kernels.simd.emit import REGISTER, Emitter, LanesType, Number, compiles, number_type
+from fastris_kernels.simd.emit import Emitter, Number, compiles, number_type
 from fastris_kernels.simd.width import LANES
 
 Array: TypeAlias = NDArray[Any]  # NumPy's own layout, compiled or not.
@@ -69,7 +69,8 @@ class View(NamedTuple):
         return e.pack(parts[: 1 + len(self.shape)])
 
 
-def _check(e: Emitter, index: Any, size: Any) -> None:
+def check_index(e: Emitter, index: Any, size: Any) -> None:
+    """Raise IndexError outside 0 <= index < size, if Numba's bounds checks are on."""
     if e.context.enable_boundscheck:
         cgutils.do_boundscheck(e.context, e.builder, index, size)
 
@@ -93,7 +94,7 @@ def _select(e: Emitter) -> View:
             shape.append(e.builder.sub(stop, start))
         else:
             start = e.context.cast(e.builder, index, index_kind, types.intp)
-            _check(e, start, size)
+            check_index(e, start, size)
         used += 1
         if used < len(view.shape):
             data = e.builder.gep(data, [e.builder.mul(start, view.stride)])
@@ -110,13 +111,14 @@ def _selected_type(matrix: Any, index: Any) -> Any:
     return MatrixType(matrix.is_complex, ndim) if ndim else number_type(matrix.is_complex)
 
 
-def _parts(e: Emitter, real: Any) -> list[Any]:
+def part_pointers(e: Emitter, real: Any) -> list[Any]:
     """Pointers to the real and, for a complex matrix, the imaginary part."""
     imag = e.builder.gep(real, [cgutils.intp_t(LANES)])
     return [real, imag] if e.kinds[0].is_complex else [real]
 
 
-def _write(e: Emitter, pointers: list[Any], value: Number) -> None:
+def write(e: Emitter, pointers: list[Any], value: Number) -> None:
+    """Store the parts of `value`; a real one has an imaginary part of zero."""
     zero = ir.Constant(value.real.type, None)
     for pointer, part in zip(pointers, value, strict=False):
         e.builder.store(zero if part is None else part, pointer, align=8)
@@ -125,7 +127,9 @@ def _write(e: Emitter, pointers: list[Any], value: Number) -> None:
 @compiles(operator.getitem, _selected_type, (MatrixType, types.Any))
 def _get(e: Emitter) -> Any:
     view = _select(e)
-    return view.result(e) if view.shape else Number(*map(e.builder.load, _parts(e, view.data)))
+    return (
+        view.result(e) if view.shape else Number(*map(e.builder.load, part_pointers(e, view.data)))
+    )
 
 
 @compiles(
@@ -134,40 +138,12 @@ def _get(e: Emitter) -> Any:
     (MatrixType, types.Any, types.Number),
 )
 def _set(e: Emitter) -> None:
-    _write(e, _parts(e, _select(e).data), e.number(2))
+    write(e, part_pointers(e, _select(e).data), e.number(2))
 
 
 @compiles(len, lambda x: types.intp if isinstance(x, MatrixType) else None, (MatrixType,))
 def _length(e: Emitter) -> Any:
     return View.of(e).shape[0]
-
-
-def _block(e: Emitter) -> list[Any]:
-    view, column = View.of(e), e.integer(1)
-    _check(e, column, view.shape[0])
-    offset = e.builder.mul(column, column.type(1 + e.kinds[0].is_complex))
-    pointers = _parts(e, e.builder.gep(view.data, [offset]))
-    return [e.builder.bitcast(pointer, REGISTER.as_pointer()) for pointer in pointers]
-
-
-def load(vector: Vector, column: int) -> Any:
-    """The lanes from `column` on, which is a multiple of `LANES`."""
-    return vector[column]
-
-
-@compiles(load, lambda vector, column: LanesType(vector.is_complex))
-def _load(e: Emitter) -> Number:
-    return Number(*(e.builder.load(pointer, align=8) for pointer in _block(e)))
-
-
-def store(vector: Vector, column: int, lanes: Any) -> None:
-    """Write the lanes from `column` on, which is a multiple of `LANES`."""
-    vector[column] = lanes
-
-
-@compiles(store, lambda vector, column, x: types.none if isinstance(x, LanesType) else None)
-def _store(e: Emitter) -> None:
-    _write(e, _block(e), e.number(2))
 
 
 def as_row(vector: Vector) -> Matrix:
@@ -179,17 +155,6 @@ def as_row(vector: Vector) -> Matrix:
 def _as_row(e: Emitter) -> Any:
     view = View.of(e)
     return View(view.data, [cgutils.intp_t(1), *view.shape], cgutils.intp_t(0)).result(e)
-
-
-def is_set(flag: Vector) -> bool:
-    """Whether another thread has raised the flag: read afresh at every call."""
-    return bool(flag[0])
-
-
-@compiles(is_set, lambda flag: types.boolean)
-def _is_set(e: Emitter) -> Any:
-    word = e.builder.bitcast(View.of(e).data, ir.IntType(64).as_pointer())
-    return cgutils.is_not_null(e.builder, e.builder.load_atomic(word, "monotonic", 8))
 
 
 class Handle:

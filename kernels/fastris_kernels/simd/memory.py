@@ -1,0 +1,112 @@
+"""Moving lanes between registers and memory."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from fastris_kernels.simd.emit import REGISTER, Emitter, LanesType, Number, compiles
+from fastris_kernels.simd.matrix import Array, Vector, View, check_index, part_pointers, write
+from fastris_kernels.simd.width import LANES
+
+
+def _block_start(e: Emitter) -> Any:
+    column = e.integer(1)
+    offset = e.builder.mul(column, column.type(1 + e.kinds[0].is_complex))
+    return e.builder.gep(View.of(e).data, [offset])
+
+
+def _block(e: Emitter) -> list[Any]:
+    check_index(e, e.integer(1), View.of(e).shape[0])
+    return [e.builder.bitcast(p, REGISTER.as_pointer()) for p in part_pointers(e, _block_start(e))]
+
+
+def load(vector: Vector, column: int) -> Any:
+    """The lanes from `column` on, which is a multiple of `LANES`."""
+    return vector[column]
+
+
+@compiles(load, lambda vector, column: LanesType(vector.is_complex))
+def _load(e: Emitter) -> Number:
+    return Number(*(e.builder.load(pointer, align=8) for pointer in _block(e)))
+
+
+def store(vector: Vector, column: int, lanes: Any) -> None:
+    """Write the lanes from `column` on, which is a multiple of `LANES`."""
+    vector[column] = lanes
+
+
+@compiles(store, lambda vector, column, x: types.none if isinstance(x, LanesType) else None)
+def _store(e: Emitter) -> None:
+    write(e, _block(e), e.number(2))
+
+
+def gather(array: Array, column: int) -> Any:
+    """Like `load`, from a NumPy vector with any stride. Past its end, its last entry repeats."""
+    return array[column]
+
+
+@compiles(gather, lambda array, column: LanesType(True))
+def _gather(e: Emitter) -> Number:
+    builder, word, column = e.builder, cgutils.intp_t, e.integer(1)
+    array = e.context.make_array(e.kinds[0])(e.context, builder, e.values[0])
+    (stride,), last = e.unpack(array.strides, 1), builder.sub(array.nitems, word(1))
+    check_index(e, column, array.nitems)
+    entry, entries = ir.VectorType(ir.DoubleType(), 2).as_pointer(), []
+    for lane in range(LANES):
+        index = builder.add(column, word(lane))
+        index = builder.select(builder.icmp_signed("<", index, last), index, last)
+        pointer = cgutils.pointer_add(builder, array.data, builder.mul(index, stride), entry)
+        entries.append(builder.load(pointer, align=8))
+    while len(entries) > 1:
+        order = list(range(2 * entries[0].type.count))
+        entries = [e.shuffle(a, order, b) for a, b in zip(entries[::2], entries[1::2], strict=True)]
+    return Number(*(e.shuffle(entries[0], list(range(part, 2 * LANES, 2))) for part in (0, 1)))
+
+
+def prefetch(vector: Vector, column: int) -> None:
+    """Hint that the lanes from `column` on will soon be loaded. It may be past the end."""
+
+
+@compiles(prefetch, lambda vector, column: types.none)
+def _prefetch(e: Emitter) -> None:
+    small = ir.IntType(32)
+    prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, small, small, small])
+    hint = cgutils.get_or_insert_function(e.builder.module, prototype, "llvm.prefetch.p0")
+    for pointer in part_pointers(e, _block_start(e)):  # For reading, into the second-level cache.
+        e.builder.call(
+            hint, [e.builder.bitcast(pointer, cgutils.voidptr_t), *map(small, (0, 2, 1))]
+        )
+
+
+def address(vector: Vector) -> int:
+    """Where a real vector's entries lie, one after the other."""
+    return vector.ctypes.data
+
+
+@compiles(address, lambda vector: types.intp)
+def _address(e: Emitter) -> Any:
+    return e.builder.ptrtoint(View.of(e).data, cgutils.intp_t)
+
+
+def reference(value: int) -> int:
+    """The address of a 32-bit copy of `value`, as Fortran takes integers. For compiled code only."""
+    raise TypeError("uncompiled kernels do not call Fortran")
+
+
+@compiles(reference, lambda value: types.intp)
+def _reference(e: Emitter) -> Any:
+    slot = cgutils.alloca_once_value(e.builder, e.builder.trunc(e.integer(0), ir.IntType(32)))
+    return e.builder.ptrtoint(slot, cgutils.intp_t)
+
+
+def is_set(flag: Vector) -> bool:
+    """Whether another thread has raised the flag: read afresh at every call."""
+    return bool(flag[0])
+
+
+@compiles(is_set, lambda flag: types.boolean)
+def _is_set(e: Emitter) -> Any:
+    word = e.builder.bitcast(View.of(e).data, ir.IntType(64).as_pointer())
+    return cgutils.is_not_null(e.builder, e.builder.load_atomic(word, "monotonic", 8))
