@@ -17,7 +17,7 @@ from fastris_kernels.modes import (
 from fastris_kernels.objective import misalignment, rate
 from fastris_kernels.products import CHUNK, add_inner_products
 from fastris_kernels.simd import LANES, Array, Matrix, Vector, conj, is_set, load, store
-from fastris_kernels.simd.arena import complex_zeros
+from fastris_kernels.simd.arena import complex_zeros, real_zeros
 from fastris_kernels.sweep import Sweep, new_sweep, sweep
 
 
@@ -37,6 +37,7 @@ class Work(NamedTuple):
     sweep: Sweep
     weights: Matrix
     gradient: Vector
+    unused: Vector  # Takes what `misalignment` gives besides its sum.
     drawn: Matrix  # A stretch of every draw's phases
     reflected: Matrix  # Row r draws + d: row r of draw d's h2 diag(theta) h1
 
@@ -50,6 +51,7 @@ def _new_work(arena: Array, job: Job, draws: int) -> Work:
         new_sweep(arena, n_rx, n_tx, n_ris),
         complex_zeros(arena, n_rx, n_tx),
         complex_zeros(arena, n_ris),
+        real_zeros(arena, n_ris),
         complex_zeros(arena, draws, min(n_ris, CHUNK)),
         complex_zeros(arena, n_rx * draws, n_tx),
     )
@@ -122,7 +124,7 @@ def _alternate(job: Job, options: Options, index: int, work: Work, count: int) -
         if job.tol > 0.0 and iteration > 0:
             count += best_weights(work.modes, active, work.weights)
             count += element_gradient(state.link, work.weights, work.gradient)
-            gap, products = misalignment(state.theta, work.gradient)
+            gap, products = misalignment(state.theta, work.gradient, work.unused, work.unused)
             count += products
             converged = gap <= job.tol * nats
         if converged or iteration == job.max_iter or is_set(state.link.stop):

@@ -8,22 +8,18 @@ from fastris_kernels.jit import kernel
 from fastris_kernels.job import Job, Outcome, State, begin, new_state, record, report
 from fastris_kernels.link import effective_channel, element_gradient
 from fastris_kernels.modes import Modes, best_beams, best_weights, capacity, new_modes
-from fastris_kernels.projections import TINY, project_phases
+from fastris_kernels.objective import misalignment
+from fastris_kernels.projections import project_phases
 from fastris_kernels.simd import (
     LANES,
     Array,
     Matrix,
     Vector,
-    abs2,
     as_row,
     compose,
-    imag_dot,
     is_set,
     load,
-    root,
-    splat,
     store,
-    total,
 )
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 from fastris_kernels.start import aligned_start, jolt
@@ -93,21 +89,6 @@ def _evaluate(work: Work, theta: Vector) -> tuple[float, int, int]:
 
 
 @kernel
-def differentiate(
-    theta: Vector, gradient: Vector, slope: Vector, softness: Vector
-) -> tuple[float, int]:
-    """Fill in each angle's slope and softness, and return the misalignment."""
-    sums = splat(0.0)
-    for j in range(0, len(theta), LANES):
-        g = load(gradient, j)
-        rise, soft = 2.0 * imag_dot(load(theta, j), g), 0.5 / root(abs2(g) + TINY)
-        store(slope, j, rise)
-        store(softness, j, soft)
-        sums = sums + rise * soft * rise
-    return 0.5 * total(sums), 2 * len(theta)
-
-
-@kernel
 def turn(theta: Vector, direction: Vector, length: float, step: Vector, out: Vector) -> int:
     """Turn each phase by about `step = length * direction`, by the Cayley map: no sine or root."""
     for j in range(0, len(theta), LANES):
@@ -132,7 +113,7 @@ def _climb(work: Work, tol: float, limit: int, since: Climb, trace: Array) -> Cl
         slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
         count += best_weights(work.modes, streams, work.weights)
         count += element_gradient(link, work.weights, work.gradient)
-        gap, products = differentiate(theta, work.gradient, slope, work.softness)
+        gap, products = misalignment(theta, work.gradient, slope, work.softness)
         count += products
         if (tol >= 0.0 and gap <= tol * nats) or iterations >= limit or is_set(link.stop):
             break

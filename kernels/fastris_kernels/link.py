@@ -148,6 +148,7 @@ def element_gradient(link: Link, weights: Matrix, out: Vector) -> int:
         for j in range(0, 0 if cascaded else len(part), LANES):
             sums = splat(0j)
             for r in range(n_rx):
+                prefetch(h2[r], j + CHUNK)
                 sums = mul_add(sums, conj(load(h2[r], j)), load(link.scratch[r], j))
             store(part, j, sums)
         count += len(h2) * len(part)

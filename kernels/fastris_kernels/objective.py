@@ -7,20 +7,23 @@ from fastris_kernels.entrywise import adjoint, clear
 from fastris_kernels.jit import kernel
 from fastris_kernels.link import Link, element_gradient
 from fastris_kernels.products import add_inner_products, multiply
-from fastris_kernels.projections import TINY
 from fastris_kernels.simd import (
     LANES,
     Array,
     Matrix,
     Vector,
-    abs2,
-    imag_dot,
+    conj,
+    imag,
     load,
-    root,
+    peak,
     splat,
+    store,
     total,
 )
 from fastris_kernels.simd.arena import complex_zeros
+
+#: Keeps the softness of a dead element finite.
+_NO_PULL = 1e-200
 
 
 class Objective(NamedTuple):
@@ -80,14 +83,20 @@ def covariance_of(beams: Matrix, turned: Matrix, out: Matrix) -> int:
 
 
 @kernel
-def misalignment(theta: Vector, gradient: Vector) -> tuple[float, int]:
-    """sum |g| sin^2(angle from theta to g): to second order, what turning each element would gain.
+def misalignment(
+    theta: Vector, gradient: Vector, slope: Vector, softness: Vector
+) -> tuple[float, int]:
+    """To second order, the rate that turning each element to its gradient would gain.
 
-    It is zero exactly where theta is stationary, and it is a rate, so it has no scale of its own.
+    It is zero exactly where theta is stationary, and being a rate it has no scale of its own. Each
+    angle's derivative goes to `slope`, and the inverse of its curvature, 1 / (2 |g|), to `softness`.
     """
     sums = splat(0.0)
     for j in range(0, len(theta), LANES):
-        g = load(gradient, j)
-        across = imag_dot(load(theta, j), g)
-        sums = sums + across * across / root(abs2(g) + TINY)
-    return total(sums), 2 * len(theta)
+        # Near the top this product is almost real, so its larger part serves for |g|, with no root.
+        pull = conj(load(theta, j)) * load(gradient, j)
+        rise, soft = 2.0 * imag(pull), 0.5 / (peak(pull) + _NO_PULL)
+        store(slope, j, rise)
+        store(softness, j, soft)
+        sums = sums + rise * soft * rise
+    return 0.5 * total(sums), len(theta)

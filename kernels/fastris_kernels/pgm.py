@@ -32,7 +32,7 @@ from fastris_kernels.projections import (
     round_phases,
 )
 from fastris_kernels.simd import Array, Matrix, Vector, as_row, is_set, real_dot
-from fastris_kernels.simd.arena import complex_zeros
+from fastris_kernels.simd.arena import complex_zeros, real_zeros
 
 #: Scales and steps are held within this factor of 1, far outside real use, so no square overflows.
 _EXTREME = 1e100
@@ -60,6 +60,7 @@ class Work(NamedTuple):
     trial: Matrix
     turned: Matrix
     in_theta: Vector
+    unused: Vector  # Takes what `misalignment` gives besides its sum.
     in_q: Matrix
     eigen: Eigen
     modes: Modes
@@ -75,6 +76,7 @@ def _new_work(arena: Array, job: Job) -> Work:
         complex_zeros(arena, n_tx, n_tx),
         complex_zeros(arena, n_tx, n_tx),
         complex_zeros(arena, n_ris),
+        real_zeros(arena, n_ris),
         complex_zeros(arena, n_tx, n_tx),
         new_eigen(arena, n_tx),
         new_modes(arena, n_rx, n_tx),
@@ -145,7 +147,7 @@ def _is_stationary(work: Work, nats: float, tol: float, alphabet: Array) -> tupl
             gap += 2.0 * real_dot(nearest_level(g, alphabet) - work.theta[j], g)
         count += len(work.theta)
     else:
-        gap, count = misalignment(work.theta, work.in_theta)
+        gap, count = misalignment(work.theta, work.in_theta, work.unused, work.unused)
     if gap > tol * nats:
         return False, count
     best, _, products = estimate_capacity(work.state.z, work.modes)

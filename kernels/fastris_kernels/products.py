@@ -16,6 +16,8 @@ from fastris_kernels.simd import (
 #: Long rows come in stretches of this many columns, so that what one loop writes is in cache for
 #: the next, and the next stretch can be fetched from memory meanwhile.
 CHUNK = 256
+#: Four by two complex sums fill all 16 registers of AVX2, so there the tile is four by one.
+_TILE = 1 if LANES == 4 else 2
 
 
 @kernel
@@ -24,6 +26,8 @@ def multiply(a: Matrix, b: Matrix, out: Matrix) -> int:
     rows, (inner, columns) = len(a), b.shape
     tiled, count = rows - rows % 4, 0
     for j in range(0, columns, LANES):
+        for k in range(inner if columns == CHUNK else 0):
+            prefetch(b[k], j + CHUNK)
         for i in range(0, tiled, 4):
             s0 = s1 = s2 = s3 = splat(0j)
             for k in range(inner):
@@ -47,33 +51,32 @@ def multiply(a: Matrix, b: Matrix, out: Matrix) -> int:
 
 @kernel
 def add_inner_products(a: Matrix, b: Matrix, out: Matrix) -> int:
-    """out += A B^H, four rows of A by two of B at a time, with the lanes along both."""
+    """out += A B^H, four rows of A by `_TILE` of B at a time, with the lanes along both."""
     inner, count = a.shape[1], 0
-    tiled_a, tiled_b = len(a) - len(a) % 4, len(b) - len(b) % 2
+    tiled_a, tiled_b = len(a) - len(a) % 4, len(b) - len(b) % _TILE
     for i in range(0, tiled_a, 4):
         ahead = i == 0 and inner == CHUNK
-        for j in range(0, tiled_b, 2):
+        for j in range(0, tiled_b, _TILE):
             s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(0j)
             for k in range(0, inner, LANES):
                 if ahead:
-                    prefetch(b[j], k + CHUNK)
-                    prefetch(b[j + 1], k + CHUNK)
-                x, y = conj(load(b[j], k)), conj(load(b[j + 1], k))
-                a0, a1 = load(a[i], k), load(a[i + 1], k)
-                s0, t0 = mul_add(s0, a0, x), mul_add(t0, a0, y)
-                s1, t1 = mul_add(s1, a1, x), mul_add(t1, a1, y)
+                    for row in range(_TILE):
+                        prefetch(b[j + row], k + CHUNK)
+                x, a0, a1 = conj(load(b[j], k)), load(a[i], k), load(a[i + 1], k)
+                s0, s1 = mul_add(s0, a0, x), mul_add(s1, a1, x)
                 a2, a3 = load(a[i + 2], k), load(a[i + 3], k)
-                s2, t2 = mul_add(s2, a2, x), mul_add(t2, a2, y)
-                s3, t3 = mul_add(s3, a3, x), mul_add(t3, a3, y)
-            count += 8 * inner
-            out[i, j] += total(s0)
-            out[i, j + 1] += total(t0)
-            out[i + 1, j] += total(s1)
-            out[i + 1, j + 1] += total(t1)
-            out[i + 2, j] += total(s2)
-            out[i + 2, j + 1] += total(t2)
-            out[i + 3, j] += total(s3)
-            out[i + 3, j + 1] += total(t3)
+                s2, s3 = mul_add(s2, a2, x), mul_add(s3, a3, x)
+                if _TILE == 2:
+                    x = conj(load(b[j + 1], k))
+                    t0, t1 = mul_add(t0, a0, x), mul_add(t1, a1, x)
+                    t2, t3 = mul_add(t2, a2, x), mul_add(t3, a3, x)
+            count += 4 * _TILE * inner
+            for row in range(_TILE):
+                out[i, j + row] += total(s0)
+                out[i + 1, j + row] += total(s1)
+                out[i + 2, j + row] += total(s2)
+                out[i + 3, j + row] += total(s3)
+                s0, s1, s2, s3 = t0, t1, t2, t3
     for i in range(len(a)):
         for j in range(tiled_b if i < tiled_a else 0, len(b)):
             s0 = splat(0j)

@@ -39,8 +39,8 @@ def _zero(like: Any) -> Any:
 def _partwise(instruction: Callable[..., Any], a: Number, b: Number) -> Number:
     if a.imag is None and b.imag is None:
         return Number(instruction(a.real, b.real))
-    imag = (_zero(a.real) if part is None else part for part in (a.imag, b.imag))
-    return Number(instruction(a.real, b.real), instruction(*imag))
+    parts = (_zero(a.real) if part is None else part for part in (a.imag, b.imag))
+    return Number(instruction(a.real, b.real), instruction(*parts))
 
 
 def _product(e: Emitter, a: Number, b: Number, addend: Number | None = None) -> Number:
@@ -121,9 +121,9 @@ def _conj(e: Emitter) -> Number:
     return _conjugate(e, e.number(0))
 
 
-def compose(real: Any, imag: Any) -> Any:
-    """real + j imag."""
-    return real + complex(0.0, imag)
+def compose(real: Any, imaginary: Any) -> Any:
+    """real + j imaginary."""
+    return real + complex(0.0, imaginary)
 
 
 @compiles(compose, lambda *kinds: number_type(True, *kinds))
@@ -141,14 +141,14 @@ def _real_dot(e: Emitter) -> Number:
     return Number(_product(e, _conjugate(e, e.number(0)), e.number(1)).real)
 
 
-def imag_dot(a: Any, b: Any) -> Any:
-    """Im(conj(a) b)."""
-    return (a.conjugate() * b).imag
+def imag(x: Any) -> Any:
+    """The imaginary part of a complex x."""
+    return x.imag
 
 
-@compiles(imag_dot, _real)
-def _imag_dot(e: Emitter) -> Number:
-    return Number(_product(e, _conjugate(e, e.number(0)), e.number(1)).imag)
+@compiles(imag, _real)
+def _imag(e: Emitter) -> Number:
+    return Number(e.number(0).imag)
 
 
 def abs2(x: Any) -> Any:
