@@ -2,6 +2,7 @@
 
 from fastris import compat, complexity
 from fastris.channel import Channel
+from fastris.files.channels import load
 from fastris.lipschitz import lipschitz_constant
 from fastris.methods import AO, LBFGS, PGM
 from fastris.operations import (
@@ -30,6 +31,7 @@ __all__ = [
     "complexity",
     "gradient",
     "lipschitz_constant",
+    "load",
     "project_covariance",
     "project_phases",
     "solve",

@@ -1,0 +1,1 @@
+"""Channels from files, and solutions to and from them."""

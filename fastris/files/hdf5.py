@@ -1,0 +1,102 @@
+"""MAT-files of version 7.3, which are HDF5 with MATLAB's axes in reverse."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from fastris.files.matlab import dense
+from fastris.files.tree import Budget, Cells, FileError, Leaf, Node, Other, Struct, kind_of
+
+_NUMERIC = {"", "double", "single", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64))}
+
+
+def _class(item: Any) -> str:
+    name = item.attrs.get("MATLAB_class", "")
+    return name.decode("latin-1") if isinstance(name, bytes) else str(name)
+
+
+def _kind(dtype: Any) -> Any:
+    return "complex" if dtype.names == ("real", "imag") else kind_of(dtype)
+
+
+def _values(dataset: Any) -> NDArray[Any]:
+    if dataset.external or dataset.is_virtual:
+        raise FileError(f"{dataset.name} points into another file, which is never followed")
+    array = np.asarray(dataset[()])
+    if array.dtype.names:
+        joined = np.empty(array.shape, np.result_type(array["real"], np.complex64))
+        joined.real, joined.imag = array["real"], array["imag"]
+        array = joined
+    return array.T
+
+
+def _sparse(group: Any, shape: tuple[int, int], budget: Budget) -> NDArray[Any]:
+    from scipy.sparse import csc_array
+
+    if "data" not in group:
+        return np.zeros(shape)
+    budget.arrays([group[part].shape for part in ("data", "ir", "jc")])
+    data, rows, starts = (_values(group[part]).ravel() for part in ("data", "ir", "jc"))
+    return dense(csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape))
+
+
+def _referenced(dataset: Any, budget: Budget, depth: int) -> Cells:
+    budget.enter(depth, dataset.size)
+    targets = _values(dataset).ravel(order="F")
+    return Cells(
+        dataset.shape[::-1], [_node(dataset.file[at], budget, depth + 1) for at in targets]
+    )
+
+
+def _holds_references(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is h5py.Reference
+
+
+def _members(group: Any, budget: Budget, depth: int) -> dict[str, Any]:
+    """The group's own members: no links to elsewhere, and none of MATLAB's #bookkeeping#."""
+    budget.enter(depth, len(group))
+    names = [name for name in group if not name.startswith("#")]
+    return {n: group[n] for n in names if isinstance(group.get(n, getlink=True), h5py.HardLink)}
+
+
+def _struct(group: Any, budget: Budget, depth: int) -> Node:
+    members = _members(group, budget, depth)
+    if not members or not all(_holds_references(m) and not _class(m) for m in members.values()):
+        return {name: _node(member, budget, depth + 1) for name, member in members.items()}
+    # A struct array keeps each field as references with no class of their own.
+    fields = [_referenced(member, budget, depth) for member in members.values()]
+    rows = zip(*(field.items for field in fields), strict=True)
+    return Cells(fields[0].shape, [dict(zip(members, row, strict=True)) for row in rows])
+
+
+def _node(item: Any, budget: Budget, depth: int) -> Node:
+    name = _class(item)
+    if isinstance(item, h5py.Group):
+        if "MATLAB_sparse" in item.attrs and name in _NUMERIC:
+            shape = int(item.attrs["MATLAB_sparse"]), item["jc"].size - 1
+            kind = _kind(item["data"].dtype) if "data" in item else "real"
+            return Leaf(shape, kind, functools.partial(_sparse, item, shape, budget))
+        return _struct(item, budget, depth) if name in ("", "struct") else Other(f"a {name}")
+    if not isinstance(item, h5py.Dataset) or item.shape is None or item.attrs.get("MATLAB_empty"):
+        return Other("empty")  # An empty array stores its sizes where its numbers would be.
+    if _holds_references(item):
+        return _referenced(item, budget, depth)
+    if name in _NUMERIC and (kind := _kind(item.dtype)):
+        return Leaf(item.shape[::-1], kind, functools.partial(_values, item))
+    return Other(f"a {name or item.dtype}")
+
+
+def scan(path: Path, file: Any) -> Struct:
+    """The variables of an open file, which must stay open while they are read."""
+    budget = Budget(path)
+    members = _members(file, budget, 0)
+    if not file.userblock_size and not any(map(_class, members.values())):
+        raise FileError(
+            f"{path} is HDF5 but not a MAT-file, so the order of its axes is unknown; from Octave, "
+            "save with -v7, and from Python, with numpy.savez"
+        )
+    return {name: _node(member, budget, 1) for name, member in members.items()}

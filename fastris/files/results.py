@@ -1,0 +1,87 @@
+"""A solution's fields in a .npz or .mat file."""
+
+import contextlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastris.files import atomic, formats
+from fastris.files.tree import Budget, FileError, Leaf, reading
+
+FORMAT_VERSION = 1
+
+_FIELDS = {
+    "rate": np.float64,
+    "theta": np.complex128,
+    "covariance": np.complex128,
+    "iterations": np.int64,
+    "converged": np.bool_,
+    "multiplications": np.int64,
+    "trace": np.float64,
+}
+#: MATLAB cannot load a larger variable from a version 7 file.
+_LARGEST_MAT_VARIABLE = 2**31 - 2**10
+
+
+def check_target(path: Path, largest_array: int = 0) -> None:
+    """Fail now if a result with an array of that many bytes cannot be saved as `path`."""
+    if path.suffix.lower() not in (".npz", ".mat"):
+        raise ValueError(f"a solution is saved as .npz or .mat, got {path}")
+    if path.suffix.lower() == ".mat" and largest_array > _LARGEST_MAT_VARIABLE:
+        raise ValueError(f"{path} cannot hold an array of over 2 GiB; save as .npz")
+    atomic.check_writable(path)
+
+
+def write(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
+    """Save the fields of a `Solution`."""
+    path = Path(path).expanduser()
+    arrays = {name: np.asarray(fields[name]) for name in _FIELDS if fields[name] is not None}
+    check_target(path, max(array.nbytes for array in arrays.values()))
+    settings = fields["settings"]
+    contents: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "settings": json.dumps(settings),
+        # MATLAB adds and drops axes of length 1.
+        "shapes": json.dumps({name: array.shape for name, array in arrays.items()}),
+        **{name: settings[name] for name in ("power", "noise") if name in settings},
+        **arrays,
+    }
+    with atomic.replacing(path) as stream:
+        if path.suffix.lower() == ".npz":
+            np.savez(stream, **contents)
+        else:
+            from scipy.io import savemat
+
+            savemat(stream, contents, do_compression=True)  # Compression brings a checksum.
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of a saved `Solution`."""
+    path = Path(path).expanduser()
+    with contextlib.ExitStack() as files:
+        tree = formats.scan(path, files)
+        leaves = {name: node for name, node in tree.items() if isinstance(node, Leaf)}
+        if "format_version" not in leaves:
+            raise FileError(
+                f"{path} is not a saved solution: it has no format_version. For a file of "
+                "channels, use fastris.load"
+            )
+        with reading(path):
+            Budget(path).arrays([leaf.shape for leaf in leaves.values()])
+            if (version := leaves["format_version"].read().item()) != FORMAT_VERSION:
+                raise FileError(
+                    f"{path} has format version {version}, and this fastris reads version "
+                    f"{FORMAT_VERSION}; upgrade fastris"
+                )
+            settings, shapes = (
+                json.loads(leaves[name].read().item()) for name in ("settings", "shapes")
+            )
+            fields: dict[str, Any] = {"settings": settings}
+            for name, dtype in _FIELDS.items():
+                if name != "trace" or name in shapes:
+                    array = np.array(leaves[name].read().reshape(shapes[name]), dtype, order="C")
+                    fields[name] = array if array.ndim else array.item()
+    return fields

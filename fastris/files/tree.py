@@ -1,0 +1,102 @@
+"""A file's contents as a tree of shapes, whose numbers are read only when asked for."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from fastris import limits
+
+
+class FileError(ValueError):
+    """A file that cannot be used, with a message that already says why."""
+
+
+@dataclass(frozen=True)
+class Leaf:
+    """An array."""
+
+    shape: tuple[int, ...]
+    kind: Literal["complex", "real", "logical", "text"]
+    read: Callable[[], NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A cell array or a struct array, with its items in MATLAB's order: first axis fastest."""
+
+    shape: tuple[int, ...]
+    items: list["Node"]
+
+
+@dataclass(frozen=True)
+class Other:
+    """A function handle, an object or the like. It is never read."""
+
+    what: str
+
+
+Struct = dict[str, "Node"]
+Node = Leaf | Cells | Other | Struct
+
+
+def kind_of(dtype: Any) -> Literal["complex", "real", "logical", "text"] | None:
+    """The kind of leaf that holds this dtype, if any does."""
+    if dtype.kind == "c":
+        return "complex"
+    if dtype.kind in "iuf":
+        return "real"
+    return "logical" if dtype.kind == "b" else "text" if dtype.kind == "U" else None
+
+
+class Budget:
+    """Holds one file to the limits on nesting, variables and unpacked size."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path, self.variables, self.unpacked = path, 0, 0
+
+    def enter(self, depth: int, items: int) -> None:
+        """Account for a struct or cell array, `depth` levels down, before its items are read."""
+        self.variables += items
+        if depth > limits.MAX_NESTING:
+            raise FileError(
+                f"{self.path} nests structs and cells deeper than the limit of "
+                f"{limits.MAX_NESTING} levels; save the channel matrices alone"
+            )
+        if self.variables > limits.MAX_FILE_VARIABLES:
+            raise FileError(
+                f"{self.path} has more than the limit of {limits.MAX_FILE_VARIABLES:,} variables, "
+                "fields and cells; save the channel matrices alone, as plain arrays"
+            )
+
+    def unpack(self, size: int, copies: int = 1) -> None:
+        """Account for `size` bytes before they are unpacked, and held `copies` times."""
+        self.unpacked += size
+        if self.unpacked > limits.MAX_UNPACKED_BYTES:
+            raise FileError(
+                f"{self.path} would unpack to {limits.gibibytes(self.unpacked)}, over the limit "
+                f"of {limits.gibibytes(limits.MAX_UNPACKED_BYTES)}; split it into smaller batches"
+            )
+        limits.require_memory(copies * size, f"reading {self.path}")
+
+    def arrays(self, shapes: list[tuple[int, ...]]) -> None:
+        """Account for arrays about to be read: raw, decoded, and copied into the result."""
+        self.unpack(16 * sum(map(math.prod, shapes)), copies=3)
+
+
+@contextlib.contextmanager
+def reading(path: Path | str) -> Iterator[None]:
+    """Report a parser's failure as damage. Between them, the libraries raise a dozen types."""
+    try:
+        yield
+    except (FileError, limits.TooLargeError, PermissionError):
+        raise
+    except Exception as error:
+        raise FileError(
+            f"{path} is truncated or damaged ({error or type(error).__name__}); copy or save it "
+            "again"
+        ) from error
