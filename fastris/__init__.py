@@ -10,11 +10,14 @@ from fastris.operations import (
     gradient,
     project_covariance,
     project_phases,
+    rate_without_surface,
     water_fill,
 )
 from fastris.scenario import Scenario
 from fastris.solution import ConvergenceWarning, Solution
 from fastris.solver import solve
+from fastris.studies.plots import plot_sweep
+from fastris.studies.sweeps import sweep
 
 __version__ = "0.1.0"
 
@@ -32,8 +35,11 @@ __all__ = [
     "gradient",
     "lipschitz_constant",
     "load",
+    "plot_sweep",
     "project_covariance",
     "project_phases",
+    "rate_without_surface",
     "solve",
+    "sweep",
     "water_fill",
 ]

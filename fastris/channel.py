@@ -203,19 +203,6 @@ class Channel:
         arrays = [_direct(None, self.n_rx, self.n_tx), *surface]
         return self._adopt(arrays, self._batch, [self._batch, *self._given[1:]])
 
-    def without_surface(self) -> "Channel":
-        """The direct links alone: the surface becomes one dead element.
-
-        Examples
-        --------
-        >>> import fastris
-        >>> link = Channel([[1]], [[5]], [[5]])
-        >>> fastris.solve(link.without_surface(), power=1, noise=1).rate
-        1.0
-        """
-        dead = [np.zeros((1, self.n_tx), complex), np.zeros((self.n_rx, 1), complex)]
-        return self._adopt([self.h_dir, *dead], self._batch)
-
     def __len__(self) -> int:
         if not self._batch:
             raise TypeError("a single link has no length")

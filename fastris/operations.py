@@ -9,11 +9,11 @@ from fastris import checks, points, runner
 from fastris.channel import Channel, require_channel
 from fastris.checks import Complex, Real
 from fastris.limits import MAX_ANTENNAS
-from fastris.problem import Problem
+from fastris.problem import Problem, refuse_high_snr
 from fastris.stacks import Stack
 from fastris.units import watts
 from fastris_kernels import direct
-from fastris_kernels.job import RATE, Job
+from fastris_kernels.job import HIGHEST_SNR, RATE, Job
 
 
 def _at_point(
@@ -181,3 +181,30 @@ def water_fill(gains: ArrayLike, power: float | str) -> Real:
     powers = np.empty(values.shape)
     np.put_along_axis(powers, order, power * rows.reshape(values.shape), -1)
     return powers
+
+
+def rate_without_surface(channel: Channel, power: float | str, noise: float | str) -> Any:
+    """The water-filled rate of `h_dir` alone, in bit/s/Hz: what the surface has to beat.
+
+    Parameters
+    ----------
+    channel : Channel
+    power, noise : float or str
+        Linear numbers, or text in W, mW, dBW or dBm.
+
+    Returns
+    -------
+    float, or an array of the batch's shape
+
+    Examples
+    --------
+    >>> round(rate_without_surface(Channel([[1]], [[5]], [[5]]), power=3, noise=1), 9)
+    2.0
+    """
+    power, noise = watts("power", power), watts("noise", noise)
+    singular = np.linalg.svd(require_channel(channel).h_dir, compute_uv=False)
+    with np.errstate(over="ignore"):
+        gains = np.square(singular * np.sqrt(power) / np.sqrt(noise))
+    refuse_high_snr(np.broadcast_to(gains[..., 0] > HIGHEST_SNR, channel.batch_shape), power, noise)
+    rate = np.log1p(gains * water_fill(gains, 1.0)).sum(axis=-1) / np.log(2)
+    return np.broadcast_to(rate, channel.batch_shape).copy() if channel.batch_shape else float(rate)

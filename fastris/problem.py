@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastris import checks, runner
 from fastris.channel import Channel
@@ -78,14 +79,16 @@ class Problem(NamedTuple):
             if not math.isfinite(
                 job.figures[0, RATE] if links == 1 else job.figures[:, RATE].sum()
             ):
-                self._refuse_snr(job)
+                beyond = ~np.isfinite(job.figures[:, RATE].reshape(self.batch))
+                refuse_high_snr(beyond, self.power, self.noise)
         return job
 
-    def _refuse_snr(self, job: Job) -> None:
-        index = checks.first_index(~np.isfinite(job.figures[:, RATE].reshape(self.batch)))
+
+def refuse_high_snr(beyond: NDArray[np.bool_], power: float, noise: float) -> None:
+    """Raise for the first link that is marked as beyond the limit, if any is."""
+    if beyond.any():
         raise ValueError(
-            f"the SNR of {checks.entry('channel', index)} is above the limit of "
-            f"{10 * math.log10(HIGHEST_SNR):.0f} dB, with power {self.power:g} and noise "
-            f"{self.noise:g}; check their units, and that the channel is not already divided by "
-            "the noise"
+            f"the SNR of {checks.entry('channel', checks.first_index(beyond))} is above the limit "
+            f"of {10 * math.log10(HIGHEST_SNR):.0f} dB, with power {power:g} and noise {noise:g}; "
+            "check their units, and that the channel is not already divided by the noise"
         )

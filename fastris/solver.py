@@ -114,9 +114,9 @@ def solve(
     length = max_iter * stride + 1 if checks.flag("trace", trace) else 0
     if checks.flag("progress", progress):
         with progress_bar("Solving", math.prod(batch) * starts) as advance:
-            job = _best_of_starts(problem, method, starts, length, advance)
+            job = best_of_starts(problem, method, starts, length, advance)
     else:
-        job = _best_of_starts(problem, method, starts, length, None)
+        job = best_of_starts(problem, method, starts, length, None)
 
     settings = {
         "method": method.name,
@@ -144,9 +144,10 @@ def solve(
     return solution
 
 
-def _best_of_starts(
+def best_of_starts(
     problem: Problem, method: Method, starts: int, length: int, advance: Advance | None
 ) -> Job:
+    """The best result for each link, with a trace of up to `length` entries."""
     best = _from_start(problem, method, length, advance)
     for start in range(1, starts):
         phases = points.random_phases(problem.seed, start, problem.channel.n_ris)

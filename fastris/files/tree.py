@@ -97,6 +97,6 @@ def reading(path: Path | str) -> Iterator[None]:
         raise
     except Exception as error:
         raise FileError(
-            f"{path} is truncated or damaged ({error or type(error).__name__}); copy or save it "
+            f"{path} is truncated or damaged ({str(error) or type(error).__name__}); copy or save it "
             "again"
         ) from error

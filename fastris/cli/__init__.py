@@ -1,0 +1,5 @@
+"""The `fastris` command."""
+
+from fastris.cli.app import main
+
+__all__ = ["main"]

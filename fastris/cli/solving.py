@@ -1,0 +1,132 @@
+"""`fastris solve` and `fastris simulate`."""
+
+import json
+import math
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+import fastris
+from fastris.cli import options
+from fastris.files import results
+from fastris.files.channels import load_explained
+from fastris.solver import DEFAULT_TOL
+from fastris.units import watts
+
+Out = Annotated[Path | None, Option(help="Save the solution, as .mat or .npz.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, with a rate per channel.")]
+_VARIABLE = 'A variable (G, ch.IU, "ch.IU\'" to conjugate and transpose) or a .npy file'
+
+
+def solve(
+    power: Annotated[str, Option(help='Transmit power: linear, or with a unit, as in "30 dBm".')],
+    noise: Annotated[str, Option(help='Noise power: linear, or with a unit, as in "-120 dBW".')],
+    files: Annotated[
+        list[Path] | None, Argument(help="A .mat or .npz file; or .npy files, or their folder.")
+    ] = None,
+    h_dir: Annotated[str | None, Option(help=f"Nr x Nt. {_VARIABLE}, or none.")] = None,
+    h1: Annotated[str | None, Option(help=f"N x Nt. {_VARIABLE}.")] = None,
+    h2: Annotated[str | None, Option(help=f"Nr x N. {_VARIABLE}.")] = None,
+    cascaded: Annotated[str | None, Option(help="N x Nr x Nt, in place of h1 and h2.")] = None,
+    batch_axis: Annotated[int | None, Option(help="0 (first) or -1 (last).")] = None,
+    method: options.Method = "lbfgs",
+    bits: options.Bits = None,
+    starts: options.Starts = 1,
+    seed: options.Seed = 0,
+    tol: options.Tol = DEFAULT_TOL,
+    max_iter: options.MaxIter = None,
+    threads: options.Threads = None,
+    out: Out = None,
+    as_json: Json = False,
+    progress: options.Progress = None,
+) -> None:
+    """Optimise the channels in a file."""
+    for path in files or []:
+        if str(path).lower() in ("w", "mw", "db", "dbw", "dbm") and not path.exists():
+            raise ValueError(f'{path} stands alone; quote it with its number, as in "30 {path}"')
+        if out and out.exists() and path.exists() and out.samefile(path):
+            raise ValueError(f"--out {out} would overwrite the channels; choose another name")
+    settings = {"power": watts("power", power), "noise": watts("noise", noise), "method": method}
+    settings |= {"bits": bits, "starts": starts, "seed": seed, "tol": tol, "max_iter": max_iter}
+    names = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
+    channel, mapping = load_explained(files, names, batch_axis)
+    options.note(f"read {mapping}")
+    _solve_and_print(channel, settings | {"threads": threads}, out, as_json, progress)
+
+
+@options.with_scenario
+def simulate(
+    scenario: fastris.Scenario,
+    realizations: options.Realizations = 200,
+    method: options.Method = "lbfgs",
+    bits: options.Bits = None,
+    starts: options.Starts = 1,
+    seed: options.Seed = 0,
+    tol: options.Tol = DEFAULT_TOL,
+    max_iter: options.MaxIter = None,
+    threads: options.Threads = None,
+    out: Out = None,
+    as_json: Json = False,
+    progress: options.Progress = None,
+) -> None:
+    """Draw channels of the paper's link, or of one like it, and optimise them."""
+    if realizations < 1:
+        raise ValueError(f"--realizations must be at least 1, got {realizations}")
+    settings = {"power": scenario.power, "noise": scenario.noise, "method": method}
+    settings |= {"bits": bits, "starts": starts, "seed": seed, "tol": tol, "max_iter": max_iter}
+    channel = scenario.sample(realizations, seed)
+    _solve_and_print(channel, settings | {"threads": threads}, out, as_json, progress)
+
+
+def _solve_and_print(
+    channel: fastris.Channel,
+    settings: dict[str, Any],
+    out: Path | None,
+    as_json: bool,
+    progress: bool | None,
+) -> None:
+    links = math.prod(channel.batch_shape)
+    if out:
+        results.check_target(out.expanduser(), 16 * links * max(channel.n_ris, channel.n_tx**2))
+    smallest = fastris.Channel(None, [[1]], [[1]])
+    fastris.solve(smallest[None][:0], **settings)  # Checks the flags before anything compiles.
+    # Compiling, or loading the compiled code, is no part of the time that is reported.
+    fastris.solve(
+        smallest, **settings | {"power": 1, "noise": 1, "tol": 0, "max_iter": 0, "starts": 1}
+    )
+    began = time.perf_counter()
+    solution = fastris.solve(channel, **settings, progress=options.wants_bar(progress))
+    seconds = time.perf_counter() - began
+    if out:
+        solution.save(out)
+        options.note(f"wrote {out}")
+    figures = {
+        "rate": solution.rate,
+        "rate_without_surface": fastris.rate_without_surface(
+            channel, settings["power"], settings["noise"]
+        ),
+        "iterations": solution.iterations,
+        "converged": solution.converged,
+        "multiplications": solution.multiplications,
+    }
+    sizes = {name: getattr(channel, name) for name in ("batch_shape", "n_tx", "n_rx", "n_ris")}
+    if as_json:
+        lists = {name: np.ravel(values).tolist() for name, values in figures.items()}
+        print(json.dumps(lists | sizes | {"seconds": seconds, "settings": solution.settings}))
+        return
+    print(
+        f"channels              {links}, with Nt={channel.n_tx}, Nr={channel.n_rx}, N={channel.n_ris}"
+    )
+    print(f"method                {solution.settings['method']}")
+    if links:
+        mean = " (mean)" * (links > 1)
+        print(f"rate with surface     {np.mean(solution.rate):.3f} bit/s/Hz{mean}")
+        print(
+            f"rate without surface  {np.mean(figures['rate_without_surface']):.3f} bit/s/Hz{mean}"
+        )
+        print(f"iterations            {np.mean(solution.iterations):.4g}{mean}")
+        print(f"converged             {np.count_nonzero(solution.converged)} of {links}")
+    print(f"time                  {1e3 * seconds:.1f} ms")

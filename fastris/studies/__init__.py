@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps, their plots, and the studies of the paper."""

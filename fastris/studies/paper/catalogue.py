@@ -1,0 +1,63 @@
+"""The paper's studies by name, in its order, and writing one out as a CSV file and a plot."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fastris import extras
+from fastris.files import atomic
+from fastris.studies.paper import convergence, geometry, size, table_one
+from fastris.studies.plots import Axes, plot_curves
+
+
+class Study(NamedTuple):
+    """A function from the number of realizations to rows, and how to plot those, if at all."""
+
+    rows: Callable[[int], geometry.Rows]
+    axes: Axes | None
+
+
+_POSITION = Axes("ris_position", "value")
+_ITERATION = Axes("iteration", x_scale="symlog")
+
+STUDIES = {
+    study.rows.__name__: study
+    for study in (
+        Study(geometry.fspl_ratio, _POSITION),
+        Study(convergence.convergence, _ITERATION),
+        Study(geometry.fspl_ratio_equal_offsets, _POSITION),
+        Study(convergence.convergence_equal_offsets, _ITERATION),
+        Study(convergence.blocked, _ITERATION),
+        Study(geometry.jensen_bound, Axes("n_ris", "gain", "log", "log", "Power gain (linear)")),
+        Study(size.elements, Axes("n_ris")),
+        Study(size.frequency, Axes("frequency_ghz")),
+        Study(convergence.indoor, _ITERATION),
+        Study(convergence.run_time, Axes("seconds", x_scale="log")),
+        Study(convergence.initialisation, _ITERATION),
+        Study(convergence.imperfections, _ITERATION),
+        Study(convergence.line_search_and_scaling, _ITERATION),
+        Study(table_one.table_one, None),
+    )
+}
+
+
+def write_table(table: Any, path: Path) -> None:
+    """Write a DataFrame as CSV."""
+    with atomic.replacing(path) as stream:
+        table.to_csv(stream, index=False)
+
+
+def write_figure(figure: Any, path: Path) -> None:
+    """Write a figure in the format of the path's suffix."""
+    with atomic.replacing(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower())
+
+
+def reproduce(name: str, folder: Path, realizations: int) -> None:
+    """Compute a study, and write ``name.csv`` and, unless it is a table, ``name.png``."""
+    rows, axes = STUDIES[name]
+    table = extras.require("pandas").DataFrame(rows(realizations))
+    write_table(table, folder / f"{name}.csv")
+    if axes:
+        title = (rows.__doc__ or name).removesuffix(".")
+        write_figure(plot_curves(table, axes, title), folder / f"{name}.png")

@@ -1,0 +1,148 @@
+"""Line plots that stay legible in greyscale: of a sweep, and of any tidy table of curves."""
+
+import itertools
+import math
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fastris import extras
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+#: Axis labels, by column.
+LABELS = {
+    "rate": "Mean rate (bit/s/Hz)",
+    "iteration": "Iteration",
+    "seconds": "Time per channel, one thread (s)",
+    "n_tx": "Transmit antennas",
+    "n_rx": "Receive antennas",
+    "n_ris": "Surface elements N",
+    "frequency": "Frequency (Hz)",
+    "frequency_ghz": "Frequency (GHz)",
+    "distance": "Distance between the walls (m)",
+    "ris_position": "Surface position (m)",
+    "tx_offset": "Transmitter offset (m)",
+    "rx_offset": "Receiver offset (m)",
+    "rician_k": "Rician factor K (linear)",
+    "path_loss_exponent": "Path loss exponent",
+    "direct_link": "Direct link",
+    "power": "Transmit power (W)",
+    "noise": "Noise power (W)",
+}
+_COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#777777", "#CC79A7", "#B58900"]
+_DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
+_MARKERS = "os^DvPX*"
+
+
+class Axes(NamedTuple):
+    """Which columns go where. The table also has ``curve``, and may have ``panel`` and ``error``."""
+
+    x: str
+    y: str = "rate"
+    x_scale: str = "linear"
+    y_scale: str = "linear"
+    y_label: str = ""  # By default that of column y, or failing that the panel's name.
+
+
+def plot_curves(
+    table: "pandas.DataFrame", axes: Axes, title: str = "", columns: int = 2
+) -> "Figure":
+    """A plot per ``panel``, a line per ``curve``, and a band of plus and minus ``error``."""
+    panels = list(table.groupby("panel", sort=False)) if "panel" in table else [("", table)]
+    styles = zip(*map(itertools.cycle, (_COLOURS, _DASHES, _MARKERS)), strict=False)
+    style = dict(zip(table.curve.unique(), styles, strict=False))
+    columns = min(len(panels), columns)
+    rows = math.ceil(len(panels) / columns)
+    size = max(6.4, 4.8 * columns), 3.5 * rows + 0.9
+    figure = extras.require("matplotlib.figure").Figure(size, dpi=130, layout="constrained")
+    lines = {}
+    for position, (panel, part) in enumerate(panels, 1):
+        plot = figure.add_subplot(rows, columns, position)
+        label = axes.y_label or LABELS.get(axes.y)
+        plot.set(
+            xlabel=LABELS.get(axes.x, axes.x), ylabel=label or panel, title=panel if label else ""
+        )
+        plot.set_xscale(
+            axes.x_scale, **({"linthresh": 1, "linscale": 0.3} if axes.x_scale == "symlog" else {})
+        )
+        plot.set_yscale(axes.y_scale)
+        plot.grid(color="0.9")
+        for curve, points in part.groupby("curve", sort=False):
+            lines[curve] = _draw(plot, points, axes, style[curve], list(style).index(curve))
+        if axes.x_scale == "symlog":
+            plot.set_xlim(left=0)
+    if len(lines) > 1:
+        longest = max(len(str(curve)) for curve in lines)
+        across = max(1, min(len(lines), int(size[0] / (0.085 * longest + 0.9))))
+        figure.legend(
+            lines.values(),
+            lines,
+            loc="outside lower center",
+            ncols=across,
+            handlelength=3.5,
+            frameon=False,
+        )
+    figure.suptitle(title, wrap=True)
+    return figure
+
+
+def _draw(plot: Any, points: Any, axes: Axes, style: Any, number: int) -> Any:
+    (colour, dashes, marker), x, y = style, points[axes.x], points[axes.y]
+    if "error" in points:
+        plot.fill_between(x, y - points.error, y + points.error, color=colour, alpha=0.15, lw=0)
+    # Staggered markers keep curves that coincide apart.
+    spacing = (0.03 * number, 0.16) if len(points) > 30 else None
+    look = {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": "none"}
+    return plot.plot(x, y, markevery=spacing, linewidth=1.4, **look)[0]
+
+
+def plot_sweep(table: "pandas.DataFrame", x: str | None = None) -> "Figure":
+    """The mean rates of a sweep, with 95 % confidence bands. Needs the ``study`` extra.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `sweep` returned.
+    x : str, optional
+        The field along the horizontal axis, by default the first. Each method, at each combination
+        of the other fields, is a curve.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Write it out with its ``savefig``.
+
+    Examples
+    --------
+    >>> import fastris
+    >>> table = fastris.sweep(fastris.Scenario(), {"n_rx": [1, 2, 4]}, realizations=5)
+    >>> plot_sweep(table).axes[0].get_xlabel()
+    'Receive antennas'
+    """
+    from scipy.special import stdtrit
+
+    if not {"method", "rate"} <= set(getattr(table, "columns", ())):
+        raise TypeError(
+            f"table must be the DataFrame that sweep returns, got {type(table).__name__}"
+        )
+    fields = list(table.columns[: table.columns.get_loc("method")])
+    if (x := x or next(iter(fields), None)) not in fields:
+        raise ValueError(f"x must be one of the swept fields {fields}, got {x!r}")
+    keys = ["method", *fields]
+    means = table.groupby(keys, sort=False).rate.agg(rate="mean", sem="sem", n="size").reset_index()
+    means["error"] = means["sem"] * stdtrit(means.n - 1, 0.975)
+    means["curve"] = [
+        ", ".join([row["method"], *(f"{field}={row[field]}" for field in fields if field != x)])
+        for row in means.to_dict("records")
+    ]
+    if x == "ris_shape":  # In a table read back from CSV, a shape is text.
+        means[x := "n_ris"] = [
+            math.prod(map(int, re.findall(r"\d+", str(s)))) for s in means.ris_shape
+        ]
+    values = means[x] = means[x].astype(float)
+    wide = values.min() > 0 and values.max() >= 100 * values.min()
+    return plot_curves(
+        means.sort_values(x, kind="stable"), Axes(x, x_scale="log" if wide else "linear")
+    )
