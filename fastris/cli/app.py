@@ -1,6 +1,7 @@
 """The commands, and how each reports compilation, warnings and a user's mistake."""
 
 import functools
+import gc
 import sys
 import warnings
 from collections.abc import Callable
@@ -76,4 +77,7 @@ for _command in (solving.solve, solving.simulate, studies.sweep, studies.reprodu
 
 def main() -> None:
     """Run the command line."""
-    app(prog_name="fastris")
+    try:
+        app(prog_name="fastris")
+    finally:
+        gc.freeze()  # Spares the exit a last collection of all Numba's objects.

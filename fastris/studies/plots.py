@@ -44,6 +44,7 @@ class Axes(NamedTuple):
     x_scale: str = "linear"
     y_scale: str = "linear"
     y_label: str = ""  # By default that of column y, or failing that the panel's name.
+    y_from: float | None = None
 
 
 def plot_curves(
@@ -71,6 +72,8 @@ def plot_curves(
         plot.grid(color="0.9")
         for curve, points in part.groupby("curve", sort=False):
             lines[curve] = _draw(plot, points, axes, style[curve], list(style).index(curve))
+        if axes.y_from is not None:
+            plot.set_ylim(axes.y_from, part[axes.y].max() + 0.1)
         if axes.x_scale == "symlog":
             plot.set_xlim(left=0)
     if len(lines) > 1:

@@ -34,7 +34,7 @@ STUDIES = {
         Study(convergence.indoor, _ITERATION),
         Study(convergence.run_time, Axes("seconds", x_scale="log")),
         Study(convergence.initialisation, _ITERATION),
-        Study(convergence.imperfections, _ITERATION),
+        Study(convergence.imperfections, _ITERATION._replace(y_from=7.7)),
         Study(convergence.line_search_and_scaling, _ITERATION),
         Study(table_one.table_one, None),
     )
