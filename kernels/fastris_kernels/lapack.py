@@ -10,7 +10,7 @@ from fastris_kernels.simd.arena import real_zeros
 from fastris_kernels.simd.width import COMPILED
 
 #: The size from which LAPACK is used, as measured by `benchmarks.crossover`.
-LAPACK_FROM = 576 if COMPILED else sys.maxsize
+LAPACK_FROM = 512 if COMPILED else sys.maxsize
 
 _WITH_VECTORS, _LOWER = b"VL"
 

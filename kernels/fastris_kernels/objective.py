@@ -64,15 +64,21 @@ def whiten(z: Matrix, work: Objective) -> int:
 
 
 @kernel
+def small_products(z: Matrix, covariance: Matrix, work: Objective, in_q: Matrix) -> int:
+    """After `whiten`, put K Z Q in `work.received` and Z^H K Z in `in_q`."""
+    adjoint(z, work.turned)
+    count = multiply(work.whitened, covariance, work.received)
+    return count + multiply(work.turned, work.whitened, in_q)
+
+
+@kernel
 def gradients(
     link: Link, z: Matrix, covariance: Matrix, work: Objective, in_theta: Vector, in_q: Matrix
 ) -> int:
     """After `rate`, the gradients vec_d(h2^H K Z Q h1^H) and Z^H K Z."""
     count = whiten(z, work)
-    count += multiply(work.whitened, covariance, work.received)
-    count += element_gradient(link, work.received, in_theta)
-    adjoint(z, work.turned)
-    return count + multiply(work.turned, work.whitened, in_q)
+    count += small_products(z, covariance, work, in_q)
+    return count + element_gradient(link, work.received, in_theta)
 
 
 @kernel

@@ -1,0 +1,78 @@
+"""The headline ratios, on the default link with one thread: `python -m benchmarks.ratios`."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import fastris
+from benchmarks import peers
+from benchmarks.suites.cases import Case, drawn, gaussian
+from benchmarks.suites.steps import Step
+from benchmarks.timing import duration, markdown, prepare, race
+
+
+def duel(
+    label: str, count: int, ours: Callable[[Case], float], peer: Callable[..., float]
+) -> list[str]:
+    """One call per channel on each side, each channel at its best of five."""
+    seconds, rates = np.zeros(2), np.zeros(2)
+    for link in drawn(fastris.Scenario(), count).links():
+        sides = functools.partial(ours, link), functools.partial(peer, peers.Link.of(*link))
+        rates += [side() for side in sides]
+        seconds += [race(side)[0] for side in sides]
+    means = " / ".join(f"{rate:.4f}" for rate in rates / count)
+    return [label, *map(duration, seconds / count), f"{seconds[1] / seconds[0]:.0f}x", means]
+
+
+def solvers() -> str:
+    def rate(**options: Any) -> Callable[[Case], float]:
+        return lambda link: link.solve(threads=1, **options).rate
+
+    def from_arrays(link: Case) -> float:
+        channel = fastris.Channel(link.channel.h_dir, link.channel.h1, link.channel.h2)
+        return fastris.solve(channel, link.power, link.noise, threads=1).rate
+
+    def pgm(link: peers.Link) -> float:
+        return peers.numpy_pgm(link, 50)[-1]
+
+    def ao(iterations: int) -> tuple[Any, Any]:
+        ours = rate(method="ao", tol=0, max_iter=iterations)
+        return ours, functools.partial(peers.numpy_ao, iterations=iterations)
+
+    rows = [
+        duel("Default solver / SciPy's L-BFGS-B", 200, rate(), peers.scipy_lbfgs),
+        duel("The same, building the `Channel` too", 200, from_arrays, peers.scipy_lbfgs),
+        duel("The same, `tol=5e-5` for an equal rate", 200, rate(tol=5e-5), peers.scipy_lbfgs),
+        duel("PGM / NumPy, 50 iterations", 200, rate(method="pgm", tol=0, max_iter=50), pgm),
+        duel("AO / NumPy, 20 outer iterations", 40, *ao(20)),
+        duel("AO / NumPy, 1 outer iteration", 200, *ao(1)),
+    ]
+    return markdown(["fastris / peer", "fastris", "Peer", "Ratio", "Mean rates"], rows)
+
+
+def passes() -> str:
+    case, names = drawn(fastris.Scenario(), 1), ("effective_channel", "element_gradient")
+    steps, square = (
+        [Step(name, case) for name in names],
+        gaussian(np.random.default_rng(0), 512, 512),
+    )
+    work = [512**3, *(10_000 * step() for step in steps)]
+    runs = [functools.partial(step, 10_000) for step in steps]
+    speeds = 8e-9 * np.array(work) / race(lambda: square @ square, *runs, rounds=40)
+    labels = ["zgemm, 512 x 512", *(f"`{name}`" for name in names)]
+    rows = [[a, f"{b:.0f}", f"{b / speeds[0]:.0%}"] for a, b in zip(labels, speeds, strict=True)]
+    return markdown(["Pass", "GFLOP/s", "Of zgemm"], rows)
+
+
+def threads() -> str:
+    case = drawn(fastris.Scenario(), 2000)
+    one, two = race(*(functools.partial(case.solve, threads=n) for n in (1, 2)), rounds=15)
+    return (
+        f"2,000 channels: {duration(one)} on one thread, {duration(two)} on two ({one / two:.2f}x)."
+    )
+
+
+if __name__ == "__main__":
+    print(prepare(), solvers(), passes(), threads(), sep="\n\n")

@@ -1,0 +1,1 @@
+"""The asv suites, and the cases that they share with the tests."""

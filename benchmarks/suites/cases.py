@@ -1,0 +1,58 @@
+"""The links that tests and benchmarks share."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import fastris
+
+METHODS = ["lbfgs", "pgm", "ao"]
+
+
+class Case(NamedTuple):
+    """Channels, with the powers to solve them at."""
+
+    channel: fastris.Channel
+    power: float
+    noise: float
+
+    def solve(self, **options: Any) -> fastris.Solution:
+        return fastris.solve(*self, **options)
+
+    def links(self) -> list["Case"]:
+        return [self._replace(channel=link) for link in self.channel]
+
+
+def gaussian(rng: np.random.Generator, *shape: int) -> Any:
+    """CN(0, 1) entries."""
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / math.sqrt(2)
+
+
+def rayleigh(
+    n_tx: int,
+    n_rx: int,
+    n_ris: int,
+    count: int = 1,
+    snr_db: float = 10,
+    direct: float = 1,
+    seed: int = 0,
+) -> Case:
+    """Rayleigh links. Under random phases a reflected entry has gain 1, a direct one direct^2."""
+    rng = np.random.default_rng(seed)
+    h_dir = direct * gaussian(rng, count, n_rx, n_tx)
+    h1, h2 = gaussian(rng, count, n_ris, n_tx), gaussian(rng, count, n_rx, n_ris)
+    return Case(fastris.Channel(h_dir, h1, h2 / math.sqrt(n_ris)), 10 ** (snr_db / 10), 1.0)
+
+
+def drawn(scenario: fastris.Scenario, count: int) -> Case:
+    """The first realizations of a scenario."""
+    return Case(scenario.sample(count), scenario.power, scenario.noise)
+
+
+PAPER_LINKS = {
+    "default": fastris.Scenario(),
+    "460 m": fastris.Scenario(ris_position=460),
+    "460 m, blocked": fastris.Scenario(ris_position=460, direct_link=False),
+    "indoor": fastris.Scenario.indoor(),
+}
