@@ -66,9 +66,12 @@ def discrete_gain() -> str:
     rows = []
     for name, bits in itertools.product(("default", "460 m, blocked"), (1, 2)):
         case = drawn(PAPER_LINKS[name], 200)
-        rates = case.solve().rate, rounded(case, bits), case.solve(bits=bits).rate
+        paper = case.solve(method="pgm", bits=bits).rate
+        rates = case.solve().rate, paper, rounded(case, bits), case.solve(bits=bits).rate
         rows.append([name, bits, *(f"{rate.mean():.3f}" for rate in rates)])
-    return markdown(["Link", "Bits", "Continuous", "Rounded", "`bits=`"], rows)
+    return markdown(
+        ["Link", "Bits", "Continuous", "PGM, rounded", "Default, rounded", "`bits=`"], rows
+    )
 
 
 def discrete_hits() -> str:

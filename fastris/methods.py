@@ -141,6 +141,7 @@ class PGM:
 
 
 def _guaranteed_steps(problem: Problem, scale: float, cost: float) -> Real:
+    require_memory(100 * math.prod(problem.batch), "a step for each link")
     scales = np.full(math.prod(problem.batch), scale)
     if not scale:
         problem.run(Task(pgm.automatic_scales, scales, None, cost, 2))

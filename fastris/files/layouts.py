@@ -22,14 +22,17 @@ class View(NamedTuple):
     elements_last: bool = False  # Cascaded slices stored as (Nr, Nt, N).
     squeezed: bool = False  # A batch of vectors or scalars whose singleton axes were dropped.
 
+    def padded(self, axes: int) -> Shape:
+        """The batch with `axes` axes. MATLAB drops trailing singletons, and NumPy leading ones."""
+        spare = (1,) * (axes - len(self.batch))
+        return self.batch + spare if self.batch_last else spare + self.batch
+
     def read(self, axes: int) -> NDArray[Any]:
         """The numbers as (*cells, *batch, *core), with `axes` axes in the batch if it has any."""
         variable, core, cells = self.variable, self.core, self.variable.cells
         stored = core[::-1] if variable.transpose else core
         stored = (*core[1:], core[0]) if self.elements_last else stored
-        spare = (1,) * (axes - len(self.batch))
-        # MATLAB drops trailing singleton axes, and NumPy leading ones.
-        batch = self.batch + spare if self.batch_last else spare + self.batch
+        batch = self.padded(axes)
         if self.batch_last:
             array = variable.read().reshape(cells + stored + batch)
             array = np.moveaxis(array, range(len(cells), len(cells + core)), range(-len(core), 0))
@@ -57,6 +60,10 @@ class Layout(NamedTuple):
     @property
     def batch_axes(self) -> int:
         return max(len(view.batch) for view in self.views)
+
+    @property
+    def squeezed(self) -> int:
+        return sum(view.squeezed for view in self.views)
 
     @property
     def meaning(self) -> Any:
@@ -111,22 +118,24 @@ def _slice_views(variable: Variable, last: bool) -> Iterator[View]:
         yield View(variable, batch, (core[2], *core[:2]), last, elements_last=True)
 
 
-def _batches_agree(views: tuple[View, ...], batch_axis: int | None) -> bool:
-    """Whether the batches broadcast, and something vouches for each that was squeezed."""
-    axes, whole = max(len(view.batch) for view in views), []
-    for view in views:
-        spare = (1,) * (axes - len(view.batch))
-        whole.append(
-            view.variable.cells + (view.batch + spare if view.batch_last else spare + view.batch)
-        )
+def _batches(layout: Layout) -> list[Shape]:
+    """Each view's batch, cells included, lined up for broadcasting."""
+    return [view.variable.cells + view.padded(layout.batch_axes) for view in layout.views]
+
+
+def _broadcasts(layout: Layout) -> bool:
     try:
-        np.broadcast_shapes(*whole)
+        np.broadcast_shapes(*_batches(layout))
     except ValueError:
         return False
-    plain = [shape for shape, view in zip(whole, views, strict=True) if not view.squeezed]
-    return batch_axis is not None or all(
-        shape in plain for shape, view in zip(whole, views, strict=True) if view.squeezed
-    )
+    return True
+
+
+def _is_vouched_for(layout: Layout) -> bool:
+    """Whether each squeezed batch is also that of a variable which kept its axes."""
+    pairs = list(zip(_batches(layout), layout.views, strict=True))
+    kept = [batch for batch, view in pairs if not view.squeezed]
+    return all(batch in kept for batch, view in pairs if view.squeezed)
 
 
 def _candidates(
@@ -151,8 +160,8 @@ def _oddness(layout: Layout, batch_axis: int | None) -> tuple[int, ...]:
     few_elements = layout.n_ris <= max(layout.n_tx, layout.n_rx)
     first = layout.surface[0]
     return (
-        batch_axis is not None and not layout.batch_axes,
-        sum(view.squeezed for view in layout.views),
+        not _is_vouched_for(layout),
+        0 if batch_axis is None else -layout.squeezed,
         layout.n_ris == 1 and any(len(view.variable.shape) == 1 for view in layout.surface),
         slices and few_elements and (batch_axis is not None or first.elements_last),
         slices and unconfirmed and len(first.variable.shape) < 3 and layout.n_tx > 1,
@@ -167,7 +176,7 @@ def layouts(
         layout
         for last in ((False, True) if batch_axis is None else (batch_axis == -1,))
         for layout in _candidates(surface, direct, last)
-        if _batches_agree(layout.views, batch_axis)
+        if _broadcasts(layout) and (batch_axis is not None or _is_vouched_for(layout))
     ]
     least = min((_oddness(layout, batch_axis) for layout in found), default=None)
     kept = [layout for layout in found if _oddness(layout, batch_axis) == least]

@@ -107,6 +107,7 @@ class _Search:
         self.variables, self.request = variables, request
         self.fitting: list[Layout] = []
         self.reasons: list[str] = []
+        self.doubts: list[str] = []  # About the direct link of a surface that fits.
 
     def fit(self, surface: tuple[Variable, ...], direct: Variable | None) -> list[Layout]:
         return layouts(surface, direct, self.request.batch_axis)
@@ -128,12 +129,12 @@ class _Search:
             ]
             doubted = found and found[0].direct and found[0].direct.variable
             if doubted and doubted.size == 1:
-                self.reasons.append(_maybe_direct(doubted))
+                self.doubts.append(_maybe_direct(doubted))
                 return
         if not real:
             found = self.fit(surface, None)
             if found and "h_dir" not in named and (stray := self.stray_direct(surface)):
-                self.reasons.append(_maybe_direct(stray))
+                self.doubts.append(_maybe_direct(stray))
                 return
         self.fitting += found
         if not found:
@@ -189,7 +190,10 @@ def _choices(fitting: list[Layout]) -> str:
     lines = []
     for layout in fitting[:8]:
         flags = names(layout)
-        if sum(names(other) == flags for other in fitting) > 1:
+        rivals = [other for other in fitting if other is not layout and names(other) == flags]
+        if any(other.squeezed > layout.squeezed for other in rivals):
+            flags = "saving each shared matrix with a batch axis of length 1"
+        elif rivals:
             flags += " " + _flag("batch_axis", -layout.surface[0].batch_last)
         lines.append(f"  {flags}    (Nt={layout.n_tx}, Nr={layout.n_rx}, N={layout.n_ris})")
     return "more than one reading fits; settle it with one of:\n" + "\n".join(lines)
@@ -210,9 +214,11 @@ def choose(source: str, variables: list[Variable], request: Request) -> Layout:
     search = _Search(variables, request)
     for surface in _surfaces(variables, request):
         search.consider(surface)
-    if len(search.fitting) == 1:
+    if len(search.fitting) == 1 and not search.doubts:
         return search.fitting[0]
-    if search.fitting:
+    if search.doubts:
+        problem = search.doubts[0]
+    elif search.fitting:
         problem = _choices(search.fitting)
     elif search.reasons:
         problem = max(search.reasons, key=lambda reason: reason.count("pass --"))

@@ -111,6 +111,8 @@ def make_plan(
         dataclasses.replace(scenario, **dict(zip(axes, values, strict=True)))
         for values in itertools.product(*axes.values())
     ]
+    if len(set(points)) < len(points):
+        raise ValueError(f"over lists a value twice, which would count its channels twice: {axes}")
     # A solve of no links checks its arguments and does nothing else.
     empty = Scenario(ris_shape=(1, 1)).sample(0)
     checked = solve(empty, 1, 1, seed=checks.integer("seed", seed, 0), **options).settings

@@ -10,8 +10,8 @@ from fastris_kernels.simd import LANES, Matrix, abs2, conj, load, mul_add, splat
 def factorise(s: Matrix, lower: Matrix) -> int:
     """Find L with L L^H = I + S S^H, destroying S. With S = Z B^H that is I + Z Q Z^H.
 
-    Reflections turn [I S] into [L 0], so S S^H is never formed and the identity is not lost to
-    rounding at any SNR. The diagonal of `lower` holds L_ii^2 - 1 as its real part, which keeps
+    Reflections turn [I S] into [L 0], so S S^H is never formed, which would lose the identity to
+    rounding from 160 dB on. The diagonal of `lower` holds L_ii^2 - 1 as its real part, which keeps
     tiny rates exact, and 1 / L_ii as its imaginary part.
     """
     (rows, columns), count = s.shape, 0

@@ -17,8 +17,8 @@ from fastris_kernels.simd.arena import complex_zeros
 RATE, ITERATIONS, CONVERGED, MULTIPLICATIONS = range(4)
 #: The columns of `Job.picks`.
 DIRECT, FORWARD, BACKWARD, PHASES, BEAMS = range(5)
-#: A stronger link (300 dB) gets an infinite rate: float64 cannot tell its paths from rounding.
-HIGHEST_SNR = 1e30
+#: A stronger link (250 dB) gets an infinite rate. Rounding can cost 1e-16 sqrt(SNR) of a rate.
+HIGHEST_SNR = 1e25
 BITS_PER_NAT = 1.0 / math.log(2.0)
 
 

@@ -160,7 +160,8 @@ def _as_row(e: Emitter) -> Any:
 class Handle:
     """A compiled matrix seen from Python, so that tests and benchmarks can call any kernel."""
 
-    def __init__(self, is_complex: bool, ndim: int, words: tuple[int, ...]) -> None:
+    def __init__(self, is_complex: bool, words: tuple[int, ...]) -> None:
+        ndim = len(words) // 2
         self.kind, self.words, self.shape = MatrixType(is_complex, ndim), words, words[1:][:ndim]
 
 
@@ -186,7 +187,7 @@ def _unbox(kind: MatrixType, handle: Any, c: Any) -> Any:
 
 @box(MatrixType)
 def _box(kind: MatrixType, value: Any, c: Any) -> Any:
-    constants = (Handle, kind.is_complex, kind.ndim)
+    constants = (Handle, kind.is_complex)
     objects = [c.pyapi.unserialize(c.pyapi.serialize_object(item)) for item in constants]
     objects.append(c.box(_words(kind), _reinterpret(c, value, _words(kind))))
     handle = c.pyapi.call_function_objargs(objects[0], objects[1:])

@@ -1,0 +1,139 @@
+"""Checks every kernel's counter against operands that count their own multiplications.
+
+Run as a script with NUMBA_DISABLE_JIT=1. It prints, as JSON, the kernels whose counters were wrong,
+those that never ran, and each solve's total.
+"""
+
+import functools
+import importlib
+import inspect
+import json
+import operator
+
+import numpy as np
+
+from fastris_kernels import jit
+
+#: Kernels that return an integer which is no count. They must not multiply at all.
+NOT_COUNTING = {"_fill", "water_fill", "_fill_modes", "isotropic_beams", "remember"}
+
+seen = 0
+kernels, ran, wrong = set(), set(), set()
+
+
+class Operand(complex):
+    """A complex number that counts each product it takes part in."""
+
+    __array_ufunc__ = None  # NumPy's scalars then leave the operation to us.
+
+    def conjugate(self):
+        return Operand(self.real, -self.imag)
+
+    def __neg__(self):
+        return Operand(-self.real, -self.imag)
+
+
+def _operation(function, counts, reflected):
+    def apply(self, other):
+        global seen
+        seen += counts
+        pair = complex(self), complex(other)
+        return Operand(function(*(pair[::-1] if reflected else pair)))
+
+    return apply
+
+
+for _name in ("add", "sub", "mul", "truediv", "pow"):
+    for _side in ("", "r"):
+        _method = _operation(getattr(operator, _name), _name not in ("add", "sub"), bool(_side))
+        setattr(Operand, f"__{_side}{_name}__", _method)
+
+
+class Operands(np.ndarray):
+    """An array whose complex entries come out as `Operand`s, and that has no arithmetic itself."""
+
+    __array_ufunc__ = None
+
+    def __getitem__(self, index):
+        item = super().__getitem__(index)
+        return Operand(item) if isinstance(item, complex) else item
+
+
+def counting(value):
+    if type(value) is np.ndarray:
+        return value.view(Operands)
+    if type(value).__name__ in ("Job", "Options"):
+        return type(value)(*map(counting, value))
+    return value
+
+
+def reported(name, arguments, result):
+    if name == "solve":
+        return np.asarray(arguments["job"].figures)[:, 3].sum()
+    if name == "report":
+        return arguments["job"].figures[arguments["index"], 3] - arguments["outcome"].count
+    last = result[-1] if isinstance(result, tuple) else result
+    if name in NOT_COUNTING or type(last) is not int:
+        return 0
+    return last - arguments.get("count", 0)
+
+
+def audited(function):
+    label, names = (
+        f"{function.__module__.split('.')[-1]}.{function.__name__}",
+        list(inspect.signature(function).parameters),
+    )
+    kernels.add(label)
+
+    @functools.wraps(function)
+    def run(*args):
+        args, before = list(map(counting, args)), seen
+        result = function(*args)
+        ran.add(label)
+        if args[names.index("first")] != args[names.index("last")] if "last" in names else True:
+            arguments = dict(zip(names, args, strict=True))
+            if reported(function.__name__, arguments, result) != seen - before:
+                wrong.add(label)
+        return result
+
+    return run
+
+
+def totals():
+    """The counts of solves that, between them, reach every branch that multiplies."""
+    fastris, support = map(importlib.import_module, ("fastris", "tests.support"))
+    rng, counts = np.random.default_rng(1), []
+
+    def run(channel, power=10, iterations=2, **options):
+        options = {"tol": 0, "max_iter": iterations} | options
+        counts.append(fastris.solve(channel, power, 1, **options).multiplications)
+
+    for shape in [(2, 1, 3), (2, 3, 7), (5, 4, 10), (9, 5, 9)]:
+        channel = support.link(*shape)
+        run(channel)
+        run(channel, method="pgm", q0="random")
+        run(channel, method=fastris.AO(draws=5, trace_elements=True), trace=True)
+    channel = support.link(3, 2, 5)
+    run(support.link(2, 2, 260), iterations=1)
+    run(support.noisy_cascade(channel, rng), bits=2)
+    run(channel, bits=1)
+    run(channel, power=1e7)
+    run(channel, method="ao", theta0="random", q0="random", tol=1e-2, max_iter=50)
+    run(
+        channel,
+        method=fastris.PGM(delta=0.1, initial_step=100, scale=1),
+        power=3,
+        tol=1e-3,
+        max_iter=99,
+    )
+    run(channel, method=fastris.PGM(rounding="each"), bits=3, tol=0.5, max_iter=50)
+    run(channel, method="pgm", bits=1)
+    run(support.link(4, 4, 9, direct=0), tol=1e-6, max_iter=99)
+    run(fastris.Channel([[1]], [[1], [1]], [[1, -2]]), theta0=[1, 1], tol=1e-6, max_iter=99)
+    return counts
+
+
+if __name__ == "__main__":
+    jit.kernel = audited
+    found = totals()
+    print(json.dumps({"wrong": sorted(wrong), "idle": sorted(kernels - ran), "totals": found}))

@@ -1,0 +1,106 @@
+"""The machine code, its cache, and the other ways in which the kernels must run."""
+
+import platform
+import re
+import shutil
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import fastris_kernels
+from fastris_kernels import jit, link
+from fastris_kernels.simd import LANES
+from tests import support
+from tests.support import output_of, python
+
+TWINS = [f"tests/kernels/test_{name}.py" for name in ("algebra", "evaluation", "steps")]
+ON_X86_WITH_AVX = platform.machine() in ("x86_64", "AMD64") and LANES >= 4
+
+
+@pytest.mark.skipif(not ON_X86_WITH_AVX, reason="reads x86 assembly")
+def test_the_passes_are_full_width_fused_multiply_adds(space):
+    packed, z, theta = space.link(support.link(8, 4, 9)), space.zeros(4, 8), space.zeros(9)
+    register = "zmm" if LANES == 8 else "ymm"
+    for kernel, args in ((link.effective_channel, (theta, z)), (link.element_gradient, (z, theta))):
+        uncached = numba.njit(kernel.__wrapped__, **jit.OPTIONS)
+        uncached(packed, *args)
+        assembly = uncached.inspect_asm(uncached.signatures[0])
+        assert len(re.findall(rf"vfn?m(add|sub)\d+pd\s.*%{register}", assembly)) >= 16
+        assert not re.search(r"vf?n?m(add|sub|ul)\d*sd\s", assembly)
+
+
+def test_a_kernel_that_allocates_does_not_compile():
+    def allocating(size):
+        return np.zeros(size)[0]
+
+    assert numba.njit(allocating)(3) == 0
+    with pytest.raises(numba.TypingError):
+        numba.njit(allocating, **jit.OPTIONS)(3)
+
+
+def test_twins_agree_uncompiled():
+    assert " passed" in output_of("-m", "pytest", "-q", *TWINS, NUMBA_DISABLE_JIT=1)
+
+
+def test_solvers_stay_within_bounds():
+    code = """
+        import numpy as np, pytest
+        from fastris_kernels import entrywise
+        from tests.kernels import audit, conftest
+        print(len(audit.totals()))
+        space = conftest.Space()
+        with pytest.raises(IndexError):
+            entrywise.copy(space.zeros(2, 9), space.zeros(2, 8))
+    """
+    assert int(output_of(code=code, NUMBA_BOUNDSCHECK=1)) > 20
+
+
+@pytest.mark.skipif(not ON_X86_WITH_AVX, reason="compiles for older x86 processors")
+@pytest.mark.parametrize(("features", "lanes"), [("+avx", 4), ("", 2)])
+def test_narrower_registers_give_the_same_solution(features, lanes):
+    code = """
+        import fastris, fastris_kernels.simd as simd, tests.support as support
+        found = fastris.solve(support.link(9, 6, 300), 10, 1, tol=0, max_iter=4)
+        print(simd.LANES, found.multiplications, found.rate)
+    """
+    theirs = output_of(code=code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=features).split()
+    ours = output_of(code=code).split()
+    assert theirs[:2] == [str(lanes), ours[1]]
+    assert float(theirs[2]) == pytest.approx(float(ours[2]), abs=1e-10)
+
+
+WATER_FILL = """
+    import fastris, numba.core.event as event
+    with event.install_recorder("numba:compile") as compiles:
+        print(fastris.water_fill([1, 1], 1)[0], bool(compiles.buffer))
+"""
+
+
+@pytest.fixture
+def copied(tmp_path):
+    source = Path(fastris_kernels.__file__).parent
+    return shutil.copytree(
+        source, tmp_path / source.name, ignore=shutil.ignore_patterns("__pycache__")
+    )
+
+
+def test_editing_a_callee_in_another_file_invalidates_the_cache(copied):
+    def run():
+        return output_of(code=WATER_FILL, PYTHONPATH=copied.parent).split()
+
+    assert (run(), run()) == (["0.5", "True"], ["0.5", "False"])
+    callee = copied / "projections.py"
+    callee.write_bytes(callee.read_bytes().replace(b"levels[0], 1.0, 1", b"levels[0], 4.0, 1"))
+    assert run() == ["2.0", "True"]
+
+
+def test_runs_with_nowhere_to_write_a_cache(copied):
+    # A file in the way stops even the superuser.
+    blocker = copied / "__pycache__"
+    blocker.touch()
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocker)
+    done = python(code=WATER_FILL, PYTHONPATH=copied.parent, **homes)
+    assert (done.stdout.split(), done.stderr) == (["0.5", "True"], "")
+    assert not list(copied.parent.rglob("*.nbi"))
