@@ -1,4 +1,4 @@
-"""Where BLAS and LAPACK overtake the hand loops, on one thread: `python -m benchmarks.crossover`."""
+"""Where BLAS and LAPACK overtake the hand loops: `python -m benchmarks.crossover`."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What a careful user could write with NumPy, SciPy and pymanopt: the peers that we are timed beside.
+"""What a careful user could write with NumPy, SciPy and pymanopt: our peers.
 
 They call LAPACK directly where NumPy's wrappers would cost more than the work, never form an
 N x N matrix or an inverse, and take links that are already in units where noise is 1.
@@ -156,7 +156,7 @@ def numpy_pgm(link: Link, iterations: int) -> Array:
 
 
 def _enough(allowed: float, in_theta: Array, in_q: Array) -> bool:
-    """The sufficient-increase test, with an eigensolve only where the Frobenius norm is undecided."""
+    """The sufficient-increase test, with an eigensolve only where cheaper bounds cannot tell."""
     allowed -= np.vdot(in_theta, in_theta).real
     frobenius = np.vdot(in_q, in_q).real
     if not frobenius / len(in_q) <= allowed < frobenius:

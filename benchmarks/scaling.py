@@ -100,7 +100,8 @@ def loading() -> str:
 
 
 def main() -> None:
-    multiprocessing.forkserver.ensure_running()  # While this process, whose peak it takes, is small.
+    # A child's peak begins at its parent's, so the parent is started while all is small.
+    multiprocessing.forkserver.ensure_running()
     print(prepare(), end="\n\n")
     rayleigh(1, 1, 1).solve()
     seconds, peak, _ = in_fresh_process(million_elements)

@@ -100,7 +100,11 @@ def entry(name: str, index: tuple[int, ...]) -> str:
 def finite_copy(name: str, array: NDArray[Any]) -> Complex:
     """A contiguous complex copy of `array`, which must hold no NaN or infinity."""
     require_memory(16 * array.size, f"a copy of {name}, of shape {array.shape},")
-    copy = np.array(array, dtype=np.complex128, order="C")
+    if array.dtype == np.complex128:
+        copy = array.copy()
+    else:
+        with np.errstate(all="ignore"):  # What overflows in the cast is named below.
+            copy = array.astype(np.complex128, order="C")
     # A finite sum of squares proves it in one quick pass.
     if not math.isfinite(np.vdot(copy, copy).real) and (bad := ~np.isfinite(copy)).any():
         index = first_index(bad)

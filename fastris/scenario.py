@@ -191,7 +191,7 @@ class Scenario:
         return [math.sqrt(self.direct_gain) * self.direct_link, math.sqrt(self.indirect_gain), 1.0]
 
     def _gaussians(self, indices: range, variance: float, seed: int, stream: int) -> list[Complex]:
-        """The three matrices with CN(0, variance) entries, times their path loss, for each index."""
+        """The three matrices with CN(0, variance) entries, at their path loss, per index."""
         shapes = [(self.n_rx, self.n_tx), (self.n_ris, self.n_tx), (self.n_rx, self.n_ris)]
         size = 16 * (len(indices) + 4) * sum(map(math.prod, shapes))
         require_memory(size, f"a sample of {len(indices)} channels")

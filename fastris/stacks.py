@@ -20,7 +20,7 @@ def distinct(array: NDArray[Any], core: int) -> NDArray[Any]:
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """Mark `array` read-only. Every kernel input is, since a mix would compile twice."""
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 

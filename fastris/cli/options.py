@@ -94,7 +94,7 @@ def grid(axes: list[str]) -> dict[str, list[Any]]:
         name = name.strip().replace("-", "_")
         if not equals or name in over:
             raise ValueError(
-                f"--over takes FIELD=VALUES, once per field, as in ris_position=40,460; got {axis!r}"
+                f"--over takes FIELD=VALUES, once per field, as in n_tx=4,8; got {axis!r}"
             )
         over[name] = [
             field_value(name, text) for part in values.split(",") for text in _expand(part)

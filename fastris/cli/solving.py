@@ -94,9 +94,8 @@ def _solve_and_print(
     smallest = fastris.Channel(None, [[1]], [[1]])
     fastris.solve(smallest[None][:0], **settings)  # Checks the flags before anything compiles.
     # Compiling, or loading the compiled code, is no part of the time that is reported.
-    fastris.solve(
-        smallest, **settings | {"power": 1, "noise": 1, "tol": 0, "max_iter": 0, "starts": 1}
-    )
+    idle: dict[str, Any] = {"power": 1, "noise": 1, "tol": 0, "max_iter": 0, "starts": 1}
+    fastris.solve(smallest, **settings | idle)
     began = time.perf_counter()
     solution = fastris.solve(channel, **settings, progress=options.wants_bar(progress))
     seconds = time.perf_counter() - began
@@ -118,7 +117,8 @@ def _solve_and_print(
         print(json.dumps(lists | sizes | {"seconds": seconds, "settings": solution.settings}))
         return
     print(
-        f"channels              {links}, with Nt={channel.n_tx}, Nr={channel.n_rx}, N={channel.n_ris}"
+        f"channels              {links}, with Nt={channel.n_tx}, Nr={channel.n_rx}, "
+        f"N={channel.n_ris}"
     )
     print(f"method                {solution.settings['method']}")
     if links:

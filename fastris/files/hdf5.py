@@ -11,12 +11,18 @@ from numpy.typing import NDArray
 from fastris.files.matlab import dense
 from fastris.files.tree import Budget, Cells, FileError, Leaf, Node, Other, Struct, kind_of
 
+_CLASS = "MATLAB_class"
 _NUMERIC = {"", "double", "single", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64))}
 
 
 def _class(item: Any) -> str:
-    name = item.attrs.get("MATLAB_class", "")
-    return name.decode("latin-1") if isinstance(name, bytes) else str(name)
+    """MATLAB writes its class as text of a fixed length.
+
+    Any other kind is left unread: it lies in a heap which, if damaged, can hang the HDF5 library.
+    """
+    if _CLASS not in item.attrs or item.attrs.get_id(_CLASS).dtype.kind != "S":
+        return ""
+    return str(np.ravel(item.attrs[_CLASS])[0].decode("latin-1"))
 
 
 def _kind(dtype: Any) -> Any:
@@ -65,7 +71,9 @@ def _members(group: Any, budget: Budget, depth: int) -> dict[str, Any]:
 
 def _struct(group: Any, budget: Budget, depth: int) -> Node:
     members = _members(group, budget, depth)
-    if not members or not all(_holds_references(m) and not _class(m) for m in members.values()):
+    if not members or not all(
+        _holds_references(m) and _CLASS not in m.attrs for m in members.values()
+    ):
         return {name: _node(member, budget, depth + 1) for name, member in members.items()}
     # A struct array keeps each field as references with no class of their own.
     fields = [_referenced(member, budget, depth) for member in members.values()]
@@ -78,7 +86,7 @@ def _node(item: Any, budget: Budget, depth: int) -> Node:
     if isinstance(item, h5py.Group):
         if "MATLAB_sparse" in item.attrs and name in _NUMERIC:
             shape = int(item.attrs["MATLAB_sparse"]), item["jc"].size - 1
-            kind = _kind(item["data"].dtype) if "data" in item else "real"
+            kind: Any = _kind(item["data"].dtype) if "data" in item else "real"
             return Leaf(shape, kind, functools.partial(_sparse, item, shape, budget))
         return _struct(item, budget, depth) if name in ("", "struct") else Other(f"a {name}")
     if not isinstance(item, h5py.Dataset) or item.shape is None or item.attrs.get("MATLAB_empty"):
@@ -94,7 +102,7 @@ def scan(path: Path, file: Any) -> Struct:
     """The variables of an open file, which must stay open while they are read."""
     budget = Budget(path)
     members = _members(file, budget, 0)
-    if not file.userblock_size and not any(map(_class, members.values())):
+    if not file.userblock_size and not any(_CLASS in m.attrs for m in members.values()):
         raise FileError(
             f"{path} is HDF5 but not a MAT-file, so the order of its axes is unknown; from Octave, "
             "save with -v7, and from Python, with numpy.savez"

@@ -162,7 +162,7 @@ def _oddness(layout: Layout, batch_axis: int | None) -> tuple[int, ...]:
     return (
         not _is_vouched_for(layout),
         0 if batch_axis is None else -layout.squeezed,
-        layout.n_ris == 1 and any(len(view.variable.shape) == 1 for view in layout.surface),
+        layout.n_ris == 1 and any(v.squeezed or len(v.variable.shape) == 1 for v in layout.surface),
         slices and few_elements and (batch_axis is not None or first.elements_last),
         slices and unconfirmed and len(first.variable.shape) < 3 and layout.n_tx > 1,
     )

@@ -71,7 +71,8 @@ class _File:
         kind, _, flags_type, flags_size, flags = struct.unpack_from(self.order + "5I", data, at)
         _require((kind, flags_type, flags_size) == (_MATRIX, 6, 8), "a variable's tag is malformed")
         _require(_CELL <= flags & 0xFF <= _OPAQUE + 1, "a variable is of no known class")
-        name_at, shape = at + 24, ()
+        name_at = at + 24
+        shape: tuple[int, ...] = ()
         if flags & 0xFF != _OPAQUE:
             kind, sizes, name_at = self.element(data, name_at)
             shape = struct.unpack(f"{self.order}{len(sizes) // 4}i", sizes)
@@ -99,7 +100,11 @@ class _File:
 
         head = self.head(data, at)
         name = struct.pack(self.order + "II8s", _INT8, 1, b"x")
-        parts = [data[at + 8 : head.name_at], name, data[head.body : self.leaf_end(data, head)]]
+        parts: list[bytes | memoryview] = [
+            data[at + 8 : head.name_at],
+            name,
+            data[head.body : self.leaf_end(data, head)],
+        ]
         tag = struct.pack(self.order + "II", _MATRIX, sum(map(len, parts)))
         header = b"MATLAB".ljust(124) + self.header[124:]
         array = loadmat(io.BytesIO(b"".join([header, tag, *parts])), spmatrix=False)["x"]
@@ -108,13 +113,15 @@ class _File:
         return array
 
     def node(self, data: memoryview, at: int, depth: int) -> tuple[Node, int]:
-        """The array at `at`, and where it ends. Octave's stated lengths can be off, so parts rule."""
+        """The array at `at`, and where its parts end: Octave's stated lengths can be off."""
         kind, size = struct.unpack_from(self.order + "II", data, at)
         if (kind, size) == (_MATRIX, 0):
             return Other("empty"), at + 8
         head = self.head(data, at)
         if head.is_leaf:
-            return _leaf(head, functools.partial(self.decode, data, at)), self.leaf_end(data, head)
+            # Octave labels a sparse logical as a full one, so there the parts would mislead.
+            end = at + 8 + size if head.flags & _LOGICAL else self.leaf_end(data, head)
+            return _leaf(head, functools.partial(self.decode, data, at)), end
         if head.type not in (_CELL, _STRUCT):
             return _other(head), at + 8 + size
         count, at, fields = math.prod(head.shape), head.body, [""]
@@ -180,7 +187,7 @@ def _other(head: _Head) -> Other:
 
 
 def dense(matrix: Any) -> NDArray[Any]:
-    """A compressed-column matrix in full. SciPy writes wherever its indices point, so check them."""
+    """A checked compressed-column matrix in full: SciPy writes wherever the indices point."""
     matrix.check_format(full_check=True)
     _require(bool((matrix.indptr[1:] >= matrix.indptr[:-1]).all()), "sparse columns are disordered")
     return matrix.toarray()

@@ -82,6 +82,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             fields: dict[str, Any] = {"settings": settings}
             for name, dtype in _FIELDS.items():
                 if name != "trace" or name in shapes:
-                    array = np.array(leaves[name].read().reshape(shapes[name]), dtype, order="C")
+                    array: Any = np.array(
+                        leaves[name].read().reshape(shapes[name]), dtype, order="C"
+                    )
                     fields[name] = array if array.ndim else array.item()
     return fields

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from fastris import limits
@@ -92,11 +93,12 @@ class Budget:
 def reading(path: Path | str) -> Iterator[None]:
     """Report a parser's failure as damage. Between them, the libraries raise a dozen types."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # `Channel` names what is not finite.
+            yield
     except (FileError, limits.TooLargeError, PermissionError):
         raise
     except Exception as error:
+        cause = str(error) or type(error).__name__
         raise FileError(
-            f"{path} is truncated or damaged ({str(error) or type(error).__name__}); copy or save it "
-            "again"
+            f"{path} is truncated or damaged ({cause}); copy or save it again"
         ) from error

@@ -1,4 +1,4 @@
-"""The numeric variables in a file's tree: all of them, or the one that a MATLAB-style name picks."""
+"""The numeric variables in a file's tree: all of them, or one by its MATLAB-style name."""
 
 import dataclasses
 import math

@@ -117,8 +117,10 @@ def make_plan(
     empty = Scenario(ris_shape=(1, 1)).sample(0)
     checked = solve(empty, 1, 1, seed=checks.integer("seed", seed, 0), **options).settings
     max_iter = None if options["max_iter"] is None else checked["max_iter"]
-    common = [checked[name] for name in ("seed", "bits", "starts", "tol")]
-    return Plan(list(axes), points, realizations, Recipe(labelled, *common, max_iter=max_iter))
+    recipe = Recipe(
+        labelled, checked["seed"], checked["bits"], checked["starts"], checked["tol"], max_iter
+    )
+    return Plan(list(axes), points, realizations, recipe)
 
 
 def solve_chunk(point: Scenario, first: int, count: int, recipe: Recipe) -> Real:

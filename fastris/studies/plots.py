@@ -1,8 +1,8 @@
 """Line plots that stay legible in greyscale: of a sweep, and of any tidy table of curves."""
 
-import itertools
 import math
 import re
+from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fastris import extras
@@ -37,7 +37,7 @@ _MARKERS = "os^DvPX*"
 
 
 class Axes(NamedTuple):
-    """Which columns go where. The table also has ``curve``, and may have ``panel`` and ``error``."""
+    """Which columns go where. The table has ``curve``, and perhaps ``panel`` and ``error``."""
 
     x: str
     y: str = "rate"
@@ -52,7 +52,7 @@ def plot_curves(
 ) -> "Figure":
     """A plot per ``panel``, a line per ``curve``, and a band of plus and minus ``error``."""
     panels = list(table.groupby("panel", sort=False)) if "panel" in table else [("", table)]
-    styles = zip(*map(itertools.cycle, (_COLOURS, _DASHES, _MARKERS)), strict=False)
+    styles = zip(cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS), strict=False)
     style = dict(zip(table.curve.unique(), styles, strict=False))
     columns = min(len(panels), columns)
     rows = math.ceil(len(panels) / columns)
@@ -131,7 +131,7 @@ def plot_sweep(table: "pandas.DataFrame", x: str | None = None) -> "Figure":
             f"table must be the DataFrame that sweep returns, got {type(table).__name__}"
         )
     fields = list(table.columns[: table.columns.get_loc("method")])
-    if (x := x or next(iter(fields), None)) not in fields:
+    if (x := x or next(iter(fields), "")) not in fields:
         raise ValueError(f"x must be one of the swept fields {fields}, got {x!r}")
     keys = ["method", *fields]
     means = table.groupby(keys, sort=False).rate.agg(rate="mean", sem="sem", n="size").reset_index()

@@ -1,4 +1,4 @@
-"""The Cholesky factor of I + S S^H, its log-determinant, and solves with it. No inverse is formed."""
+"""The Cholesky factor of I + S S^H, its log-determinant, and solves with it, with no inverse."""
 
 import math
 

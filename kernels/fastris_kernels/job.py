@@ -94,7 +94,7 @@ class Outcome(NamedTuple):
     streams: int
     iterations: int
     converged: bool
-    count: int
+    multiplications: int
 
 
 @kernel
@@ -114,5 +114,5 @@ def report(job: Job, index: int, state: State, outcome: Outcome) -> None:
             count += len(beams) + 1
         q[i, i] = q[i, i].real
     figures = job.figures[index]
-    figures[RATE], figures[MULTIPLICATIONS] = nats * BITS_PER_NAT, outcome.count + count
+    figures[RATE], figures[MULTIPLICATIONS] = nats * BITS_PER_NAT, outcome.multiplications + count
     figures[ITERATIONS], figures[CONVERGED] = outcome.iterations, 1.0 if outcome.converged else 0.0

@@ -59,7 +59,7 @@ class Climb(NamedTuple):
     streams: int
     gap: float  # The misalignment
     iterations: int  # Since the solve began
-    count: int  # In this climb alone
+    multiplications: int  # In this climb alone
 
 
 @kernel
@@ -158,7 +158,11 @@ def _climb_elsewhere(work: Work, tol: float, limit: int, top: Climb, trace: Arra
         return other
     copy(as_row(work.kept), as_row(theta))
     return Climb(
-        top.nats, top.streams, top.gap, top.iterations, other.count + _evaluate(work, theta)[2]
+        top.nats,
+        top.streams,
+        top.gap,
+        top.iterations,
+        other.multiplications + _evaluate(work, theta)[2],
     )
 
 
@@ -168,7 +172,7 @@ def _optimise(job: Job, index: int, work: Work, count: int) -> Outcome:
     if not len(job.theta0):
         count += aligned_start(state, 0)
     top = _climb(work, tol, limit, Climb(0.0, 0, 0.0, 0, 0), trace)
-    count += top.count
+    count += top.multiplications
     if not len(job.theta0) and _AT_ONCE < top.iterations < limit:
         (direct, products), (whole, more) = energy(state.link.direct), energy(state.z)
         count += products + more
@@ -176,15 +180,15 @@ def _optimise(job: Job, index: int, work: Work, count: int) -> Outcome:
             copy(as_row(state.theta), as_row(work.kept))
             count += aligned_start(state, 1)
             top = _climb_elsewhere(work, tol, limit, top, trace)
-            count += top.count
+            count += top.multiplications
     if top.gap <= _FLAT * top.nats and top.iterations < limit:
         copy(as_row(state.theta), as_row(work.kept))
         count += jolt(state.theta)
         top = _climb_elsewhere(work, tol, limit, top, trace)
-        count += top.count
+        count += top.multiplications
     if job.tol == 0.0 and top.iterations < limit:
         top = _climb(work, -1.0, limit, top, trace)
-        count += top.count
+        count += top.multiplications
     streams, products = best_beams(work.modes, top.streams, state.beams)
     converged = job.tol > 0.0 and top.gap <= job.tol * top.nats
     return Outcome(streams, top.iterations, converged, count + products)

@@ -64,7 +64,7 @@ def estimate_capacity(z: Matrix, modes: Modes) -> tuple[float, int, int]:
 
 @kernel
 def capacity(z: Matrix, modes: Modes) -> tuple[float, int, int]:
-    """The water-filled rate and its streams. Leaves the modes for `best_weights` and `best_beams`."""
+    """The water-filled rate and its streams. Prepares `best_weights` and `best_beams`."""
     nats, streams, count = estimate_capacity(z, modes)
     gains = modes.eigen.values
     count += eigenvectors(modes.eigen, modes.basis[:streams])

@@ -95,7 +95,7 @@ def misalignment(
     """To second order, the rate that turning each element to its gradient would gain.
 
     It is zero exactly where theta is stationary, and being a rate it has no scale of its own. Each
-    angle's derivative goes to `slope`, and the inverse of its curvature, 1 / (2 |g|), to `softness`.
+    angle's derivative goes to `slope`, and its inverse curvature, 1 / (2 |g|), to `softness`.
     """
     sums = splat(0.0)
     for j in range(0, len(theta), LANES):

@@ -157,7 +157,8 @@ def test_no_kind_of_input_compiles_again():
         fastris.solve(fastris.Channel(None, [[1]], [[1]]), 1.0, 1.0)
         h = np.asfortranarray(np.arange(1, 25, dtype=np.float32).reshape(2, 4, 3))
         with event.install_recorder("numba:compile") as compiles:
-            for channel in (fastris.Channel(None, h, h.mT.astype(int))[::-1], fastris.Scenario().sample(2)[1]):
+            odd = fastris.Channel(None, h, h.mT.astype(int))[::-1]
+            for channel in (odd, fastris.Scenario().sample(2)[1]):
                 fastris.solve(channel, 1, np.float32(1), theta0="random", q0="random", tol=0,
                               max_iter=np.int32(3), trace=True, starts=2)
         print(len(compiles.buffer))

@@ -53,7 +53,8 @@ def test_npy_files_and_a_single_link(run):
 
 def test_simulate_takes_every_field(run):
     done = run(
-        "simulate --indoor --ris-shape 3x4 --n-rx 2 --no-direct-link --rician-k inf --noise '-80 dBm' --realizations 2 --json"
+        "simulate --indoor --ris-shape 3x4 --n-rx 2 --no-direct-link --rician-k inf "
+        "--noise '-80 dBm' --realizations 2 --json"
     )
     link = fastris.Scenario.indoor(ris_shape=(3, 4), n_rx=2, direct_link=False, rician_k=np.inf)
     assert json.loads(done.stdout)["rate"] == pytest.approx(
@@ -67,7 +68,8 @@ def test_not_converging_is_a_note(run):
 
 
 def test_sweep_writes_a_table_and_a_plot(run, tmp_path):
-    line = "sweep --over power=0:10:20dBm --over direct-link=true,no --method lbfgs,no_surface --realizations 3"
+    line = "sweep --over power=0:10:20dBm --over direct-link=true,no "
+    line += "--method lbfgs,no_surface --realizations 3"
     assert run(f"{line} --out a.csv --plot a.png --checkpoint a.db").exit_code == 0
     table = pd.read_csv("a.csv")
     assert (len(table), table.power.unique().tolist()) == (36, [0.001, 0.01, 0.1])

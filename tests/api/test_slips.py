@@ -23,7 +23,8 @@ def spoilt(array, index, value):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("-120 dBW", 1e-12), ("-90dBm", 1e-12), (" \u2212 90\u00a0DBM ", 1e-12), ("\u201390 dB m", 1e-12),
+        ("-120 dBW", 1e-12), ("-90dBm", 1e-12), (" \u2212 90\u00a0DBM ", 1e-12),
+        ("\u201390 dB m", 1e-12), ("-9e1dbm", 1e-12), ("+30 dBm", 1),
         ("250 mW", 0.25), ("250mw", 0.25), ("2 w", 2), ("+.5e1 W", 5), ("1e-12", 1e-12),
         ("1e\u221212 W", 1e-12), ("0 dBW", 1), (np.float32(2), 2), (np.array(3), 3),
     ],
@@ -78,8 +79,9 @@ def test_bad_values(options, message):
 
 @pytest.mark.parametrize(
     "options",
-    [{"power": None}, {"power": True}, {"power": [1, 2]}, {"noise": 1j}, {"bits": 1.5}, {"bits": True},
-     {"method": PGM}, {"trace": "no"}, {"channel": (H_DIR, H1, H2)}, {"theta0": [None] * 5}],
+    [{"power": None}, {"power": True}, {"power": [1, 2]}, {"noise": 1j}, {"bits": 1.5},
+     {"bits": True}, {"method": PGM}, {"trace": "no"},
+     {"channel": (H_DIR, H1, H2)}, {"theta0": [None] * 5}],
 )  # fmt: skip
 def test_wrong_types(options):
     with pytest.raises(TypeError, match=f"{next(iter(options))} must be"):
@@ -157,7 +159,8 @@ def test_work_beyond_memory_is_refused_before_it_is_allocated():
     code = """
         import resource, numpy as np, psutil, fastris
         from fastris.limits import TooLargeError
-        link, large = fastris.Scenario().sample(1), fastris.Scenario(n_tx=1, n_rx=1, ris_shape=(1000, 1000)).sample(1)
+        link = fastris.Scenario().sample(1)
+        large = fastris.Scenario(n_tx=1, n_rx=1, ris_shape=(1000, 1000)).sample(1)
         fastris.solve(link, 1, 1e-12)
         resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**29,) * 2)
         resource.setrlimit(resource.RLIMIT_CPU, (120, 120))

@@ -71,7 +71,9 @@ def reported(name, arguments, result):
     if name == "solve":
         return np.asarray(arguments["job"].figures)[:, 3].sum()
     if name == "report":
-        return arguments["job"].figures[arguments["index"], 3] - arguments["outcome"].count
+        return (
+            arguments["job"].figures[arguments["index"], 3] - arguments["outcome"].multiplications
+        )
     last = result[-1] if isinstance(result, tuple) else result
     if name in NOT_COUNTING or type(last) is not int:
         return 0

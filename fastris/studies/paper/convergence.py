@@ -15,14 +15,14 @@ ENDS = {"Surface at 40 m": NEAR_TX, "Surface at 460 m": NEAR_RX}
 
 
 def _run(link: fastris.Scenario, channel: fastris.Channel, **options: Any) -> fastris.Solution:
-    options = {"method": "pgm", "max_iter": ITERATIONS, "tol": 0, "trace": True} | options
-    return fastris.solve(channel, link.power, link.noise, **options)
+    usual: dict[str, Any] = {"method": "pgm", "max_iter": ITERATIONS, "tol": 0, "trace": True}
+    return fastris.solve(channel, link.power, link.noise, **usual | options)
 
 
 def _rows(panel: str, curves: dict[str, Any]) -> Rows:
     """From each curve's solution or constant rates, the mean at every iteration."""
     for curve, result in curves.items():
-        rates = result.trace if isinstance(result, fastris.Solution) else result[:, None]
+        rates: Any = result.trace if isinstance(result, fastris.Solution) else result[:, None]
         means = rates.mean(axis=0)
         for iteration in range(ITERATIONS + 1):
             rate = means[min(iteration, len(means) - 1)]

@@ -91,7 +91,7 @@ def _address(e: Emitter) -> Any:
 
 
 def reference(value: int) -> int:
-    """The address of a 32-bit copy of `value`, as Fortran takes integers. For compiled code only."""
+    """The address of a 32-bit copy of `value`, as Fortran takes integers. Compiled only."""
     raise TypeError("uncompiled kernels do not call Fortran")
 
 

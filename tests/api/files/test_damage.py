@@ -90,7 +90,8 @@ DAMAGE = """
     read = fastris.Solution.load if "solution" in path.name else fastris.load
     def numbers():
         found = read(path)
-        return [np.array(getattr(found, name)).tolist() for name in ("h_dir", "cascaded", "theta", "rate") if hasattr(found, name)]
+        names = "h_dir", "cascaded", "theta", "rate"
+        return [np.array(getattr(found, name, 0)).tolist() for name in names]
     whole, original = path.read_bytes(), numbers()
     for trial in range(int(sys.argv[2])):
         data = bytearray(whole[: rng.integers(len(whole))] if trial % 5 == 0 else whole)

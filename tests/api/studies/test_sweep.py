@@ -88,13 +88,15 @@ def test_a_dask_cluster_of_two_processes(table, tmp_path):
     code = f"""
         import subprocess, sys, distributed, fastris
         from fastris import Scenario
-        options = dict(host="127.0.0.1", dashboard_address=None, scheduler_kwargs={{"dashboard_address": "127.0.0.1:0"}})
-        with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, cluster.get_client() as client:
-            found = fastris.sweep({SMALL!r}, **{STUDY!r}, executor=client.get_executor(), chunk_size=2)
-            print(found.rate.tolist())
+        cluster = distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        )
+        with cluster, cluster.get_client() as client:
+            options = dict({STUDY!r}, executor=client.get_executor(), chunk_size=2)
+            print(fastris.sweep({SMALL!r}, **options).rate.tolist())
             print(list(client.run(lambda: "fastris" in sys.modules).values()))
-            flags = "--over ris_position=40,460 --over ris_shape=2x2,3x4 --realizations 7 --seed 3".split()
-            subprocess.run([sys.executable, "-m", "fastris", "sweep", *flags, "--scheduler",
+            flags = "--over ris_position=40,460 --over ris_shape=2x2,3x4 --realizations 7 --seed 3"
+            subprocess.run([sys.executable, "-m", "fastris", "sweep", *flags.split(), "--scheduler",
                             cluster.scheduler_address, "--out", sys.argv[1]], check=True)
     """
     lines = output_of(tmp_path / "a.csv", code=code).splitlines()
@@ -123,8 +125,11 @@ def test_a_killed_sweep_resumes_to_the_same_table(tmp_path):
         import sys, time, fastris
         from fastris.studies import sweeps
         solve = sweeps.solve_chunk
-        sweeps.solve_chunk = lambda point, first, *rest: time.sleep(999) if first == 70 else solve(point, first, *rest)
-        fastris.sweep(fastris.Scenario(), realizations=2000, chunk_size=10, checkpoint=sys.argv[1], threads=2)
+        def stall(point, first, *rest):
+            return time.sleep(999) if first == 70 else solve(point, first, *rest)
+        sweeps.solve_chunk = stall
+        options = dict(realizations=2000, chunk_size=10, threads=2)
+        fastris.sweep(fastris.Scenario(), checkpoint=sys.argv[1], **options)
     """  # fmt: skip
     with subprocess.Popen([sys.executable, "-c", code, path]) as child:
         deadline = time.monotonic() + 200

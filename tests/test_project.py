@@ -1,0 +1,85 @@
+"""The shape of the project: which way imports run, and that its documentation works."""
+
+import ast
+import re
+import shlex
+
+import pytest
+from typer.testing import CliRunner
+
+import fastris
+from benchmarks.suites.cases import rayleigh
+from fastris.cli.app import app
+from tests.api.files import writers
+from tests.support import ROOT, output_of
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports(folder, pattern):
+    """What the matching files import when they are loaded."""
+    for path in (ROOT / folder).glob(pattern):
+        for node in ast.parse(path.read_bytes()).body if path.stem[:2] != "__" else []:
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from (f"{prefix}{alias.name}." for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("folder", "pattern", "above"),
+    [
+        ("kernels", "**/*.py", ("fastris.",)),
+        ("fastris", "*.py", ("fastris.files.", "fastris.studies.", "fastris.cli.")),
+        ("fastris/files", "*.py", ("fastris.solver.", "fastris.studies.", "fastris.cli.")),
+        ("fastris/studies", "**/*.py", ("fastris.cli.",)),
+    ],
+)
+def test_imports_run_one_way(folder, pattern, above):
+    found = list(imports(folder, pattern))
+    assert found
+    assert [name for name in found if name.startswith(above)] == []
+
+
+def test_importing_loads_no_optional_or_command_line_package():
+    loaded = set(output_of(code="import sys, fastris; print(*sys.modules)").split())
+    assert not loaded & {"pandas", "matplotlib", "distributed", "typer", "rich", "h5py", "scipy.io"}
+
+
+@pytest.fixture
+def users_folder(tmp_path, monkeypatch):
+    """The files that the examples speak of."""
+    monkeypatch.chdir(tmp_path)
+    link = rayleigh(4, 2, 16, 3).channel
+    writers.mat7(
+        tmp_path / "channels.mat", {"Hd": 1e-5 * link.h_dir, "G": 1e-5 * link.h1, "Hr": link.h2}
+    )
+    stored = {
+        "BU": 1e-5 * link.h_dir[0].conj().T,
+        "BI": 1e-5 * link.h1[0],
+        "IU": link.h2[0].conj().T,
+    }
+    writers.mat7(tmp_path / "workspace.mat", {"ch": stored})
+
+
+@pytest.mark.filterwarnings("ignore::fastris.ConvergenceWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, users_folder):
+    text, names = page.read_text(encoding="utf-8"), {}
+    assert text.startswith("# ")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for language, block in re.findall(
+        r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
+    ):
+        if language == "python":
+            exec(compile(block, page.name, "exec"), names)
+        for line in re.findall(r"^fastris (.*)", block.replace("\\\n", " "), re.MULTILINE):
+            # The cluster and the whole of `reproduce` have tests of their own.
+            if "--scheduler" not in line and not line.startswith("reproduce --out"):
+                done = CliRunner().invoke(app, shlex.split(line, comments=True))
+                assert done.exit_code == 0, line + done.stderr
+
+
+def test_the_manual_names_all_that_is_public():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert [name for name in fastris.__all__ if name not in manual] == []
