@@ -55,7 +55,10 @@ def _hops(variables: list[Variable], request: Request, role: str) -> list[Variab
         and (variable.key in NAMES[role] or (variable.key in EITHER and variable.size != 1))
     ]
     # Beside matrices, scalars under such names are path losses and the like.
-    return [variable for variable in found if variable.size != 1] or found
+    found = [variable for variable in found if variable.size != 1] or found
+    # Beside an H1, a G is a rival if it has the same shape. It is never a fallback for a misfit.
+    clear = {variable.shape for variable in found if variable.key in NAMES[role] and variable.size}
+    return [v for v in found if v.key in NAMES[role] or not clear or v.shape in clear]
 
 
 def _surfaces(variables: list[Variable], request: Request) -> list[tuple[Variable, ...]]:
@@ -141,13 +144,15 @@ class _Search:
             self.reasons.append(self.misfit(surface, real[0] if real else None))
 
     def stray_direct(self, surface: tuple[Variable, ...]) -> Variable | None:
-        """A complex variable under an unknown name that has just the shape of the direct link."""
+        """A variable under an unknown name that has just the shape of the direct link."""
         if any(v.key in NAMES["h_dir"] - _DOUBTFUL for v in _directs(self.variables, surface)):
             return None  # The file itself says that the link is zero.
         used = {variable.name for variable in surface}
+        all_real = not any(variable.is_complex for variable in surface)
         for variable in self.variables:
             nearby = variable.scope == surface[0].scope and variable.name not in used
-            if nearby and variable.is_complex and self.fit(surface, variable):
+            alike = variable.is_complex or (all_real and variable.size > 1)
+            if nearby and alike and self.fit(surface, variable):
                 return variable
         return None
 

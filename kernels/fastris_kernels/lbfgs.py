@@ -30,6 +30,8 @@ _ARMIJO = 1e-4
 _ROUNDING = 1e-15
 #: Climbing does not bring the misalignment this low; symmetry does, also at saddles and minima.
 _FLAT = 1e-22
+#: The same for a start, which may have been rounded to single precision.
+_FLAT_START = 1e-13
 #: A direct link with less than this share of Z's energy does not single out one optimum, so a
 #: second start is tried, unless the first was at an optimum within `_AT_ONCE` iterations.
 _WEAK_DIRECT_LINK = 0.05
@@ -181,7 +183,7 @@ def _optimise(job: Job, index: int, work: Work, count: int) -> Outcome:
             count += aligned_start(state, 1)
             top = _climb_elsewhere(work, tol, limit, top, trace)
             count += top.multiplications
-    if top.gap <= _FLAT * top.nats and top.iterations < limit:
+    if top.gap <= (_FLAT if top.iterations else _FLAT_START) * top.nats and top.iterations < limit:
         copy(as_row(state.theta), as_row(work.kept))
         count += jolt(state.theta)
         top = _climb_elsewhere(work, tol, limit, top, trace)

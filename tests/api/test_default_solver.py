@@ -55,9 +55,14 @@ def test_it_never_falls_and_stops_at_once_from_an_optimum(rng):
     ],
     ids=["paths cancel", "direct link cancelled", "minimum", "saddle"],
 )
-def test_it_leaves_a_start_with_no_gradient(h_dir, h2, amplitude):
+@pytest.mark.parametrize("rounding", [0, 1e-7j])
+def test_it_leaves_a_start_with_no_gradient(h_dir, h2, amplitude, rounding):
     found = fastris.solve(
-        fastris.Channel(h_dir, np.ones((4, 1)), [h2]), 1, 1, theta0=np.ones(4), trace=True
+        fastris.Channel(h_dir, np.ones((4, 1)), [h2]),
+        1,
+        1,
+        theta0=np.ones(4) + rounding,
+        trace=True,
     )
     assert found.rate == pytest.approx(np.log2(1 + amplitude**2), abs=1e-4)
     assert np.diff(found.trace).min() >= 0

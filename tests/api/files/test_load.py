@@ -208,6 +208,12 @@ MISO, SISO = support.link(4, 1, 6), support.link(1, 1, 6)
         (named(LINK) | {"Hd": BATCH.h_dir[1]}, LINK, "--h-dir h_dir --h1 h1 --h2 h2"),
         (named(LINK, ("Hsomething", "H1", "H2")), LINK, "--h-dir Hsomething"),
         (named(LINK, ("H", "H1", "H2")), LINK, "--h-dir H"),
+        (
+            {"H": LINK.h_dir, "H1": LINK.h1, "H2": LINK.h2.conj().T},
+            LINK.without_direct_link(),
+            '--h-dir none --h1 H1 --h2 "H2\'"',
+        ),
+        ({"G": BATCH.h1[1]} | named(LINK), LINK, "--h-dir h_dir --h1 h1 --h2 h2"),
         ({"h1": SISO.h1, "h2": SISO.h2, "d": 50.0}, SISO.without_direct_link(), "--h-dir none"),
         (named(LINK, ("hd", "h2", "h1")), LINK, "--h-dir hd --h1 h2 --h2 h1"),
         (
