@@ -16,12 +16,12 @@ from benchmarks.timing import duration, markdown, prepare, race
 def duel(
     label: str, count: int, ours: Callable[[Case], float], peer: Callable[..., float]
 ) -> list[str]:
-    """One call per channel on each side, each channel at its best of five."""
-    seconds, rates = np.zeros(2), np.zeros(2)
-    for link in drawn(fastris.Scenario(), count).links():
-        sides = functools.partial(ours, link), functools.partial(peer, peers.Link.of(*link))
-        rates += [side() for side in sides]
-        seconds += [race(side)[0] for side in sides]
+    """One call per channel on each side. Sides take turns; a channel counts at its best of five."""
+    links = drawn(fastris.Scenario(), count).links()
+    calls = [functools.partial(ours, link) for link in links]
+    calls += [functools.partial(peer, peers.Link.of(*link)) for link in links]
+    rates = np.reshape([call() for call in calls], (2, count)).sum(axis=1)
+    seconds = np.reshape(race(*calls), (2, count)).sum(axis=1)
     means = " / ".join(f"{rate:.4f}" for rate in rates / count)
     return [label, *map(duration, seconds / count), f"{seconds[1] / seconds[0]:.0f}x", means]
 
@@ -44,7 +44,7 @@ def solvers() -> str:
     rows = [
         duel("Default solver / SciPy's L-BFGS-B", 200, rate(), peers.scipy_lbfgs),
         duel("The same, building the `Channel` too", 200, from_arrays, peers.scipy_lbfgs),
-        duel("The same, `tol=5e-5` for an equal rate", 200, rate(tol=5e-5), peers.scipy_lbfgs),
+        duel("The same, `tol=1e-4` for an equal rate", 200, rate(tol=1e-4), peers.scipy_lbfgs),
         duel("PGM / NumPy, 50 iterations", 200, rate(method="pgm", tol=0, max_iter=50), pgm),
         duel("AO / NumPy, 20 outer iterations", 40, *ao(20)),
         duel("AO / NumPy, 1 outer iteration", 200, *ao(1)),

@@ -44,15 +44,13 @@ def in_fresh_process(work: Any, *args: Any) -> tuple[float, float, float]:
 def iteration_times() -> str:
     sizes, rows = [10**k for k in range(2, 7)], {method: [] for method in METHODS}
     for n_ris in sizes:
-        case, many = (
-            rayleigh(8, 4, n_ris, snr_db=10 - 10 * np.log10(n_ris)),
-            5 if n_ris > 1e4 else 9,
-        )
+        case = rayleigh(8, 4, n_ris, snr_db=30, direct=0.3)
         for method in METHODS:
-            options = {"method": method, "tol": 0, "theta0": "random"}
-            runs = [functools.partial(case.solve, max_iter=n, **options) for n in (1, 1 + many)]
-            short, long = race(*runs, rounds=max(3, 100_000 // n_ris))
-            rows[method].append((long - short) / many)
+            options = {"method": method, "tol": 0, "theta0": "random" if method == "ao" else None}
+            # The first iterations also touch the buffers for the first time.
+            runs = [functools.partial(case.solve, max_iter=n, **options) for n in (4, 14)]
+            short, long = race(*runs, rounds=max(4, 200_000 // n_ris))
+            rows[method].append((long - short) / 10)
     lines = [
         [
             method,

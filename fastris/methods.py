@@ -42,7 +42,7 @@ class LBFGS:
     name: ClassVar[str] = "lbfgs"
     default_max_iter: ClassVar[int] = 2000
 
-    memory: int = 5
+    memory: int = 3
 
     def __post_init__(self) -> None:
         _keep(self, memory=checks.integer("memory", self.memory, 1, 100))

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import threading
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
@@ -43,6 +44,10 @@ def measure(entry: Entry, data: Any, options: Any) -> int:
     return arena.used(probe)
 
 
+def _hears_ctrl_c() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 def run(
     task: Task,
     data: Any,
@@ -61,7 +66,7 @@ def run(
     alone = links < 2 or links * cost < _WORTH_THREADS
     workers = 1 if alone else min(threads or usable_cores(), links)
     require_memory(8 * length * workers, "the solver's working space")
-    if workers == 1 and links * cost * iterations < _BRIEF:
+    if workers == 1 and (links * cost * iterations < _BRIEF or not (advance or _hears_ctrl_c())):
         entry(data, options, 0, links, np.zeros(length))
         if advance:
             advance(links)

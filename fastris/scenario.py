@@ -18,6 +18,9 @@ from fastris.units import watts
 SPEED_OF_LIGHT = 3e8  # As the authors' program has it.
 
 _FADING_STREAM, _ERROR_STREAM = 10, 11
+#: Small realizations share a generator in blocks, since making one, and taking back the GIL after
+#: each draw, costs as much as the draw. Changing these changes every seeded sample.
+_BLOCK, _SMALL_REALIZATION = 16, 2**15  # Realizations, and real numbers in one.
 _INDOOR: dict[str, Any] = {
     "distance": 30,
     "ris_position": 5,
@@ -196,13 +199,15 @@ class Scenario:
         size = 16 * (len(indices) + 4) * sum(map(math.prod, shapes))
         require_memory(size, f"a sample of {len(indices)} channels")
         arrays = [np.empty((len(indices), *shape), complex) for shape in shapes]
-        parts = [array.view(float) for array in arrays]
-        for position, index in enumerate(indices):
-            draw = generator(seed, stream, index).standard_normal
-            for part in parts:
-                draw(out=part[position])
-        for part, amplitude in zip(parts, self._amplitudes(), strict=True):
-            part *= amplitude * math.sqrt(variance / 2)
+        edges = np.cumsum([0, *(2 * math.prod(shape) for shape in shapes)])
+        factors = [amplitude * math.sqrt(variance / 2) for amplitude in self._amplitudes()]
+        block = _BLOCK if edges[-1] <= _SMALL_REALIZATION else 1
+        for start in range(indices.start - indices.start % block, indices.stop, block):
+            first, stop = max(start, indices.start), min(start + block, indices.stop)
+            drawn = generator(seed, stream, start).standard_normal((stop - start, edges[-1]))
+            for array, factor, a, b in zip(arrays, factors, edges, edges[1:], strict=False):
+                rows = array[first - indices.start : stop - indices.start].view(float)
+                np.multiply(drawn[first - start :, a:b], factor, out=rows.reshape(-1, b - a))
         return arrays
 
     def sample(self, n: int, seed: int | None = 0, *, first: int = 0) -> Channel:

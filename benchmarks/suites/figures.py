@@ -10,7 +10,7 @@ from .cases import METHODS, PAPER_LINKS, drawn
 
 #: The mean over `CHANNELS` realizations of the best of 22 starts of the default solver, with
 #: tol=1e-10. They are recorded, so that a solver that gets worse cannot lower its own bar.
-BEST_KNOWN = {"default": 9.10478, "460 m, blocked": 5.2892, "indoor": 2.99917}
+BEST_KNOWN = {"default": 9.25372, "460 m, blocked": 5.29019, "indoor": 3.00202}
 CHANNELS = 50
 #: Added to each shortfall, since asv compares ratios and a ratio of two roundings means nothing.
 FLOOR = 1e-3

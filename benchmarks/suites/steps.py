@@ -91,7 +91,7 @@ def _step(step: int, job: Job, bench: Bench, streams: int) -> int:
         return lbfgs.turn(state.theta, reals[0], 1.0, reals[2], bench.trial)
     if step == 11:
         curvature.remember(bench.memory, 0, reals[0], reals[0], reals[3], reals[1])
-        curvature.ascent_direction(bench.memory, 5, reals[0], reals[1], 1.0, reals[2])
+        curvature.ascent_direction(bench.memory, 3, reals[0], reals[1], 1.0, reals[2])
         return 0
     if step == 12:
         return aligned_start(state, 0)
@@ -118,7 +118,7 @@ def _repeat(job: Job, order: Array, first: int, last: int, arena: Array) -> None
         real_zeros(arena, 4, n_ris),
         eigen.new_eigen(arena, n_tx),
         modes.new_modes(arena, n_rx, n_tx),
-        curvature.new_memory(arena, 5, n_ris),
+        curvature.new_memory(arena, 3, n_ris),
         sweep.new_sweep(arena, n_rx, n_tx, n_ris),
     )
     if first < last:

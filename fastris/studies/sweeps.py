@@ -26,9 +26,9 @@ from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE
 if TYPE_CHECKING:
     import pandas
 
-#: The channel entries of a chunk, by default: 4 MiB, which stays in cache from draw to solve.
+#: The channel entries of a chunk, by default: up to 4 MiB, which stays in cache from draw to solve.
 _CHUNK_ENTRIES = 2**18
-_MOST_PER_CHUNK = 100
+_MOST_PER_CHUNK = 128
 #: Chunks submitted and not yet collected, on an executor of unknown size.
 _IN_FLIGHT = 1024
 
@@ -147,7 +147,8 @@ def _missing(plan: Plan, done: Any, size: int | None) -> Iterator[Chunk]:
     """The chunks that cover what is not done, however that was cut up."""
     for index, point in enumerate(plan.points):
         entries = point.n_ris * (point.n_tx + point.n_rx) + point.n_tx * point.n_rx
-        step = size or max(1, min(_CHUNK_ENTRIES // entries, _MOST_PER_CHUNK))
+        most = max(1, min(_CHUNK_ENTRIES // entries, _MOST_PER_CHUNK))
+        step = size or 1 << (most.bit_length() - 1)  # Whole blocks of the random numbers.
         edges = np.flatnonzero(np.diff(done[index], prepend=True, append=True)).tolist()
         for start, stop in zip(edges[::2], edges[1::2], strict=True):
             for first in range(start, stop, step):

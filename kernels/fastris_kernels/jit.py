@@ -40,7 +40,7 @@ def _entry(function: Callable[..., Any]) -> Any:
     """The kernel as Python calls it: compiled together with its callees, and cached on disk."""
     externals.bind()
     # Numba names cache files after the function, and misses edits to callees in other files.
-    function.__qualname__ = f"{function.__name__}_{_digest()}"
+    function.__qualname__ = f"{function.__module__}.{function.__name__}_{_digest()}"
     dispatcher = numba.njit(function, **OPTIONS)
     with contextlib.suppress(RuntimeError):  # No folder is writable: compile in every process.
         dispatcher.enable_caching()

@@ -109,7 +109,7 @@ def _climb(work: Work, tol: float, limit: int, since: Climb, trace: Array) -> Cl
     """
     link, theta, iterations = work.state.link, work.state.theta, since.iterations
     nats, streams, count = _evaluate(work, theta)
-    pairs, scale, stepped = 0, 1.0, False
+    pairs, scale, stepped, trial, swapped = 0, 1.0, False, work.trial, False
     while True:
         record(trace, iterations, max(nats, since.nats))
         slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
@@ -124,15 +124,15 @@ def _climb(work: Work, tol: float, limit: int, since: Climb, trace: Array) -> Cl
 
         tried, active, stepped = nats, streams, False
         if iterations == since.iterations:  # Far from the top, a jump to the gradient gains most.
-            count += project_phases(work.gradient, work.trial)
-            tried, active, products = _evaluate(work, work.trial)
+            count += project_phases(work.gradient, trial)
+            tried, active, products = _evaluate(work, trial)
             count += products
         if not tried > nats:
             rise = ascent_direction(work.memory, pairs, slope, work.softness, scale, work.direction)
             length = 1.0
             while not is_set(link.stop):
-                count += turn(theta, work.direction, length, work.step, work.trial)
-                tried, active, products = _evaluate(work, work.trial)
+                count += turn(theta, work.direction, length, work.step, trial)
+                tried, active, products = _evaluate(work, trial)
                 count += products
                 promised = length * rise
                 stepped = tried - nats > max(_ARMIJO * promised, 0.0)
@@ -146,8 +146,10 @@ def _climb(work: Work, tol: float, limit: int, since: Climb, trace: Array) -> Cl
                     break
                 pairs, scale, iterations = 0, 1.0, iterations + 1
                 continue
-        copy(as_row(work.trial), as_row(theta))
+        theta, trial, swapped = trial, theta, not swapped
         nats, streams, iterations = tried, active, iterations + 1
+    if swapped:
+        copy(as_row(theta), as_row(work.state.theta))
     return Climb(nats, streams, gap, iterations, count)
 
 

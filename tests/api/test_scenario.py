@@ -41,7 +41,7 @@ def test_the_path_loss_ratio_for_any_k(k):
 
 def test_a_realization_depends_on_its_seed_and_number_alone():
     scenario = Scenario(ris_shape=(2, 3))
-    assert_same_channel(scenario.sample(3, 4, first=5), scenario.sample(9, 4)[5:8], 0)
+    assert_same_channel(scenario.sample(21, 4, first=13), scenario.sample(40, 4)[13:34], 0)
     blocked = dataclasses.replace(scenario, direct_link=False).sample(3, 4)
     assert_same_channel(blocked, scenario.sample(3, 4).without_direct_link(), 0)
     assert not np.isin(scenario.sample(3, 4).h2, scenario.sample(3, 5).h2).any()
