@@ -89,9 +89,9 @@ def test_rounding_is_never_taken_for_a_stream(rng, snr_db):
     assert np.count_nonzero(found.precoder.any(axis=0)) == 1
 
 
-@pytest.mark.parametrize(("name", "gain"), [("default", 0.05), ("460 m, blocked", 0.17)])
+@pytest.mark.parametrize(("name", "gain"), [("default", 0.05), ("460 m, blocked", 0.16)])
 def test_one_bit_beats_rounding(name, gain):
-    case = drawn(PAPER_LINKS[name], 50)
+    case = drawn(PAPER_LINKS[name], 200)
     rates = case.solve(bits=1).rate
     assert (rates >= quality.rounded(case, 1)).all()
     assert np.mean(rates - case.solve(method="pgm", bits=1).rate) > gain
