@@ -12,13 +12,14 @@ from benchmarks.suites.cases import Case, drawn, gaussian
 from benchmarks.suites.steps import Step
 from benchmarks.timing import duration, markdown, prepare, race
 
+#: From a link to the call that is timed, which returns the rate.
+Call = Callable[[Case], Callable[[], float]]
 
-def duel(
-    label: str, count: int, ours: Callable[[Case], float], peer: Callable[..., float]
-) -> list[str]:
+
+def duel(label: str, count: int, ours: Call, peer: Callable[..., float]) -> list[str]:
     """One call per channel on each side. Sides take turns; a channel counts at its best of five."""
     links = drawn(fastris.Scenario(), count).links()
-    calls = [functools.partial(ours, link) for link in links]
+    calls = [ours(link) for link in links]
     calls += [functools.partial(peer, peers.Link.of(*link)) for link in links]
     rates = np.reshape([call() for call in calls], (2, count)).sum(axis=1)
     seconds = np.reshape(race(*calls), (2, count)).sum(axis=1)
@@ -27,12 +28,12 @@ def duel(
 
 
 def solvers() -> str:
-    def rate(**options: Any) -> Callable[[Case], float]:
-        return lambda link: link.solve(threads=1, **options).rate
+    def rate(**options: Any) -> Call:
+        return lambda link: lambda: fastris.solve(*link, threads=1, **options).rate
 
-    def from_arrays(link: Case) -> float:
-        channel = fastris.Channel(link.channel.h_dir, link.channel.h1, link.channel.h2)
-        return fastris.solve(channel, link.power, link.noise, threads=1).rate
+    def from_arrays(link: Case) -> Callable[[], float]:
+        arrays = link.channel.h_dir, link.channel.h1, link.channel.h2
+        return lambda: fastris.solve(fastris.Channel(*arrays), *link[1:], threads=1).rate
 
     def pgm(link: peers.Link) -> float:
         return peers.numpy_pgm(link, 50)[-1]
