@@ -49,7 +49,7 @@ class LBFGS:
 
     def _task(self, problem: Problem) -> Task:
         return Task(
-            lbfgs.solve, self.memory, self.memory, problem.pass_cost, 3 * problem.max_iter + 9
+            lbfgs.solve, self.memory, self.memory, problem.pass_cost, 2 * problem.max_iter + 9
         )
 
 

@@ -17,8 +17,8 @@ Entry = Callable[[Any, Any, int, int, Real], None]
 Advance = Callable[[int], None]
 
 # Costs are in complex multiplications, of which a core does a few thousand million a second.
-#: Work that is surely below this runs in the calling thread, where Ctrl-C must wait for it.
-_BRIEF = 3e8
+#: No call to a kernel that Ctrl-C must wait for can cost more than this.
+_BRIEF = 1.5e9
 #: Threads are worth starting when one iteration of every link costs this much.
 _WORTH_THREADS = 5e5
 #: One iteration of all the links in a chunk costs at most this, unless one link does.
@@ -44,10 +44,6 @@ def measure(entry: Entry, data: Any, options: Any) -> int:
     return arena.used(probe)
 
 
-def _hears_ctrl_c() -> bool:
-    return threading.current_thread() is threading.main_thread()
-
-
 def run(
     task: Task,
     data: Any,
@@ -66,13 +62,13 @@ def run(
     alone = links < 2 or links * cost < _WORTH_THREADS
     workers = 1 if alone else min(threads or usable_cores(), links)
     require_memory(8 * length * workers, "the solver's working space")
-    if workers == 1 and (links * cost * iterations < _BRIEF or not (advance or _hears_ctrl_c())):
-        entry(data, options, 0, links, np.zeros(length))
-        if advance:
-            advance(links)
+    brief = cost * iterations < _BRIEF
+    if links == 1 and brief and not advance:  # The call that must be quickest.
+        entry(data, options, 0, 1, np.zeros(length))
         return
 
-    size = max(1, min(int(_CHUNK / cost), links // (8 * workers)))
+    pieces = 1 if workers == 1 else 8 * workers  # Several each, since links differ in work.
+    size = max(1, min(int(_CHUNK / cost), int(_BRIEF / cost / iterations), links // pieces))
     firsts = itertools.count(0, size)
 
     def work() -> None:
@@ -83,6 +79,14 @@ def run(
             if advance:
                 advance(last - first)
 
+    # Only the main thread hears Ctrl-C, so only it must hand long work to another.
+    if workers == 1 and (brief or threading.current_thread() is not threading.main_thread()):
+        work()
+    else:
+        _on_threads(work, workers, stop)
+
+
+def _on_threads(work: Callable[[], None], workers: int, stop: Real) -> None:
     # A pool for each call, so that there is none to inherit across a fork or to share by accident.
     pool = ThreadPoolExecutor(workers, "fastris")
     try:

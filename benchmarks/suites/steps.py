@@ -140,7 +140,7 @@ class Step:
     def __init__(self, name: str, case: Case) -> None:
         self.order = np.array([STEPS.index(name), 1, 0])
         problem = Problem(case.channel[0], (), case.power, case.noise, bits=2)
-        self.job = problem.run(runner.Task(_nothing, None, None, 0, 0))
+        self.job = problem.run(runner.Task(_nothing, None, None, 1, 1))
         self.arena: Any = np.zeros(runner.measure(_repeat, self.job, self.order))
 
     def __call__(self, times: int = 1) -> int:
