@@ -14,7 +14,7 @@ MAX_FILE_VARIABLES = 1_000_000  # Fields and cells included.
 MAX_UNPACKED_BYTES = 16 * 2**30
 
 #: Smaller requests are granted without asking the system, which takes longer than a solve.
-_ALWAYS_AVAILABLE = 32 * 2**20
+ALWAYS_AVAILABLE = 32 * 2**20
 _CGROUP = Path("/sys/fs/cgroup")
 
 
@@ -54,7 +54,7 @@ def available_memory() -> int:
 
 def require_memory(size: float, purpose: str) -> None:
     """Refuse, before anything is allocated, if `size` more bytes cannot be had."""
-    if size > _ALWAYS_AVAILABLE and size > (room := available_memory()):
+    if size > ALWAYS_AVAILABLE and size > (room := available_memory()):
         raise TooLargeError(
             f"{purpose} needs {gibibytes(size)} of memory, and only {gibibytes(room)} is "
             "available; work on a smaller part at a time"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastris.checks import Real
-from fastris.limits import require_memory, usable_cores
+from fastris.limits import ALWAYS_AVAILABLE, available_memory, require_memory, usable_cores
 from fastris_kernels.simd import arena
 
 Entry = Callable[[Any, Any, int, int, Real], None]
@@ -61,7 +61,9 @@ def run(
         length = _arena_lengths[key] = measure(entry, data, options)
     alone = links < 2 or links * cost < _WORTH_THREADS
     workers = 1 if alone else min(threads or usable_cores(), links)
-    require_memory(8 * length * workers, "the solver's working space")
+    if workers > 1 and 8 * length * workers > ALWAYS_AVAILABLE:  # Each has its own arena.
+        workers = max(1, min(workers, available_memory() // (16 * length)))
+    require_memory(8 * length, "the solver's working space")
     brief = cost * iterations < _BRIEF
     if links == 1 and brief and not advance:  # The call that must be quickest.
         entry(data, options, 0, 1, np.zeros(length))

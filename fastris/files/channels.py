@@ -147,6 +147,6 @@ def _explain(layout: Layout) -> str:
     parts += [f"{role} = {view.variable}" for role, view in zip(roles, layout.surface, strict=True)]
     if layout.surface[0].elements_last:
         parts.append("element axis last")
-    if layout.batch_axes:
+    if any(view.batch for view in layout.views):
         parts.append(f"batch axis {'last' if layout.surface[0].batch_last else 'first'}")
     return ", ".join(parts)

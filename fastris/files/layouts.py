@@ -23,25 +23,27 @@ class View(NamedTuple):
     squeezed: bool = False  # A batch of vectors or scalars whose singleton axes were dropped.
 
     def padded(self, axes: int) -> Shape:
-        """The batch with `axes` axes. MATLAB drops trailing singletons, and NumPy leading ones."""
-        spare = (1,) * (axes - len(self.batch))
-        return self.batch + spare if self.batch_last else spare + self.batch
+        """The cells and the batch, with `axes` axes in all.
+
+        MATLAB drops trailing singletons, and NumPy leading ones.
+        """
+        whole = self.variable.cells + self.batch
+        spare = (1,) * (axes - len(whole))
+        return whole + spare if self.batch_last else spare + whole
 
     def read(self, axes: int) -> NDArray[Any]:
-        """The numbers as (*cells, *batch, *core), with `axes` axes in the batch if it has any."""
+        """The numbers as (*batch, *core), with `axes` axes in the batch if there is one."""
         variable, core, cells = self.variable, self.core, self.variable.cells
         stored = core[::-1] if variable.transpose else core
         stored = (*core[1:], core[0]) if self.elements_last else stored
-        batch = self.padded(axes)
+        array = variable.read()
         if self.batch_last:
-            array = variable.read().reshape(cells + stored + batch)
+            array = array.reshape(cells + stored + self.batch)
             array = np.moveaxis(array, range(len(cells), len(cells + core)), range(-len(core), 0))
-        else:
-            array = variable.read().reshape(cells + batch + stored)
+        array = array.reshape((self.padded(axes) if cells or self.batch else ()) + stored)
         array = np.moveaxis(array, -1, -3) if self.elements_last else array
         array = array.swapaxes(-1, -2) if variable.transpose else array
-        array = array.conj() if variable.transpose == "'" else array
-        return array if cells or self.batch else array.reshape(core)
+        return array.conj() if variable.transpose == "'" else array
 
 
 class Layout(NamedTuple):
@@ -59,7 +61,7 @@ class Layout(NamedTuple):
 
     @property
     def batch_axes(self) -> int:
-        return max(len(view.batch) for view in self.views)
+        return max(len(view.variable.cells + view.batch) for view in self.views)
 
     @property
     def squeezed(self) -> int:
@@ -120,7 +122,7 @@ def _slice_views(variable: Variable, last: bool) -> Iterator[View]:
 
 def _batches(layout: Layout) -> list[Shape]:
     """Each view's batch, cells included, lined up for broadcasting."""
-    return [view.variable.cells + view.padded(layout.batch_axes) for view in layout.views]
+    return [view.padded(layout.batch_axes) for view in layout.views]
 
 
 def _broadcasts(layout: Layout) -> bool:
@@ -155,14 +157,19 @@ def _candidates(
 
 
 def _oddness(layout: Layout, batch_axis: int | None) -> tuple[int, ...]:
-    """Orders the layouts of the same variables. Only those tied for the lowest are kept."""
+    """Orders the layouts of the same variables. Only those tied for the lowest are kept.
+
+    From most to least odd: a squeezed batch that nothing vouches for; a vector that does not run
+    along the elements; a matrix left whole though the user named a batch axis; slices moved so that
+    they have fewer elements than antennas; and 2-D slices that a dropped last axis cannot explain.
+    """
     slices, unconfirmed = len(layout.surface) == 1, layout.direct is None
     few_elements = layout.n_ris <= max(layout.n_tx, layout.n_rx)
     first = layout.surface[0]
     return (
         not _is_vouched_for(layout),
-        0 if batch_axis is None else -layout.squeezed,
         layout.n_ris == 1 and any(v.squeezed or len(v.variable.shape) == 1 for v in layout.surface),
+        0 if batch_axis is None else -layout.squeezed,
         slices and few_elements and (batch_axis is not None or first.elements_last),
         slices and unconfirmed and len(first.variable.shape) < 3 and layout.n_tx > 1,
     )

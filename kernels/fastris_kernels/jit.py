@@ -62,16 +62,15 @@ class _Unfinished(codegen.JITCodeLibrary):
 
 
 @functools.cache
-def _callee(function: Callable[..., Any], *kinds: Any) -> Any:
-    """The kernel as other kernels call it."""
+def _callee(function: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
+    """The kernel as other kernels call it: Numba's description of it, and its LLVM code."""
     externals.bind()
     flags, target = compiler.Flags(), cpu_target.target_context
     cpu_target.options.parse_as_flags(flags, OPTIONS | {"nopython": True})
     flags.no_compile = flags.no_cpython_wrapper = True
-    library = _Unfinished(target.codegen(), function.__name__)
-    return compiler.compile_extra(
-        cpu_target.typing_context, target, function, kinds, None, flags, {}, library
-    )
+    code = _Unfinished(target.codegen(), function.__name__)
+    typing = cpu_target.typing_context
+    return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, code), code
 
 
 def kernel(function: Function) -> Function:
@@ -83,10 +82,10 @@ def kernel(function: Function) -> Function:
     def call(*args: Any) -> Any:
         return _entry(function)(*args)
 
-    @compiles(call, lambda *kinds: _callee(function, *kinds).signature.return_type)
+    @compiles(call, lambda *kinds: _callee(function, *kinds)[0].signature.return_type)
     def _call(e: Emitter) -> Any:
-        callee = _callee(function, *e.kinds)
-        e.context.add_linking_libs([callee.library])
+        callee, code = _callee(function, *e.kinds)
+        e.context.add_linking_libs([code])
         return e.context.call_internal(e.builder, callee.fndesc, callee.signature, e.values)
 
     return cast(Function, call)

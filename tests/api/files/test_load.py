@@ -120,6 +120,16 @@ def test_struct_arrays_and_grids_of_cells_are_batches(load):
     assert_same_channel(load({"h1": LINK.h1, "h2": cells}), Channel(None, LINK.h1, h2))
 
 
+@pytest.mark.parametrize("axis", [0, -1])
+def test_cells_line_up_with_a_batch_axis(load, axis):
+    variables = {
+        "hd": list(BATCH.h_dir),
+        "h1": list(BATCH.h1),
+        "h2": np.moveaxis(BATCH.h2, 0, axis),
+    }
+    assert_same_channel(load(variables), BATCH)
+
+
 def test_a_struct_array_of_version_7_3(tmp_path):
     def strip_classes(file):
         for field in file["runs"].values():
