@@ -109,7 +109,7 @@ def finite_copy(name: str, array: NDArray[Any]) -> Complex:
     if not math.isfinite(np.vdot(copy, copy).real) and (bad := ~np.isfinite(copy)).any():
         index = first_index(bad)
         raise ValueError(
-            f"{name} must be finite, but {entry(name, index)} is {array[index]} "
+            f"{name} must be finite, but {entry(name, index)} is {copy[index]} "
             f"(NaN or infinity in {np.count_nonzero(bad)} of its {copy.size} entries)"
         )
     return copy

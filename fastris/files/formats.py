@@ -55,5 +55,7 @@ def scan(path: Path, files: contextlib.ExitStack) -> Struct:
 
             from fastris.files import hdf5
 
-            return hdf5.scan(path, files.enter_context(h5py.File(path, "r", locking=False)))
+            # Through a stream, since HDF5's own locks clash with network drives and other readers.
+            stream = files.enter_context(path.open("rb"))
+            return hdf5.scan(path, files.enter_context(h5py.File(stream)))
     raise FileError(f"{path} {_foreign(opening)}")

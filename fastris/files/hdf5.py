@@ -29,9 +29,22 @@ def _kind(dtype: Any) -> Any:
     return "complex" if dtype.names == ("real", "imag") else kind_of(dtype)
 
 
+def _is_standard(dataset: Any) -> bool:
+    """h5py widens an odd float within its record, and reading it then writes out of bounds."""
+    stored, dtype = dataset.id.get_type(), dataset.dtype
+    if not dtype.names:
+        return bool(stored == h5py.h5t.py_create(dtype, logical=True))
+    members = (stored.get_member_type(index) for index in range(len(dtype)))
+    return all(m == h5py.h5t.py_create(dtype[index]) for index, m in enumerate(members))
+
+
 def _values(dataset: Any) -> NDArray[Any]:
     if dataset.external or dataset.is_virtual:
         raise FileError(f"{dataset.name} points into another file, which is never followed")
+    if not _holds_references(dataset) and not _is_standard(dataset):
+        raise ValueError(f"the numbers of {dataset.name} are of no standard type")
+    if dataset.size and not dataset.id.get_storage_size():  # HDF5 would make up zeros.
+        raise ValueError(f"{dataset.name} was never written")
     array = np.asarray(dataset[()])
     if array.dtype.names:
         joined = np.empty(array.shape, np.result_type(array["real"], np.complex64))

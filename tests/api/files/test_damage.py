@@ -75,6 +75,21 @@ def test_other_files_are_never_followed(tmp_path):
         fastris.load(tmp_path / "a.mat")
 
 
+def test_an_array_that_was_never_written_is_not_taken_for_zeros(tmp_path):
+    claiming_mat73(tmp_path / "a.mat", h1=(7, 4), h2=(2, 7))
+    with pytest.raises(ValueError, match="never written"):
+        fastris.load(tmp_path / "a.mat")
+
+
+def test_a_damaged_float_type_is_refused_before_it_is_read(tmp_path):
+    writers.mat73(tmp_path / "a.mat", named(LINK))
+    layout = struct.pack("<4BI", 52, 11, 0, 52, 1023)  # Bit positions, and the exponent's bias.
+    whole = (tmp_path / "a.mat").read_bytes()
+    (tmp_path / "a.mat").write_bytes(whole.replace(layout, layout[:4] + struct.pack("<I", 768), 1))
+    with pytest.raises(ValueError, match="no standard type"):
+        fastris.load(tmp_path / "a.mat")
+
+
 @pytest.mark.parametrize("writer", writers.ALL)
 def test_truncation_is_named(tmp_path, writer):
     writer(tmp_path / "a", named(BATCH))

@@ -2,6 +2,7 @@ import re
 import shlex
 import struct
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -262,13 +263,19 @@ def test_doubt_is_refused_with_flags_that_settle_it(load, variables, meant, flag
         (named(LINK) | {"h_dir": "blocked"}, {}, r"h_dir \(text\)"),
         (named(LINK) | {"h1": [LINK.h1, LINK.h1[1:]]}, {}, "item 2 is of shape"),
         (named(BATCH) | {"h1": BATCH.h1[:2]}, {}, "do not fit"),
-        (named(LINK) | {"h2": np.where(np.eye(2, 7, 3), np.nan, 1)}, {}, r"h2\[0, 3\] is nan"),
+        (named(LINK) | {"h2": np.where(np.eye(2, 7, 3), np.nan, 1)}, {}, r"h2\[0, 3\] is \(nan"),
         ({"cascaded": LINK.cascaded.transpose(1, 2, 0)}, {}, "more than one reading"),
     ],
 )
 def test_other_refusals(load, variables, options, message):
     with pytest.raises(ValueError, match=message):
         load(variables, **options)
+
+
+def test_a_file_that_the_user_has_open_in_h5py(tmp_path):
+    writers.mat73(tmp_path / "a.mat", named(LINK))
+    with h5py.File(tmp_path / "a.mat"):
+        assert_same_channel(fastris.load(tmp_path / "a.mat"), LINK)
 
 
 def test_an_empty_batch(load):
