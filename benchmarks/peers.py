@@ -72,7 +72,7 @@ class WaterFilled:
         return cost, (theta.conj() * gradient).imag
 
 
-def scipy_lbfgs(link: Link, max_iter: int = 15000, ftol: float = 1e-7, log: Any = None) -> float:
+def scipy_lbfgs(link: Link, max_iter: int = 15000, log: Any = None) -> float:
     """SciPy's L-BFGS-B on the angles, from all ones. `log` gets the rate after each iteration."""
     cost = WaterFilled(link)
 
@@ -84,7 +84,7 @@ def scipy_lbfgs(link: Link, max_iter: int = 15000, ftol: float = 1e-7, log: Any 
         np.zeros(cost.size),
         jac=True,
         method="L-BFGS-B",
-        options={"ftol": ftol, "maxiter": max_iter, "gtol": 1e-5 if ftol else 0.0},
+        options={"ftol": 1e-7, "maxiter": max_iter},
         callback=None if log is None else note,
     ).fun
 
