@@ -126,8 +126,7 @@ class Channel:
         check_sizes(n_tx, n_rx, n_ris)
         leading = () if direct is None else direct.shape[:-2]
         batch = checks.batch_shape(h_dir=leading, cascaded=slices.shape[:-3])
-        inexact = slices.dtype.kind in "fc"
-        precision = np.finfo(np.float32 if inexact and np.finfo(slices.dtype).bits < 64 else float)
+        precision = np.finfo(np.float32 if checks.is_single(slices) else float)
         owned = _own("cascaded", slices, 3)
         factors = cascade.factor(owned, float(precision.eps)) or (
             owned.reshape(*owned.shape[:-2], n_rx * n_tx),

@@ -87,6 +87,11 @@ def numeric(name: str, value: ArrayLike, axes: tuple[str, ...]) -> NDArray[Any]:
     return array
 
 
+def is_single(array: NDArray[Any]) -> bool:
+    """Whether its numbers were rounded to less than double precision."""
+    return array.dtype.kind in "fc" and np.finfo(array.dtype).bits < 64
+
+
 def first_index(mask: NDArray[Any]) -> tuple[int, ...]:
     """Where `mask` is first true."""
     return tuple(int(i) for i in np.unravel_index(np.argmax(mask), mask.shape))

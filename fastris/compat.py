@@ -74,9 +74,7 @@ def pgm_opt(
             f"pgm_opt takes one link, got a batch of {batch}; fastris.solve takes many"
         )
     require_memory(16 * max_iter, f"a history of {max_iter} iterations")
-    problem, clock = (
-        Problem(channel, (), power, 1.0, phases, beams, max_iter=max_iter),
-        np.zeros(max_iter + 1),
-    )
+    problem = Problem(channel, (), power, 1.0, phases, beams, max_iter=max_iter)
+    clock = np.zeros(max_iter + 1)
     job = problem.run(PGM(scale=c)._task(problem, clock), max_iter + 1)
     return History(job.trace[0], clock - clock[0])

@@ -7,6 +7,7 @@ import numpy as np
 from fastris import checks
 from fastris.channel import Channel, require_channel
 from fastris.checks import Real
+from fastris.stacks import per_link
 from fastris.units import watts
 
 
@@ -73,8 +74,4 @@ def lipschitz_constant(
     """
     power, noise = watts("power", power), watts("noise", noise)
     result = constant(require_channel(channel), power, noise, checks.positive("scale", scale))
-    return (
-        np.broadcast_to(result, channel.batch_shape).copy()
-        if channel.batch_shape
-        else float(result)
-    )
+    return per_link(result, channel.batch_shape)

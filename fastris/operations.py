@@ -10,7 +10,7 @@ from fastris.channel import Channel, require_channel
 from fastris.checks import Complex, Real
 from fastris.limits import MAX_ANTENNAS
 from fastris.problem import Problem, refuse_high_snr
-from fastris.stacks import Stack
+from fastris.stacks import Stack, per_link
 from fastris.units import watts
 from fastris_kernels import direct
 from fastris_kernels.job import HIGHEST_SNR, RATE, Job
@@ -62,7 +62,7 @@ def achievable_rate(
     array([2., 0.])
     """
     job, batch = _at_point(direct.rates, channel, theta, covariance, noise)
-    return job.figures[:, RATE].reshape(batch).copy() if batch else float(job.figures[0, RATE])
+    return per_link(job.figures[:, RATE].reshape(batch), batch)
 
 
 def gradient(
@@ -207,4 +207,4 @@ def rate_without_surface(channel: Channel, power: float | str, noise: float | st
         gains = np.square(singular * np.sqrt(power) / np.sqrt(noise))
     refuse_high_snr(np.broadcast_to(gains[..., 0] > HIGHEST_SNR, channel.batch_shape), power, noise)
     rate = np.log1p(gains * water_fill(gains, 1.0)).sum(axis=-1) / np.log(2)
-    return np.broadcast_to(rate, channel.batch_shape).copy() if channel.batch_shape else float(rate)
+    return per_link(rate, channel.batch_shape)

@@ -96,11 +96,6 @@ def hermitian_part(a: Complex) -> Complex:
     return a / 2 + a.conj().swapaxes(-1, -2) / 2
 
 
-def _slack(array: NDArray[Any]) -> float:
-    """The relative rounding error that a covariance of this dtype may carry."""
-    return 1e-5 if array.dtype.kind in "fc" and np.finfo(array.dtype).bits < 64 else 1e-9
-
-
 def square_root(covariance: Complex) -> tuple[Complex, Real]:
     """F with F F^H = Q, strongest column first, and the eigenvalues of Q in that order."""
     values, vectors = np.linalg.eigh(covariance)
@@ -114,7 +109,8 @@ def beams(name: str, value: ArrayLike, n_tx: int, budget: float = np.inf) -> tup
     array = checks.numeric(name, value, ("Nt", "Nt"))
     if array.shape[-2:] != (n_tx, n_tx):
         raise ValueError(f"{name} must have shape (..., {n_tx}, {n_tx}), got {array.shape}")
-    q, slack = checks.finite_copy(name, array), _slack(array)
+    q = checks.finite_copy(name, array)
+    slack = 1e-5 if checks.is_single(array) else 1e-9  # The relative rounding that q may carry.
     size, hermitian = abs(q).max(axis=(-1, -2)), hermitian_part(q)
     if (bad := abs(q - hermitian).max(axis=(-1, -2)) > slack * size).any():
         raise ValueError(

@@ -24,6 +24,11 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
+def per_link(values: NDArray[Any], batch: tuple[int, ...]) -> Any:
+    """A figure as users get it: a float for a single link, else an array of the batch's shape."""
+    return np.broadcast_to(values, batch).copy() if batch else float(values)
+
+
 class Stack(NamedTuple):
     """Read-only, contiguous `items`, which fill the batch axes `leading` in order."""
 

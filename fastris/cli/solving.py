@@ -10,6 +10,7 @@ import numpy as np
 from typer import Argument, Option
 
 import fastris
+from fastris import checks
 from fastris.cli import options
 from fastris.files import results
 from fastris.files.channels import load_explained
@@ -73,8 +74,7 @@ def simulate(
     progress: options.Progress = None,
 ) -> None:
     """Draw channels of the paper's link, or of one like it, and optimise them."""
-    if realizations < 1:
-        raise ValueError(f"--realizations must be at least 1, got {realizations}")
+    checks.integer("--realizations", realizations, 1)
     settings = {"power": scenario.power, "noise": scenario.noise, "method": method}
     settings |= {"bits": bits, "starts": starts, "seed": seed, "tol": tol, "max_iter": max_iter}
     channel = scenario.sample(realizations, seed)

@@ -13,6 +13,7 @@ from fastris import checks, extras
 from fastris.cli import options
 from fastris.files import atomic
 from fastris.solver import DEFAULT_TOL
+from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import catalogue
 from fastris.studies.plan import make_plan
 
@@ -58,7 +59,7 @@ def sweep(
         settings |= {"threads": threads, "chunk_size": chunk_size, "checkpoint": checkpoint}
         table = fastris.sweep(*study, **settings, progress=options.wants_bar(progress))
     if out:
-        catalogue.write_table(table, out)
+        write_table(table, out)
         options.note(f"wrote {len(table)} rows to {out}")
         print(
             table.groupby([*study[1], "method"], sort=False).rate.agg(["mean", "sem"]).to_string()
@@ -66,7 +67,7 @@ def sweep(
     else:
         table.to_csv(sys.stdout, index=False)
     if plot:
-        catalogue.write_figure(fastris.plot_sweep(table), plot)
+        write_figure(fastris.plot_sweep(table), plot)
         options.note(f"wrote {plot}")
 
 

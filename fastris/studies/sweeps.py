@@ -90,7 +90,7 @@ def sweep(
     """
     plan = make_plan(
         scenario, over, realizations, methods, seed,
-        bits=bits, starts=starts, tol=tol, max_iter=max_iter, threads=threads, progress=False,
+        bits=bits, starts=starts, tol=tol, max_iter=max_iter, threads=threads,
     )  # fmt: skip
     size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1)
     progress, executor = checks.flag("progress", progress), _as_executor(executor)

@@ -33,7 +33,7 @@ def copy(a: Matrix, out: Matrix) -> None:
 
 
 @kernel
-def adjoint(a: Matrix | Array, out: Matrix) -> None:
+def adjoint(a: Matrix, out: Matrix) -> None:
     """out = A^H."""
     for i in range(len(a)):
         for j in range(a.shape[1]):

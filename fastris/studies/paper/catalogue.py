@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fastris import extras
-from fastris.files import atomic
+from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import convergence, geometry, size, table_one
 from fastris.studies.plots import Axes, plot_curves
 
@@ -39,18 +39,6 @@ STUDIES = {
         Study(table_one.table_one, None),
     )
 }
-
-
-def write_table(table: Any, path: Path) -> None:
-    """Write a DataFrame as CSV."""
-    with atomic.replacing(path) as stream:
-        table.to_csv(stream, index=False)
-
-
-def write_figure(figure: Any, path: Path) -> None:
-    """Write a figure in the format of the path's suffix."""
-    with atomic.replacing(path) as stream:
-        figure.savefig(stream, format=path.suffix[1:].lower())
 
 
 def reproduce(name: str, folder: Path, realizations: int) -> None:
