@@ -4,10 +4,10 @@ import numpy as np
 
 from benchmarks.suites.cases import gaussian
 from benchmarks.timing import duration, markdown, prepare, race
-from fastris_kernels import eigen, lapack
-from fastris_kernels.entrywise import copy, transfer
-from fastris_kernels.jit import kernel
-from fastris_kernels.products import add_inner_products, multiply
+from fastris_kernels.algebra import eigen, lapack
+from fastris_kernels.algebra.entrywise import copy, transfer
+from fastris_kernels.algebra.products import add_inner_products, multiply
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import Array
 from fastris_kernels.simd.arena import complex_zeros
 

@@ -85,8 +85,8 @@ def loading() -> str:
             for count in (200, 2000):
                 channel = drawn(fastris.Scenario(), count).channel
                 arrays = {role: getattr(channel, role) for role in ("h_dir", "h1", "h2")}
-                for role, array in arrays.items() if name == "cells.mat" else ():
-                    arrays[role] = np.fromiter(array, object)
+                if name == "cells.mat":
+                    arrays = {role: np.fromiter(array, object) for role, array in arrays.items()}
                 if name.endswith(".npz"):
                     np.savez(path, **arrays)
                 else:

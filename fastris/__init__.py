@@ -3,11 +3,11 @@
 from fastris import compat, complexity
 from fastris.channel import Channel
 from fastris.files.channels import load
-from fastris.lipschitz import lipschitz_constant
 from fastris.methods import AO, LBFGS, PGM
 from fastris.operations import (
     achievable_rate,
     gradient,
+    lipschitz_constant,
     project_covariance,
     project_phases,
     rate_without_surface,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastris import cascade, checks, shapes
-from fastris.checks import Complex
+from fastris.arguments import cascade, checks, shapes
+from fastris.arguments.checks import Complex
+from fastris.engine.stacks import Stack, distinct
 from fastris.limits import check_sizes, require_memory
-from fastris.stacks import Stack, distinct
 
 Shape = tuple[int, ...]
 
@@ -117,11 +117,10 @@ class Channel:
         n_ris, n_rx, n_tx = slices.shape[-3:]
         if direct is not None and direct.shape[-2:] != (n_rx, n_tx):
             last = direct.shape[-2:] == (n_ris, n_rx)
+            hint = ": the element axis looks to be last" if last else ""
             raise ValueError(
                 "h_dir must be (..., Nr, Nt) and cascaded (..., N, Nr, Nt), got h_dir "
-                f"{direct.shape} and cascaded {slices.shape}"
-                + ": the element axis looks to be last"
-                * last
+                f"{direct.shape} and cascaded {slices.shape}{hint}"
             )
         check_sizes(n_tx, n_rx, n_ris)
         leading = () if direct is None else direct.shape[:-2]

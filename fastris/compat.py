@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastris import checks, points
+from fastris.arguments import checks, points
+from fastris.arguments.checks import Real
+from fastris.arguments.units import watts
 from fastris.channel import Channel
-from fastris.checks import Real
+from fastris.engine.problem import Problem
 from fastris.limits import MAX_ITERATIONS, require_memory
 from fastris.methods import PGM
-from fastris.problem import Problem
-from fastris.units import watts
 
 
 class History(NamedTuple):

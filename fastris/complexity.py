@@ -3,7 +3,7 @@
 These are predictions. What a solve really did is `Solution.multiplications`.
 """
 
-from fastris import checks
+from fastris.arguments import checks
 
 
 def _sizes(n_tx: int, n_rx: int, n_ris: int) -> tuple[int, int, int]:

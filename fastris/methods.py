@@ -6,12 +6,13 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from fastris import checks, lipschitz, points
-from fastris.checks import Real
+from fastris.arguments import checks, points
+from fastris.arguments.checks import Real
+from fastris.engine import lipschitz
+from fastris.engine.problem import Problem
+from fastris.engine.runner import Task
 from fastris.limits import MAX_STARTS, require_memory
-from fastris.problem import Problem
-from fastris.runner import Task
-from fastris_kernels import ao, lbfgs, pgm
+from fastris_kernels.solvers import ao, lbfgs, pgm
 
 _NO_CLOCK = np.zeros(0)
 
@@ -200,7 +201,7 @@ class AO:
         )
         draws = np.asarray(words, "<u8").view(np.uint8)[: count * n_ris].reshape(count, n_ris)
         options = ao.Options(draws, points.alphabet(8), self.trace_elements)
-        return Task(ao.solve, options, count, problem.sweep_cost, problem.max_iter + count + 1)
+        return Task(ao.solve, options, count, problem.update_cost, problem.max_iter + count + 1)
 
 
 Method = LBFGS | PGM | AO

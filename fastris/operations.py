@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastris import checks, points, runner
+from fastris.arguments import checks, points
+from fastris.arguments.checks import Complex, Real
+from fastris.arguments.units import watts
 from fastris.channel import Channel, require_channel
-from fastris.checks import Complex, Real
+from fastris.engine import lipschitz, runner
+from fastris.engine.problem import Problem, refuse_high_snr
+from fastris.engine.stacks import Stack, per_link
 from fastris.limits import MAX_ANTENNAS
-from fastris.problem import Problem, refuse_high_snr
-from fastris.stacks import Stack, per_link
-from fastris.units import watts
-from fastris_kernels import direct
-from fastris_kernels.job import HIGHEST_SNR, RATE, Job
+from fastris_kernels.solvers import operations
+from fastris_kernels.solvers.job import HIGHEST_SNR, RATE, Job
 
 
 def _at_point(
@@ -61,8 +62,8 @@ def achievable_rate(
     >>> achievable_rate(link, [[1], [-1]], [[0.75]], noise=1).round(9)
     array([2., 0.])
     """
-    job, batch = _at_point(direct.rates, channel, theta, covariance, noise)
-    return per_link(job.figures[:, RATE].reshape(batch), batch)
+    job, batch = _at_point(operations.rates, channel, theta, covariance, noise)
+    return per_link(job.results[:, RATE].reshape(batch), batch)
 
 
 def gradient(
@@ -84,7 +85,7 @@ def gradient(
     >>> in_theta.round(9), in_q.round(9)
     (array([0.4+0.j]), array([[0.8+0.j]]))
     """
-    job, batch = _at_point(direct.rate_gradients, channel, theta, covariance, noise)
+    job, batch = _at_point(operations.rate_gradients, channel, theta, covariance, noise)
     in_q = points.hermitian_part(job.covariance) / job.power
     return job.theta.reshape(batch + job.theta.shape[1:]), in_q.reshape(batch + in_q.shape[1:])
 
@@ -112,7 +113,7 @@ def project_phases(u: ArrayLike, bits: int | None = None) -> Complex:
         parts = result.reshape(-1, 1).view(float)  # Brought near 1, so that no square overflows.
         np.ldexp(parts, -np.frexp(abs(parts).max(axis=1, keepdims=True))[1], out=parts)
         rows = result.reshape(-1, result.shape[-1] if result.ndim else 1)
-        _in_place(direct.phase_projections, rows, 50 * rows.shape[1], levels)
+        _in_place(operations.phase_projections, rows, 50 * rows.shape[1], levels)
     return result
 
 
@@ -146,7 +147,7 @@ def project_covariance(y: ArrayLike, power: float | str) -> Complex:
         raise ValueError(f"y must be square, of at most {MAX_ANTENNAS} rows, got {array.shape}")
     stack = points.hermitian_part(checks.finite_copy("y", array)).reshape(-1, size, size).copy()
     _relative("y", stack, 1.0 / power, power)
-    _in_place(direct.covariance_projections, stack, 4 * size**3 + 1e3)
+    _in_place(operations.covariance_projections, stack, 4 * size**3 + 1e3)
     return power * points.hermitian_part(stack).reshape(array.shape)
 
 
@@ -177,7 +178,7 @@ def water_fill(gains: ArrayLike, power: float | str) -> Real:
     order = np.argsort(-values, axis=-1, kind="stable")
     rows = np.take_along_axis(values, order, -1).reshape(-1, values.shape[-1]).copy()
     _relative("gains", rows, power, power)
-    _in_place(direct.water_fillings, rows, 20 * rows.shape[1])
+    _in_place(operations.water_fillings, rows, 20 * rows.shape[1])
     powers = np.empty(values.shape)
     np.put_along_axis(powers, order, power * rows.reshape(values.shape), -1)
     return powers
@@ -208,3 +209,34 @@ def rate_without_surface(channel: Channel, power: float | str, noise: float | st
     refuse_high_snr(np.broadcast_to(gains[..., 0] > HIGHEST_SNR, channel.batch_shape), power, noise)
     rate = np.log1p(gains * water_fill(gains, 1.0)).sum(axis=-1) / np.log(2)
     return per_link(rate, channel.batch_shape)
+
+
+def lipschitz_constant(
+    channel: Channel, *, power: float | str, noise: float | str, scale: float = 1.0
+) -> Real | float:
+    """The paper's Lipschitz constant L of the gradient. Under a step below 1 / L no rate falls.
+
+    It is that of ``ln det(I + Z Q Z^H / noise)`` in the scaled variables theta / k and k^2 Q.
+
+    Parameters
+    ----------
+    channel : Channel
+    power, noise : float or str
+        Linear numbers, or text in W, mW, dBW or dBm.
+    scale : float
+        k. The default is the unscaled problem.
+
+    Returns
+    -------
+    float, or an array of the batch's shape
+
+    Examples
+    --------
+    >>> round(lipschitz_constant(Channel(None, [[1]], [[1]]), power=1, noise=1) ** 2)
+    35
+    """
+    power, noise = watts("power", power), watts("noise", noise)
+    result = lipschitz.constant(
+        require_channel(channel), power, noise, checks.positive("scale", scale)
+    )
+    return per_link(result, channel.batch_shape)

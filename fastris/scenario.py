@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fastris import checks
+from fastris.arguments import checks
+from fastris.arguments.checks import Complex, Real
+from fastris.arguments.points import generator
+from fastris.arguments.units import watts
 from fastris.channel import Channel, require_channel
-from fastris.checks import Complex, Real
 from fastris.limits import check_sizes, require_memory
-from fastris.points import generator
-from fastris.units import watts
 
 SPEED_OF_LIGHT = 3e8  # As the authors' program has it.
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastris.checks import Complex, Real
-from fastris.points import square_root
+from fastris.arguments.checks import Complex, Real
+from fastris.arguments.points import square_root
 
 
 class ConvergenceWarning(UserWarning):

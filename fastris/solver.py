@@ -7,18 +7,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastris import checks, points
+from fastris.arguments import checks, points
+from fastris.arguments.checks import Real
+from fastris.arguments.units import watts
 from fastris.channel import Channel, require_channel
-from fastris.checks import Real
+from fastris.engine.problem import NO_BEAMS, NO_PHASES, Problem
+from fastris.engine.runner import Advance, Task, progress_bar
+from fastris.engine.stacks import Stack, frozen
 from fastris.limits import MAX_ITERATIONS, MAX_STARTS
 from fastris.methods import AO, PGM, Method, resolve
-from fastris.problem import NO_BEAMS, NO_PHASES, Problem
-from fastris.runner import Advance, Task, progress_bar
 from fastris.solution import ConvergenceWarning, Solution
-from fastris.stacks import Stack, frozen
-from fastris.units import watts
-from fastris_kernels import discrete
-from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE, Job
+from fastris_kernels.solvers import discrete
+from fastris_kernels.solvers.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE, Job
 
 DEFAULT_TOL = 1e-6
 
@@ -134,7 +134,9 @@ def solve(
     )
     if tol and not (solution.converged.all() if batch else solution.converged):
         missed = np.size(solution.converged) - np.count_nonzero(solution.converged)
-        advice = "raise max_iter or tol" + ', or use method="lbfgs"' * (method.name != "lbfgs")
+        advice = "raise max_iter or tol"
+        if method.name != "lbfgs":
+            advice += ', or use method="lbfgs"'
         warnings.warn(
             f"{method.name} did not converge on {missed} of {math.prod(batch)} links "
             f"(max_iter={max_iter}, tol={tol:g}); {advice}",
@@ -159,29 +161,29 @@ def _from_start(problem: Problem, method: Method, length: int, advance: Advance 
     if problem.bits is None or isinstance(method, PGM):
         return problem.run(method._task(problem), length, advance)
     continuous = problem.run(method._task(problem), length)
-    search = Task(discrete.solve, None, None, problem.sweep_cost, 1e3)
+    search = Task(discrete.solve, None, None, problem.update_cost, 1e3)
     optimum = Stack(frozen(continuous.theta), problem.batch)
     job = problem._replace(theta0=optimum).run(search, 0, advance)
     if len(problem.theta0.items):  # A discrete start may beat all that lies near the optimum.
         _keep_better(job, problem.run(search))
-    job.figures[:, ITERATIONS] = continuous.figures[:, ITERATIONS]
-    job.figures[:, CONVERGED] *= continuous.figures[:, CONVERGED]
-    job.figures[:, MULTIPLICATIONS] += continuous.figures[:, MULTIPLICATIONS]
+    job.results[:, ITERATIONS] = continuous.results[:, ITERATIONS]
+    job.results[:, CONVERGED] *= continuous.results[:, CONVERGED]
+    job.results[:, MULTIPLICATIONS] += continuous.results[:, MULTIPLICATIONS]
     return job._replace(trace=continuous.trace)
 
 
 def _keep_better(best: Job, other: Job) -> None:
     """Take over the links on which `other` did better, and add up the work of both."""
-    spent = best.figures[:, MULTIPLICATIONS] + other.figures[:, MULTIPLICATIONS]
-    better = other.figures[:, RATE] > best.figures[:, RATE]
-    for name in ("theta", "covariance", "figures", "trace"):
+    spent = best.results[:, MULTIPLICATIONS] + other.results[:, MULTIPLICATIONS]
+    better = other.results[:, RATE] > best.results[:, RATE]
+    for name in ("theta", "covariance", "results", "trace"):
         getattr(best, name)[better] = getattr(other, name)[better]
-    best.figures[:, MULTIPLICATIONS] = spent
+    best.results[:, MULTIPLICATIONS] = spent
 
 
 def _trimmed_trace(job: Job, batch: tuple[int, ...], stride: int) -> Real:
     """The traces up to the longest one, each held at its last entry."""
-    ends = job.figures[:, ITERATIONS, None].astype(np.int64) * stride
+    ends = job.results[:, ITERATIONS, None].astype(np.int64) * stride
     steps = np.arange(ends.max(initial=0) + 1)
     return np.take_along_axis(job.trace, np.minimum(steps, ends), 1).reshape(*batch, len(steps))
 
@@ -190,10 +192,10 @@ def _solution(
     job: Job, batch: tuple[int, ...], trace: Real | None, settings: dict[str, object]
 ) -> Solution:
     if not batch:
-        rate, iterations, converged, count = job.figures[0].tolist()
-        figures = int(iterations), bool(converged), int(count)
-        return Solution(rate, job.theta[0], job.covariance[0], *figures, trace, settings)
-    columns = job.figures.T.reshape(4, *batch)
+        rate, iterations, converged, count = job.results[0].tolist()
+        results = int(iterations), bool(converged), int(count)
+        return Solution(rate, job.theta[0], job.covariance[0], *results, trace, settings)
+    columns = job.results.T.reshape(4, *batch)
     return Solution(
         columns[RATE].copy(),
         job.theta.reshape(batch + job.theta.shape[1:]),

@@ -30,6 +30,8 @@ def imports(folder, pattern):
     [
         ("kernels", "**/*.py", ("fastris.",)),
         ("fastris", "*.py", ("fastris.files.", "fastris.studies.", "fastris.cli.")),
+        ("fastris/arguments", "*.py", ("fastris_kernels.", "fastris.channel.", "fastris.solver.")),
+        ("fastris/engine", "*.py", ("fastris.solver.", "fastris.files.", "fastris.studies.")),
         ("fastris/files", "*.py", ("fastris.solver.", "fastris.studies.", "fastris.cli.")),
         ("fastris/studies", "**/*.py", ("fastris.cli.",)),
     ],

@@ -86,9 +86,9 @@ def ao_sweep(channel, theta, q):
         yield theta.copy()
 
 
-def bfgs_direction(steps, falls, slope, diagonal):
+def bfgs_direction(steps, gradient_changes, slope, diagonal):
     inverse = np.diag(diagonal)
-    for s, y in zip(steps, falls, strict=True):
+    for s, y in zip(steps, gradient_changes, strict=True):
         left = np.eye(len(s)) - np.outer(s, y) / (s @ y)
         inverse = left @ inverse @ left.T + np.outer(s, s) / (s @ y)
     return inverse @ slope

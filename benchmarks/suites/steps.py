@@ -4,15 +4,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastris import runner
-from fastris.problem import Problem
-from fastris_kernels import curvature, eigen, lbfgs, link, modes, objective, projections, sweep
-from fastris_kernels.entrywise import add_scaled
-from fastris_kernels.jit import kernel
-from fastris_kernels.job import Job, State, begin, new_state
+from fastris.engine import runner
+from fastris.engine.problem import Problem
+from fastris_kernels.algebra import eigen
+from fastris_kernels.algebra.entrywise import add_scaled
+from fastris_kernels.algebra.water_filling import project_covariance
+from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.objectives.capacity import Modes, best_beams, best_weights, capacity, new_modes
+from fastris_kernels.objectives.fixed_covariance import covariance_of, rate, small_products, whiten
 from fastris_kernels.simd import Array, Matrix, Vector, as_row
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
-from fastris_kernels.start import aligned_start
+from fastris_kernels.solvers import curvature
+from fastris_kernels.solvers.element_updates import Updates, new_updates, update_elements
+from fastris_kernels.solvers.job import Job, State, begin, new_state
+from fastris_kernels.solvers.starts import aligned_start
+from fastris_kernels.surfaces import link
+from fastris_kernels.surfaces.phases import misalignment, project_phases, round_phases, turn
 
 from .cases import Case
 
@@ -48,9 +55,9 @@ class Bench(NamedTuple):
     trial: Vector
     reals: Matrix
     eigen: eigen.Eigen
-    modes: modes.Modes
+    modes: Modes
     memory: curvature.Memory
-    sweep: sweep.Sweep
+    updates: Updates
 
 
 @kernel
@@ -59,36 +66,30 @@ def _step(step: int, job: Job, bench: Bench, streams: int) -> int:
     if step == 0:
         return link.effective_channel(state.link, state.theta, state.z)
     if step == 1:
-        return objective.rate(state.z, state.beams[:streams], work)[1] + objective.whiten(
-            state.z, work
-        )
+        return rate(state.z, state.beams[:streams], work)[1] + whiten(state.z, work)
     if step == 2:
-        return objective.small_products(state.z, bench.covariance, work, bench.in_q)
+        return small_products(state.z, bench.covariance, work, bench.in_q)
     if step == 3:
         return link.element_gradient(state.link, work.received, bench.in_theta)
     if step == 4:
         count = add_scaled(as_row(state.theta), 1.0, as_row(bench.in_theta), as_row(bench.trial))
-        return count + projections.project_phases(bench.trial, bench.trial)
+        return count + project_phases(bench.trial, bench.trial)
     if step in (5, 6):
         count = add_scaled(bench.covariance, 0.01, bench.in_q, bench.eigen.matrix)
         if step == 6:
             return eigen.eigenvalues(bench.eigen) + eigen.eigenvectors(bench.eigen, bench.beams)
-        kept, products = projections.project_covariance(bench.eigen, bench.beams)
-        turned = bench.sweep.lower
-        return (
-            count
-            + products
-            + objective.covariance_of(bench.beams[:kept], turned, bench.eigen.matrix)
-        )
+        kept, products = project_covariance(bench.eigen, bench.beams)
+        scratch = bench.updates.lower
+        return count + products + covariance_of(bench.beams[:kept], scratch, bench.eigen.matrix)
     if step == 7:
         return link.pack(job.h_dir[0], job.h1[0], job.h2[0], job.gain, state.link)[1]
     if step == 8:
-        _, active, count = modes.capacity(state.z, bench.modes)
-        return count + modes.best_weights(bench.modes, active, work.received)
+        _, active, count = capacity(state.z, bench.modes)
+        return count + best_weights(bench.modes, active, work.received)
     if step == 9:
-        return objective.misalignment(state.theta, bench.in_theta, reals[0], reals[1])[1]
+        return misalignment(state.theta, bench.in_theta, reals[0], reals[1])[1]
     if step == 10:
-        return lbfgs.turn(state.theta, reals[0], 1.0, reals[2], bench.trial)
+        return turn(state.theta, reals[0], 1.0, reals[2], bench.trial)
     if step == 11:
         curvature.remember(bench.memory, 0, reals[0], reals[0], reals[3], reals[1])
         curvature.ascent_direction(bench.memory, 3, reals[0], reals[1], 1.0, reals[2])
@@ -98,8 +99,8 @@ def _step(step: int, job: Job, bench: Bench, streams: int) -> int:
     if step in (13, 14):
         count = link.effective_channel(state.link, state.theta, state.z)
         alphabet = job.alphabet[: 0 if step == 13 else len(job.alphabet)]
-        return count + sweep.sweep(state, streams, alphabet, bench.sweep, job.trace[0])[1]
-    projections.round_phases(bench.in_theta, job.alphabet, bench.trial)
+        return count + update_elements(state, streams, alphabet, bench.updates, job.trace[0])[1]
+    round_phases(bench.in_theta, job.alphabet, bench.trial)
     return 0
 
 
@@ -117,17 +118,17 @@ def _repeat(job: Job, order: Array, first: int, last: int, arena: Array) -> None
         complex_zeros(arena, n_ris),
         real_zeros(arena, 4, n_ris),
         eigen.new_eigen(arena, n_tx),
-        modes.new_modes(arena, n_rx, n_tx),
+        new_modes(arena, n_rx, n_tx),
         curvature.new_memory(arena, 3, n_ris),
-        sweep.new_sweep(arena, n_rx, n_tx, n_ris),
+        new_updates(arena, n_rx, n_tx, n_ris),
     )
     if first < last:
         begin(job, 0, state)
         aligned_start(state, 0)
         link.effective_channel(state.link, state.theta, state.z)
-        active = modes.capacity(state.z, bench.modes)[1]
-        streams = modes.best_beams(bench.modes, active, state.beams)[0]
-        objective.covariance_of(state.beams[:streams], bench.beams, bench.covariance)
+        active = capacity(state.z, bench.modes)[1]
+        streams = best_beams(bench.modes, active, state.beams)[0]
+        covariance_of(state.beams[:streams], bench.beams, bench.covariance)
         for step in (1, 2, 3, 9):
             _step(step, job, bench, streams)
         for _ in range(order[1]):

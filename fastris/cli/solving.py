@@ -10,12 +10,12 @@ import numpy as np
 from typer import Argument, Option
 
 import fastris
-from fastris import checks
+from fastris.arguments import checks
+from fastris.arguments.units import watts
 from fastris.cli import options
 from fastris.files import results
 from fastris.files.channels import load_explained
 from fastris.solver import DEFAULT_TOL
-from fastris.units import watts
 
 Out = Annotated[Path | None, Option(help="Save the solution, as .mat or .npz.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, with a rate per channel.")]
@@ -102,7 +102,7 @@ def _solve_and_print(
     if out:
         solution.save(out)
         options.note(f"wrote {out}")
-    figures = {
+    per_link = {
         "rate": solution.rate,
         "rate_without_surface": fastris.rate_without_surface(
             channel, settings["power"], settings["noise"]
@@ -113,7 +113,7 @@ def _solve_and_print(
     }
     sizes = {name: getattr(channel, name) for name in ("batch_shape", "n_tx", "n_rx", "n_ris")}
     if as_json:
-        lists = {name: np.ravel(values).tolist() for name, values in figures.items()}
+        lists = {name: np.ravel(values).tolist() for name, values in per_link.items()}
         print(json.dumps(lists | sizes | {"seconds": seconds, "settings": solution.settings}))
         return
     print(
@@ -122,10 +122,10 @@ def _solve_and_print(
     )
     print(f"method                {solution.settings['method']}")
     if links:
-        mean = " (mean)" * (links > 1)
+        mean = " (mean)" if links > 1 else ""
         print(f"rate with surface     {np.mean(solution.rate):.3f} bit/s/Hz{mean}")
         print(
-            f"rate without surface  {np.mean(figures['rate_without_surface']):.3f} bit/s/Hz{mean}"
+            f"rate without surface  {np.mean(per_link['rate_without_surface']):.3f} bit/s/Hz{mean}"
         )
         print(f"iterations            {np.mean(solution.iterations):.4g}{mean}")
         print(f"converged             {np.count_nonzero(solution.converged)} of {links}")

@@ -9,10 +9,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import fastris
-from fastris import checks, extras
+from fastris.arguments import checks
 from fastris.cli import options
 from fastris.files import atomic
 from fastris.solver import DEFAULT_TOL
+from fastris.studies import extras
 from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import catalogue
 from fastris.studies.plan import make_plan

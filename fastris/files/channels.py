@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fastris import checks
+from fastris.arguments import checks
 from fastris.channel import Channel
 from fastris.files import formats, matching, variables
 from fastris.files.layouts import Layout

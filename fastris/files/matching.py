@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 from typing import NamedTuple
 
-from fastris import shapes
+from fastris.arguments import shapes
 from fastris.files.layouts import Layout, layouts
 from fastris.files.tree import FileError
 from fastris.files.variables import Variable
@@ -207,7 +207,7 @@ def _choices(fitting: list[Layout]) -> str:
 def listing(variables: list[Variable]) -> str:
     """The file's variables for a message, largest first."""
     ranked = sorted(variables, key=lambda v: (not v.fault.startswith(("pickled", "item")), -v.size))
-    more = f", and {len(ranked) - _MOST_LISTED} more" * (len(ranked) > _MOST_LISTED)
+    more = f", and {len(ranked) - _MOST_LISTED} more" if len(ranked) > _MOST_LISTED else ""
     return (
         f"Variables: {', '.join(map(str, ranked[:_MOST_LISTED])) or 'none'}{more}\n"
         'In Python, the flags are arguments of load: --h1 G is h1="G".'

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastris.checks import Real
+from fastris.arguments.checks import Real
 from fastris.files import atomic
 
 FORMAT_VERSION = 1

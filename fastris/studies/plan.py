@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastris import checks
-from fastris.checks import Real
+from fastris.arguments import checks
+from fastris.arguments.checks import Real
+from fastris.engine.problem import Problem
 from fastris.limits import require_memory
 from fastris.methods import DEFAULTS, Method, resolve
 from fastris.operations import rate_without_surface
-from fastris.problem import Problem
 from fastris.scenario import Scenario
 from fastris.solver import best_of_starts, solve
-from fastris_kernels.job import CONVERGED, RATE
+from fastris_kernels.solvers.job import CONVERGED, RATE
 
 #: The baseline that can be listed among the methods.
 NO_SURFACE = "no_surface"
@@ -126,7 +126,7 @@ def make_plan(
 def solve_chunk(point: Scenario, first: int, count: int, recipe: Recipe) -> Real:
     """Draw some realizations and solve them: (methods, count, 4), with the columns of a job."""
     channel = point.sample(count, recipe.seed, first=first)
-    figures = np.zeros((len(recipe.methods), count, 4))
+    results = np.zeros((len(recipe.methods), count, 4))
     common = Problem(
         channel,
         (count,),
@@ -137,12 +137,12 @@ def solve_chunk(point: Scenario, first: int, count: int, recipe: Recipe) -> Real
         seed=recipe.seed,
         threads=1,
     )
-    for rows, method in zip(figures, recipe.methods.values(), strict=True):
+    for rows, method in zip(results, recipe.methods.values(), strict=True):
         if method is None:
             rows[:, RATE] = rate_without_surface(channel, point.power, point.noise)
             rows[:, CONVERGED] = 1.0
         else:
             max_iter = method.default_max_iter if recipe.max_iter is None else recipe.max_iter
             problem = common._replace(max_iter=max_iter)
-            rows[:] = best_of_starts(problem, method, recipe.starts, 0, None).figures
-    return figures
+            rows[:] = best_of_starts(problem, method, recipe.starts, 0, None).results
+    return results

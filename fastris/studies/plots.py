@@ -5,7 +5,7 @@ import re
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fastris import extras
+from fastris.studies import extras
 
 if TYPE_CHECKING:
     import pandas

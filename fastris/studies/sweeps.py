@@ -11,17 +11,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastris import checks, extras
-from fastris.checks import Real
+from fastris.arguments import checks
+from fastris.arguments.checks import Real
+from fastris.engine.runner import progress_bar
 from fastris.limits import usable_cores
 from fastris.methods import Method
-from fastris.runner import progress_bar
 from fastris.scenario import Scenario
 from fastris.solution import ConvergenceWarning
 from fastris.solver import DEFAULT_TOL
+from fastris.studies import extras
 from fastris.studies.checkpoint import Checkpoint
 from fastris.studies.plan import Plan, make_plan, solve_chunk
-from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE
+from fastris_kernels.solvers.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE
 
 if TYPE_CHECKING:
     import pandas
@@ -95,12 +96,12 @@ def sweep(
     size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1)
     progress, executor = checks.flag("progress", progress), _as_executor(executor)
     extras.require("pandas")
-    figures = np.zeros((len(plan.points), len(plan.recipe.methods), plan.realizations, 4))
+    results = np.zeros((len(plan.points), len(plan.recipe.methods), plan.realizations, 4))
     done = np.zeros((len(plan.points), plan.realizations), bool)
 
     def place(point: int, first: int, chunk: Real) -> None:
         span = slice(first, first + chunk.shape[1])
-        figures[point, :, span], done[point, span] = chunk, True
+        results[point, :, span], done[point, span] = chunk, True
 
     with contextlib.ExitStack() as stack:
         store, advance, in_flight = None, None, _IN_FLIGHT
@@ -125,14 +126,14 @@ def sweep(
 
         _execute(executor, plan, _missing(plan, done, size), in_flight, collect)
 
-    if tol and (missed := np.count_nonzero(figures[..., CONVERGED] == 0)):
+    if tol and (missed := np.count_nonzero(results[..., CONVERGED] == 0)):
         warnings.warn(
-            f"{missed} of {figures[..., 0].size} solves did not converge; the column "
+            f"{missed} of {results[..., 0].size} solves did not converge; the column "
             '"converged" says which. Raise max_iter or tol',
             ConvergenceWarning,
             stacklevel=2,
         )
-    return _table(plan, figures)
+    return _table(plan, results)
 
 
 def _as_executor(executor: Any) -> Executor | None:
@@ -188,10 +189,10 @@ def _execute(
         collect_finished()
 
 
-def _table(plan: Plan, figures: Real) -> "pandas.DataFrame":
+def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
     pandas = extras.require("pandas")
-    point, method, realization = np.indices(figures.shape[:3]).reshape(3, -1)
-    rows = figures.reshape(-1, 4)
+    point, method, realization = np.indices(results.shape[:3]).reshape(3, -1)
+    rows = results.reshape(-1, 4)
     columns = {
         field: pandas.Series([getattr(each, field) for each in plan.points]).to_numpy()[point]
         for field in plan.fields

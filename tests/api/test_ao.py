@@ -4,7 +4,8 @@ import pytest
 import fastris
 from benchmarks import peers
 from benchmarks.suites.cases import drawn
-from fastris import AO, points
+from fastris import AO
+from fastris.arguments import points
 from tests import support, twins
 from tests.support import SHAPES, assert_close
 

@@ -7,7 +7,7 @@ import pytest
 
 import fastris
 from fastris import AO, LBFGS, PGM, Channel, Scenario, limits
-from fastris.units import watts
+from fastris.arguments.units import watts
 from tests.support import output_of
 
 H_DIR, H1, H2 = np.ones((2, 3)), np.ones((5, 3)), np.ones((2, 5))

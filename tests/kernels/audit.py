@@ -12,7 +12,7 @@ import operator
 
 import numpy as np
 
-from fastris_kernels import jit
+from fastris_kernels.compiler import jit
 
 #: Kernels that return an integer which is no count. They must not multiply at all.
 NOT_COUNTING = {"_fill", "water_fill", "_fill_modes", "isotropic_beams", "remember"}
@@ -69,10 +69,10 @@ def counting(value):
 
 def reported(name, arguments, result):
     if name == "solve":
-        return np.asarray(arguments["job"].figures)[:, 3].sum()
+        return np.asarray(arguments["job"].results)[:, 3].sum()
     if name == "report":
         return (
-            arguments["job"].figures[arguments["index"], 3] - arguments["outcome"].multiplications
+            arguments["job"].results[arguments["index"], 3] - arguments["outcome"].multiplications
         )
     last = result[-1] if isinstance(result, tuple) else result
     if name in NOT_COUNTING or type(last) is not int:

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from fastris_kernels import link
-from fastris_kernels.entrywise import transfer
-from fastris_kernels.jit import kernel
+from fastris_kernels.algebra.entrywise import transfer
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import as_row
 from fastris_kernels.simd.arena import complex_zeros, real_zeros, used
+from fastris_kernels.surfaces import link
 
 
 @kernel

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.suites.cases import gaussian
-from fastris_kernels import cholesky, eigen, entrywise, products
-from fastris_kernels.lapack import LAPACK_FROM, has_result
-from fastris_kernels.simd.width import COMPILED
+from fastris_kernels.algebra import cholesky, eigen, entrywise, products
+from fastris_kernels.algebra.lapack import LAPACK_FROM, has_result
+from fastris_kernels.compiler.width import COMPILED
 from tests.support import SHAPES, assert_close
 from tests.twins import adjoint
 

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import fastris_kernels
-from fastris_kernels import jit, link
+from fastris_kernels.compiler import jit
 from fastris_kernels.simd import LANES
+from fastris_kernels.surfaces import link
 from tests import support
 from tests.support import output_of, python
 
@@ -47,7 +48,7 @@ def test_twins_agree_uncompiled():
 def test_solvers_stay_within_bounds():
     code = """
         import numpy as np, pytest
-        from fastris_kernels import entrywise
+        from fastris_kernels.algebra import entrywise
         from tests.kernels import audit, conftest
         print(len(audit.totals()))
         space = conftest.Space()
@@ -91,14 +92,14 @@ def test_editing_a_callee_in_another_file_invalidates_the_cache(copied):
         return output_of(code=WATER_FILL, PYTHONPATH=copied.parent).split()
 
     assert (run(), run()) == (["0.5", "True"], ["0.5", "False"])
-    callee = copied / "projections.py"
+    callee = copied / "algebra" / "water_filling.py"
     callee.write_bytes(callee.read_bytes().replace(b"levels[0], 1.0, 1", b"levels[0], 4.0, 1"))
     assert run() == ["2.0", "True"]
 
 
 def test_runs_with_nowhere_to_write_a_cache(copied):
     # A file in the way stops even the superuser.
-    blocker = copied / "__pycache__"
+    blocker = copied / "solvers" / "__pycache__"
     blocker.touch()
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocker)
     done = python(code=WATER_FILL, PYTHONPATH=copied.parent, **homes)

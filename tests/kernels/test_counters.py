@@ -25,7 +25,7 @@ def test_every_counter_is_what_the_operands_saw(findings):
 
 
 def test_the_audit_reaches_every_kernel_of_a_solve(findings):
-    outside = {name for name in findings["idle"] if name.startswith(("direct.", "lapack."))}
+    outside = {name for name in findings["idle"] if name.startswith(("operations.", "lapack."))}
     assert set(findings["idle"]) - outside == {"pgm.automatic_scales"}
 
 
@@ -37,8 +37,13 @@ def test_compiled_kernels_count_the_same(findings):
 @pytest.mark.parametrize(
     ("file", "line", "mistake", "culprit"),
     [
-        ("products.py", "count += 4 * _TILE * inner", "count += 4 * inner", "add_inner_products"),
-        ("eigen.py", "count += 2 * m + 1", "count += 2 * m", "eigenvectors"),
+        (
+            "algebra/products.py",
+            "count += 4 * _TILE * inner",
+            "count += 4 * inner",
+            "add_inner_products",
+        ),
+        ("algebra/eigen.py", "count += 2 * m + 1", "count += 2 * m", "eigenvectors"),
     ],
 )
 def test_a_wrong_counter_line_is_caught(tmp_path, file, line, mistake, culprit):
@@ -48,4 +53,4 @@ def test_a_wrong_counter_line_is_caught(tmp_path, file, line, mistake, culprit):
     text = (copy / file).read_text(encoding="utf-8")
     assert text.count(line) == 1
     (copy / file).write_text(text.replace(line, mistake), encoding="utf-8")
-    assert f"{file[:-3]}.{culprit}" in run_audit(PYTHONPATH=tmp_path)["wrong"]
+    assert f"{Path(file).stem}.{culprit}" in run_audit(PYTHONPATH=tmp_path)["wrong"]

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks.suites.cases import gaussian
-from fastris_kernels import link, modes, objective
+from fastris_kernels.objectives.capacity import best_beams, best_weights, capacity, new_modes
+from fastris_kernels.objectives.fixed_covariance import gradients, new_objective, rate
+from fastris_kernels.surfaces import link
+from fastris_kernels.surfaces.phases import misalignment
 from tests import support, twins
 from tests.support import SHAPES, assert_close
 from tests.twins import adjoint
@@ -31,35 +34,35 @@ def test_passes(space, rng, n_tx, n_rx, n_ris, cascaded):
 def test_rate_and_gradients(space, rng, n_tx, n_rx, n_ris):
     channel, theta = support.link(n_tx, n_rx, n_ris), support.phases(rng, n_ris)
     z, beams = twins.effective_channel(channel, theta), gaussian(rng, (n_tx + 1) // 2, n_tx)
-    q, work = adjoint(beams) @ beams, objective.new_objective(space.arena, n_rx, n_tx)
-    assert_close(objective.rate(space.put(z), space.put(beams), work)[0], twins.log_det(z, q))
+    q, work = adjoint(beams) @ beams, new_objective(space.arena, n_rx, n_tx)
+    assert_close(rate(space.put(z), space.put(beams), work)[0], twins.log_det(z, q))
     found = space.zeros(n_ris), space.zeros(n_tx, n_tx)
-    objective.gradients(space.link(channel), space.put(z), space.put(q), work, *found)
+    gradients(space.link(channel), space.put(z), space.put(q), work, *found)
     for actual, expected in zip(found, twins.gradients(channel, theta, q), strict=True):
         assert_close(space.get(actual), expected)
 
 
 def test_misalignment(space, rng, n_tx, n_rx, n_ris):
     theta, size, angle = support.phases(rng, n_ris), 1 + rng.random(n_ris), 1e-3 * rng.random(n_ris)
-    slope, softness = space.put(np.zeros(n_ris)), space.put(np.zeros(n_ris))
+    slope, inverse_curvature = space.put(np.zeros(n_ris)), space.put(np.zeros(n_ris))
     gradient = space.put(theta * size * np.exp(1j * angle))
-    gap = objective.misalignment(space.put(theta), gradient, slope, softness)[0]
+    gap = misalignment(space.put(theta), gradient, slope, inverse_curvature)[0]
     assert_close(gap, np.sum(2 * size * (1 - np.cos(angle))), 1e-5)
     assert_close(space.get(slope), 2 * size * np.sin(angle))
-    assert_close(space.get(softness), 0.5 / size, 1e-5)
+    assert_close(space.get(inverse_curvature), 0.5 / size, 1e-5)
 
 
 @pytest.mark.parametrize("gain", [0.1, 2, 1e3])
 def test_water_filled_modes(space, rng, n_tx, n_rx, n_ris, gain):
-    z, work = gain * gaussian(rng, n_rx, n_tx), modes.new_modes(space.arena, n_rx, n_tx)
+    z, work = gain * gaussian(rng, n_rx, n_tx), new_modes(space.arena, n_rx, n_tx)
     q, weights, beams = (
         twins.best_covariance(z, 1),
         space.zeros(n_rx, n_tx),
         space.zeros(n_tx, n_tx),
     )
-    nats, streams, _ = modes.capacity(space.put(z), work)
-    modes.best_weights(work, streams, weights)
-    modes.best_beams(work, streams, beams)
+    nats, streams, _ = capacity(space.put(z), work)
+    best_weights(work, streams, weights)
+    best_beams(work, streams, beams)
     assert streams == np.linalg.matrix_rank(q, 1e-9)
     assert_close(nats, twins.log_det(z, q), 1e-9)
     assert_close(space.get(weights), twins.whitened(z, q) @ q, 1e-7)

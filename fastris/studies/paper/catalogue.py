@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from fastris import extras
+from fastris.studies import extras
 from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import convergence, geometry, size, table_one
 from fastris.studies.plots import Axes, plot_curves

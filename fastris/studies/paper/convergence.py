@@ -35,7 +35,7 @@ def _methods(links: dict[str, fastris.Scenario], realizations: int) -> Rows:
         outer = ITERATIONS // (link.n_ris + 1) + 1
         curves = {
             "PGM": _run(link, channel),
-            "AO (an update an iteration)": _run(
+            "AO, one element per iteration": _run(
                 link, channel, method=fastris.AO(trace_elements=True), max_iter=outer
             ),
             "Default solver": _run(link, channel, method="lbfgs", tol=1e-6),

@@ -4,6 +4,7 @@ Every primitive is a plain Python function, which is its meaning and what runs u
 by the few LLVM instructions that stand for it in compiled code.
 """
 
+from fastris_kernels.compiler.width import LANES
 from fastris_kernels.simd.lanes import (
     abs2,
     compose,
@@ -22,7 +23,6 @@ from fastris_kernels.simd.lanes import (
 )
 from fastris_kernels.simd.matrix import Array, Matrix, Vector, as_row
 from fastris_kernels.simd.memory import address, gather, is_set, load, prefetch, reference, store
-from fastris_kernels.simd.width import LANES
 
 __all__ = [
     "LANES",

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numba.core import cgutils
 
-from fastris_kernels.simd.emit import Emitter, compiles
+from fastris_kernels.compiler.emit import Emitter, compiles
+from fastris_kernels.simd import LANES
 from fastris_kernels.simd.matrix import Array, Matrix, MatrixType, Vector, View
-from fastris_kernels.simd.width import LANES
 
 #: The cursor, and room to move the first matrix onto a cache line.
 HEADER = 16

@@ -7,7 +7,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from fastris_kernels.simd.emit import (
+from fastris_kernels.compiler.emit import (
     Emitter,
     LanesType,
     Number,
@@ -15,7 +15,7 @@ from fastris_kernels.simd.emit import (
     is_complex,
     number_type,
 )
-from fastris_kernels.simd.width import LANES
+from fastris_kernels.simd import LANES
 
 _MIXED = [(LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)]
 

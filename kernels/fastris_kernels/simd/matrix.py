@@ -24,8 +24,8 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from fastris_kernels.simd.emit import Emitter, Number, compiles, number_type
-from fastris_kernels.simd.width import LANES
+from fastris_kernels.compiler.emit import Emitter, Number, compiles, number_type
+from fastris_kernels.simd import LANES
 
 Array: TypeAlias = NDArray[Any]  # NumPy's own layout, compiled or not.
 Matrix: TypeAlias = NDArray[Any]

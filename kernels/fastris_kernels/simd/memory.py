@@ -6,9 +6,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from fastris_kernels.simd.emit import REGISTER, Emitter, LanesType, Number, compiles
+from fastris_kernels.compiler.emit import REGISTER, Emitter, LanesType, Number, compiles
+from fastris_kernels.simd import LANES
 from fastris_kernels.simd.matrix import Array, Vector, View, check_index, part_pointers, write
-from fastris_kernels.simd.width import LANES
 
 
 def _block_start(e: Emitter) -> Any:

@@ -1,0 +1,144 @@
+"""Phases and covariances as arguments: their checks, and random ones."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastris.arguments import checks
+from fastris.arguments.checks import Complex, Real
+from fastris.engine.stacks import Stack, frozen
+from fastris.limits import MAX_BITS
+
+#: How far a given phase may be from the unit circle: single precision passes.
+_OFF_CIRCLE = 1e-6
+_PHASE_STREAM, _COVARIANCE_STREAM, DRAW_STREAM = range(3)
+
+
+def check_bits(bits: Any) -> int | None:
+    """The resolution of the phases; None is continuous."""
+    if bits is None:
+        return None
+    try:
+        return checks.integer("bits", bits, 1, MAX_BITS)
+    except ValueError as error:
+        raise ValueError(f"{error}; leave it out (None) for continuous phases") from None
+
+
+@functools.cache
+def alphabet(bits: int | None) -> Complex:
+    """The 2^bits phases exp(2 pi j k / 2^bits), exact on the axes; none if continuous."""
+    levels = 2**bits if bits else 0
+    phases = np.exp(2j * np.pi * np.arange(levels) / max(levels, 1))
+    parts = phases.view(float)
+    parts[abs(parts) < 1e-15] = 0.0
+    return frozen(phases)
+
+
+def generator(seed: int, *stream: int) -> np.random.Generator:
+    """Random numbers that depend on the seed and the stream alone."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
+
+
+def _radians(name: str, array: NDArray[Any], index: tuple[int, ...]) -> ValueError:
+    return ValueError(
+        f"{name} must hold complex reflection coefficients, but it is real and "
+        f"{checks.entry(name, index)} is {array[index].real:g}; if these are angles in radians, "
+        f"pass np.exp(1j * {name})"
+    )
+
+
+def coefficients(name: str, value: ArrayLike, n_ris: int) -> Complex:
+    """Reflection coefficients of any modulus, a row per link."""
+    array = checks.numeric(name, value, ("N",))
+    if array.shape[-1] != n_ris:
+        hint = "; flatten the column" if array.shape[-2:] == (n_ris, 1) else ""
+        raise ValueError(
+            f"{name} must have shape (..., {n_ris}), an entry per element, got {array.shape}{hint}"
+        )
+    theta = checks.finite_copy(name, array)
+    if array.dtype.kind != "c" and (large := abs(theta) > 1.01).any():
+        raise _radians(name, array, checks.first_index(large))
+    return theta
+
+
+def random_phases(seed: int, start: int, n_ris: int) -> Stack:
+    """The uniformly random phases of start number `start`. All links of a batch share them."""
+    return Stack.of(np.exp(2j * np.pi * generator(seed, _PHASE_STREAM, start).random(n_ris)), 1)
+
+
+def _is_random(name: str, value: Any) -> bool:
+    if isinstance(value, str) and value != "random":
+        raise ValueError(f'{name} must be an array or "random", got {value!r}')
+    return isinstance(value, str)
+
+
+def start_phases(theta0: Any, n_ris: int, seed: int) -> Stack:
+    """`theta0`, which must lie on the unit circle."""
+    if _is_random("theta0", theta0):
+        return random_phases(seed, 0, n_ris)
+    theta = coefficients("theta0", theta0, n_ris)
+    modulus = abs(theta)
+    if (off := abs(modulus - 1.0) > _OFF_CIRCLE).any():
+        index = checks.first_index(off)
+        if np.isrealobj(theta0):
+            raise _radians("theta0", theta, index)
+        raise ValueError(
+            f"theta0 must lie on the unit circle, but {checks.entry('theta0', index)} has modulus "
+            f"{modulus[index]:.7g}; fastris.project_phases(theta0) puts it there"
+        )
+    return Stack.of(theta / modulus, 1)
+
+
+def hermitian_part(a: Complex) -> Complex:
+    """(A + A^H) / 2."""
+    return a / 2 + a.conj().swapaxes(-1, -2) / 2
+
+
+def square_root(covariance: Complex) -> tuple[Complex, Real]:
+    """F with F F^H = Q, strongest column first, and the eigenvalues of Q in that order."""
+    values, vectors = np.linalg.eigh(covariance)
+    values, vectors = values[..., ::-1], vectors[..., ::-1]
+    kept = np.where(values > 1e-15 * values[..., :1], values, 0.0)
+    return vectors * np.sqrt(kept)[..., None, :], values
+
+
+def beams(name: str, value: ArrayLike, n_tx: int, budget: float = np.inf) -> tuple[Complex, Real]:
+    """B with B^H B = Q, and tr Q, for a Q that must be positive semidefinite and within budget."""
+    array = checks.numeric(name, value, ("Nt", "Nt"))
+    if array.shape[-2:] != (n_tx, n_tx):
+        raise ValueError(f"{name} must have shape (..., {n_tx}, {n_tx}), got {array.shape}")
+    q = checks.finite_copy(name, array)
+    slack = 1e-5 if checks.is_single(array) else 1e-9  # The relative rounding that q may carry.
+    size, hermitian = abs(q).max(axis=(-1, -2)), hermitian_part(q)
+    if (bad := abs(q - hermitian).max(axis=(-1, -2)) > slack * size).any():
+        raise ValueError(
+            f"{name} must be Hermitian and positive semidefinite, but "
+            f"{checks.entry(name, checks.first_index(bad))} differs from its conjugate transpose; "
+            "for a precoder F, pass F @ F.conj().T"
+        )
+    factor, values = square_root(hermitian)
+    if (bad := values[..., -1] < -slack * n_tx * size).any():
+        index = checks.first_index(bad)
+        raise ValueError(
+            f"{name} must be positive semidefinite, but {checks.entry(name, index)} has the "
+            f"eigenvalue {values[index][-1]:g}; fastris.project_covariance mends that"
+        )
+    spent = np.asarray(np.maximum(values, 0.0).sum(axis=-1))
+    if (bad := spent > budget * (1.0 + slack)).any():
+        index = checks.first_index(bad)
+        raise ValueError(
+            f"{name} is over the power budget: {checks.entry(name, index)} has trace "
+            f"{spent[index]:.10g} and power is {budget:g}, in the same linear unit"
+        )
+    return factor.conj().swapaxes(-1, -2), spent
+
+
+def start_beams(q0: Any, n_tx: int, power: float, seed: int) -> Stack:
+    """The beams of `q0 / power`."""
+    if _is_random("q0", q0):
+        drawn = generator(seed, _COVARIANCE_STREAM).standard_normal((n_tx, 2 * n_tx)).view(complex)
+        return Stack.of(drawn / np.linalg.norm(drawn), 2)
+    factor, spent = beams("q0", q0, n_tx, power)
+    return Stack.of(factor / np.sqrt(np.maximum(spent, power))[..., None, None], 2)

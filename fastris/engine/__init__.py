@@ -1,0 +1,1 @@
+"""From checked arguments to a kernel: stacks, jobs, threads and progress."""

@@ -1,0 +1,1 @@
+"""Dense linear algebra: products, Cholesky, the eigensolver and water-filling."""

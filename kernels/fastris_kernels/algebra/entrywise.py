@@ -1,0 +1,89 @@
+"""Copies, sums and norms that go through a matrix entry by entry."""
+
+from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.simd import (
+    LANES,
+    Array,
+    Matrix,
+    Vector,
+    abs2,
+    conj,
+    load,
+    mul_add,
+    splat,
+    store,
+    total,
+)
+
+
+@kernel
+def clear(a: Matrix) -> None:
+    """A = 0."""
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], LANES):
+            store(a[i], j, splat(0j))
+
+
+@kernel
+def copy(a: Matrix, out: Matrix) -> None:
+    """out = A."""
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], LANES):
+            store(out[i], j, load(a[i], j))
+
+
+@kernel
+def adjoint(a: Matrix, out: Matrix) -> None:
+    """out = A^H."""
+    for i in range(len(a)):
+        for j in range(a.shape[1]):
+            out[j, i] = conj(a[i, j])
+
+
+@kernel
+def transfer(a: Matrix | Array, out: Matrix | Array) -> None:
+    """out = A, between NumPy's layout and the padded one."""
+    for i in range(len(a)):
+        for j in range(a.shape[1]):
+            out[i, j] = a[i, j]
+
+
+@kernel
+def scale(x: Vector, factor: float, out: Vector) -> int:
+    """out = factor x."""
+    for j in range(0, len(x), LANES):
+        store(out, j, factor * load(x, j))
+    return len(x)
+
+
+@kernel
+def energy(a: Matrix) -> tuple[float, int]:
+    """The squared Frobenius norm of A."""
+    sums, count = splat(0.0), 0
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], LANES):
+            sums = sums + abs2(load(a[i], j))
+        count += a.shape[1]
+    return total(sums), count
+
+
+@kernel
+def distance(a: Matrix, b: Matrix) -> tuple[float, int]:
+    """The squared Frobenius norm of A - B."""
+    sums, count = splat(0.0), 0
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], LANES):
+            sums = sums + abs2(load(a[i], j) - load(b[i], j))
+        count += a.shape[1]
+    return total(sums), count
+
+
+@kernel
+def add_scaled(a: Matrix, factor: float, b: Matrix, out: Matrix) -> int:
+    """out = A + factor B."""
+    count = 0
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], LANES):
+            store(out[i], j, mul_add(load(a[i], j), factor, load(b[i], j)))
+        count += a.shape[1]
+    return count

@@ -1,0 +1,82 @@
+"""The rate f = ln det(I + Z Q Z^H) at a given Q, and its gradients."""
+
+from typing import NamedTuple
+
+from fastris_kernels.algebra.cholesky import (
+    back_substitute,
+    factorise,
+    forward_substitute,
+    log_determinant,
+)
+from fastris_kernels.algebra.entrywise import adjoint, clear
+from fastris_kernels.algebra.products import add_inner_products, multiply
+from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.simd import (
+    Array,
+    Matrix,
+    Vector,
+)
+from fastris_kernels.simd.arena import complex_zeros
+from fastris_kernels.surfaces.link import Link, element_gradient
+
+
+class Objective(NamedTuple):
+    """The buffers of `rate` and `gradients`. K is (I + Z Q Z^H)^-1."""
+
+    received: Matrix  # Z B^H, then K Z Q
+    lower: Matrix  # The Cholesky factor of I + Z Q Z^H
+    whitened: Matrix  # K Z
+    z_adjoint: Matrix  # Z^H
+
+
+@kernel
+def new_objective(arena: Array, n_rx: int, n_tx: int) -> Objective:
+    """Carve the buffers for an Nr x Nt link."""
+    return Objective(
+        complex_zeros(arena, n_rx, n_tx),
+        complex_zeros(arena, n_rx, n_rx),
+        complex_zeros(arena, n_rx, n_tx),
+        complex_zeros(arena, n_tx, n_rx),
+    )
+
+
+@kernel
+def rate(z: Matrix, beams: Matrix, work: Objective) -> tuple[float, int]:
+    """f for Q = B^H B. Leaves the Cholesky factor for `gradients`."""
+    received = work.received[:, : len(beams)]
+    clear(received)
+    count = add_inner_products(z, beams, received)
+    count += factorise(received, work.lower)
+    return log_determinant(work.lower), count
+
+
+@kernel
+def whiten(z: Matrix, work: Objective) -> int:
+    """After `rate`, K Z by two triangular solves."""
+    count = forward_substitute(work.lower, z, work.whitened)
+    return count + back_substitute(work.lower, work.whitened)
+
+
+@kernel
+def small_products(z: Matrix, covariance: Matrix, work: Objective, in_q: Matrix) -> int:
+    """After `whiten`, put K Z Q in `work.received` and Z^H K Z in `in_q`."""
+    adjoint(z, work.z_adjoint)
+    count = multiply(work.whitened, covariance, work.received)
+    return count + multiply(work.z_adjoint, work.whitened, in_q)
+
+
+@kernel
+def gradients(
+    link: Link, z: Matrix, covariance: Matrix, work: Objective, in_theta: Vector, in_q: Matrix
+) -> int:
+    """After `rate`, the gradients vec_d(h2^H K Z Q h1^H) and Z^H K Z."""
+    count = whiten(z, work)
+    count += small_products(z, covariance, work, in_q)
+    return count + element_gradient(link, work.received, in_theta)
+
+
+@kernel
+def covariance_of(beams: Matrix, scratch: Matrix, out: Matrix) -> int:
+    """out = B^H B, with `scratch` as room for B^H."""
+    adjoint(beams, scratch)
+    return multiply(scratch, beams, out)
