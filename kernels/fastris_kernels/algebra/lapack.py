@@ -16,7 +16,7 @@ _WITH_VECTORS, _LOWER = b"VL"
 
 
 class Lapack(NamedTuple):
-    """zheevd's arguments, as float64 buffers. A complex entry takes two places."""
+    """zheevd's arguments, in float64. A complex entry takes two places, and an integer one."""
 
     matrix: Vector  # Empty below `LAPACK_FROM`.
     work: Vector

@@ -5,12 +5,18 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
 
+from fastris_kernels.compiler.internals import (
+    AbstractTemplate,
+    do_boundscheck,
+    get_or_insert_function,
+    infer_global,
+    signature,
+)
 from fastris_kernels.compiler.width import LANES
 
+WORD = ir.IntType(types.intp.bitwidth)
 REGISTER = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -60,8 +66,27 @@ class Emitter:
 
     def integer(self, position: int) -> Any:
         """The argument at `position` as a machine integer."""
-        value, kind = self.values[position], self.kinds[position]
+        return self.as_word(self.values[position], self.kinds[position])
+
+    def as_word(self, value: Any, kind: Any) -> Any:
         return self.context.cast(self.builder, value, kind, types.intp)
+
+    def array(self, position: int) -> Any:
+        """The NumPy array at `position`, with its `data`, `strides` and `nitems`."""
+        structure = self.context.make_array(self.kinds[position])
+        return structure(self.context, self.builder, self.values[position])
+
+    def check_index(self, index: Any, size: Any) -> None:
+        """Raise IndexError outside 0 <= index < size, if Numba's bounds checks are on."""
+        if self.context.enable_boundscheck:
+            do_boundscheck(self.context, self.builder, index, size)
+
+    def call(self, callee: Any) -> Any:
+        """Pass the arguments on to a compiled function."""
+        self.context.add_linking_libs([callee.library])
+        return self.context.call_internal(
+            self.builder, callee.fndesc, callee.signature, self.values
+        )
 
     def number(self, position: int) -> Number:
         """The argument at `position`, spread over the lanes if the result is lanes."""
@@ -93,7 +118,7 @@ class Emitter:
         prototype = ir.FunctionType(kind, [kind] * len(operands))
         name = f"llvm.{name}.{suffix}"
         return self.builder.call(
-            cgutils.get_or_insert_function(self.builder.module, prototype, name), operands
+            get_or_insert_function(self.builder.module, prototype, name), operands
         )
 
     def pack(self, parts: Any) -> Any:

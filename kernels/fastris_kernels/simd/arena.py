@@ -7,9 +7,8 @@ past the end, so a kernel that is given a tiny arena and no work measures the ar
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils
 
-from fastris_kernels.compiler.emit import Emitter, compiles
+from fastris_kernels.compiler.emit import WORD, Emitter, compiles
 from fastris_kernels.simd import LANES
 from fastris_kernels.simd.matrix import Array, Matrix, MatrixType, Vector, View
 
@@ -23,8 +22,8 @@ def used(arena: Array) -> int:
 
 
 def _carve(e: Emitter) -> Any:
-    builder, word = e.builder, cgutils.intp_t
-    arena = e.context.make_array(e.kinds[0])(e.context, builder, e.values[0])
+    builder, word = e.builder, WORD
+    arena = e.array(0)
     shape = [e.integer(position) for position in range(1, len(e.values))]
     # An odd number of blocks keeps the rows of a matrix from meeting in one cache set.
     blocks = builder.or_(
@@ -60,5 +59,5 @@ def borrow(flag: Array) -> Vector:
 
 @compiles(borrow, lambda flag: MatrixType(False, 1))
 def _borrow(e: Emitter) -> Any:
-    flag = e.context.make_array(e.kinds[0])(e.context, e.builder, e.values[0])
+    flag = e.array(0)
     return View(flag.data, [flag.nitems]).result(e)

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import (
     NativeValue,
     box,
@@ -24,7 +23,11 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from fastris_kernels.compiler.emit import Emitter, Number, compiles, number_type
+from fastris_kernels.compiler.emit import WORD, Emitter, Number, compiles, number_type
+from fastris_kernels.compiler.internals import (
+    alloca_once_value,
+    pack_array,
+)
 from fastris_kernels.simd import LANES
 
 Array: TypeAlias = NDArray[Any]  # NumPy's own layout, compiled or not.
@@ -65,14 +68,8 @@ class View(NamedTuple):
         return cls(data, e.unpack(shape, ndim), *stride)
 
     def result(self, e: Emitter) -> Any:
-        parts = [self.data, cgutils.pack_array(e.builder, self.shape), self.stride]
+        parts = [self.data, pack_array(e.builder, self.shape), self.stride]
         return e.pack(parts[: 1 + len(self.shape)])
-
-
-def check_index(e: Emitter, index: Any, size: Any) -> None:
-    """Raise IndexError outside 0 <= index < size, if Numba's bounds checks are on."""
-    if e.context.enable_boundscheck:
-        cgutils.do_boundscheck(e.context, e.builder, index, size)
 
 
 def _at_column(e: Emitter, row: Any, column: Any) -> Any:
@@ -93,8 +90,8 @@ def _select(e: Emitter) -> View:
             stop = e.builder.select(e.builder.icmp_signed("<", stop, size), stop, size)
             shape.append(e.builder.sub(stop, start))
         else:
-            start = e.context.cast(e.builder, index, index_kind, types.intp)
-            check_index(e, start, size)
+            start = e.as_word(index, index_kind)
+            e.check_index(start, size)
         used += 1
         if used < len(view.shape):
             data = e.builder.gep(data, [e.builder.mul(start, view.stride)])
@@ -113,7 +110,7 @@ def _selected_type(matrix: Any, index: Any) -> Any:
 
 def part_pointers(e: Emitter, real: Any) -> list[Any]:
     """Pointers to the real and, for a complex matrix, the imaginary part."""
-    imag = e.builder.gep(real, [cgutils.intp_t(LANES)])
+    imag = e.builder.gep(real, [WORD(LANES)])
     return [real, imag] if e.kinds[0].is_complex else [real]
 
 
@@ -154,7 +151,7 @@ def as_row(vector: Vector) -> Matrix:
 @compiles(as_row, lambda vector: MatrixType(vector.is_complex, 2))
 def _as_row(e: Emitter) -> Any:
     view = View.of(e)
-    return View(view.data, [cgutils.intp_t(1), *view.shape], cgutils.intp_t(0)).result(e)
+    return View(view.data, [WORD(1), *view.shape], WORD(0)).result(e)
 
 
 class Handle:
@@ -173,7 +170,7 @@ def _words(kind: MatrixType) -> Any:
 
 
 def _reinterpret(c: Any, value: Any, kind: Any) -> Any:
-    slot = cgutils.alloca_once_value(c.builder, value)
+    slot = alloca_once_value(c.builder, value)
     return c.builder.load(c.builder.bitcast(slot, c.context.get_value_type(kind).as_pointer()))
 
 

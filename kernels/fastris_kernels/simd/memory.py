@@ -4,11 +4,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
-from fastris_kernels.compiler.emit import REGISTER, Emitter, LanesType, Number, compiles
+from fastris_kernels.compiler.emit import REGISTER, WORD, Emitter, LanesType, Number, compiles
+from fastris_kernels.compiler.internals import (
+    alloca_once_value,
+    get_or_insert_function,
+    pointer_add,
+)
 from fastris_kernels.simd import LANES
-from fastris_kernels.simd.matrix import Array, Vector, View, check_index, part_pointers, write
+from fastris_kernels.simd.matrix import Array, Vector, View, part_pointers, write
 
 
 def _block_start(e: Emitter) -> Any:
@@ -18,7 +22,7 @@ def _block_start(e: Emitter) -> Any:
 
 
 def _block(e: Emitter) -> list[Any]:
-    check_index(e, e.integer(1), View.of(e).shape[0])
+    e.check_index(e.integer(1), View.of(e).shape[0])
     return [e.builder.bitcast(p, REGISTER.as_pointer()) for p in part_pointers(e, _block_start(e))]
 
 
@@ -49,15 +53,15 @@ def gather(array: Array, column: int) -> Any:
 
 @compiles(gather, lambda array, column: LanesType(True))
 def _gather(e: Emitter) -> Number:
-    builder, word, column = e.builder, cgutils.intp_t, e.integer(1)
-    array = e.context.make_array(e.kinds[0])(e.context, builder, e.values[0])
+    builder, word, column = e.builder, WORD, e.integer(1)
+    array = e.array(0)
     (stride,), last = e.unpack(array.strides, 1), builder.sub(array.nitems, word(1))
-    check_index(e, column, array.nitems)
+    e.check_index(column, array.nitems)
     entry, entries = ir.VectorType(ir.DoubleType(), 2).as_pointer(), []
     for lane in range(LANES):
         index = builder.add(column, word(lane))
         index = builder.select(builder.icmp_signed("<", index, last), index, last)
-        pointer = cgutils.pointer_add(builder, array.data, builder.mul(index, stride), entry)
+        pointer = pointer_add(builder, array.data, builder.mul(index, stride), entry)
         entries.append(builder.load(pointer, align=8))
     while len(entries) > 1:
         order = list(range(2 * entries[0].type.count))
@@ -71,13 +75,11 @@ def prefetch(vector: Vector, column: int) -> None:
 
 @compiles(prefetch, lambda vector, column: types.none)
 def _prefetch(e: Emitter) -> None:
-    small = ir.IntType(32)
-    prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, small, small, small])
-    hint = cgutils.get_or_insert_function(e.builder.module, prototype, "llvm.prefetch.p0")
+    small, byte_pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+    prototype = ir.FunctionType(ir.VoidType(), [byte_pointer, small, small, small])
+    hint = get_or_insert_function(e.builder.module, prototype, "llvm.prefetch.p0")
     for pointer in part_pointers(e, _block_start(e)):  # For reading, into the second-level cache.
-        e.builder.call(
-            hint, [e.builder.bitcast(pointer, cgutils.voidptr_t), *map(small, (0, 2, 1))]
-        )
+        e.builder.call(hint, [e.builder.bitcast(pointer, byte_pointer), *map(small, (0, 2, 1))])
 
 
 def address(vector: Vector) -> int:
@@ -87,18 +89,22 @@ def address(vector: Vector) -> int:
 
 @compiles(address, lambda vector: types.intp)
 def _address(e: Emitter) -> Any:
-    return e.builder.ptrtoint(View.of(e).data, cgutils.intp_t)
+    return e.builder.ptrtoint(View.of(e).data, WORD)
 
 
 def reference(value: int) -> int:
-    """The address of a 32-bit copy of `value`, as Fortran takes integers. Compiled only."""
+    """The address of a copy of `value`, as Fortran takes integers. Compiled only.
+
+    It has 64 bits, which an ILP64 LAPACK reads in full. Every processor that Numba runs on is
+    little-endian, so an ordinary LAPACK finds the same number in the first 32.
+    """
     raise TypeError("uncompiled kernels do not call Fortran")
 
 
 @compiles(reference, lambda value: types.intp)
 def _reference(e: Emitter) -> Any:
-    slot = cgutils.alloca_once_value(e.builder, e.builder.trunc(e.integer(0), ir.IntType(32)))
-    return e.builder.ptrtoint(slot, cgutils.intp_t)
+    slot = alloca_once_value(e.builder, e.integer(0))
+    return e.builder.ptrtoint(slot, WORD)
 
 
 def is_set(flag: Vector) -> bool:
@@ -109,4 +115,4 @@ def is_set(flag: Vector) -> bool:
 @compiles(is_set, lambda flag: types.boolean)
 def _is_set(e: Emitter) -> Any:
     word = e.builder.bitcast(View.of(e).data, ir.IntType(64).as_pointer())
-    return cgutils.is_not_null(e.builder, e.builder.load_atomic(word, "monotonic", 8))
+    return e.builder.icmp_unsigned("!=", e.builder.load_atomic(word, "monotonic", 8), WORD(0))
