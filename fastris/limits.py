@@ -1,8 +1,11 @@
 """How large a problem may be, and the refusal of work that memory cannot hold."""
 
+import functools
 import os
 import sys
-from pathlib import Path
+import time
+
+from fastris.engine import cgroups
 
 MAX_ELEMENTS = 10_000_000
 MAX_ANTENNAS = 2048  # At each end.
@@ -15,7 +18,6 @@ MAX_UNPACKED_BYTES = 16 * 2**30
 
 #: Smaller requests are granted without asking the system, which takes longer than a solve.
 ALWAYS_AVAILABLE = 32 * 2**20
-_CGROUP = Path("/sys/fs/cgroup")
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -27,22 +29,12 @@ def gibibytes(size: float) -> str:
     return f"{size / 2**30:.3g} GiB"
 
 
-def _container_limit(name: str) -> list[int]:
-    """The numbers in a control-group file; none if it is absent or sets no limit."""
-    try:
-        return [int(word) for word in (_CGROUP / name).read_text().split()]
-    except (OSError, ValueError):
-        return []
-
-
 def available_memory() -> int:
-    """Bytes that the process can still take, given the machine, its container and `ulimit -v`."""
+    """Bytes that the process can still take, given the machine, its cgroups and `ulimit -v`."""
     import psutil
 
     held = psutil.Process().memory_info()
-    room = [psutil.virtual_memory().available]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        room += [limit - held.rss for limit in _container_limit(name)]
+    room = [psutil.virtual_memory().available, *cgroups.free_memory(held.rss)]
     if sys.platform != "win32":
         import resource
 
@@ -61,13 +53,17 @@ def require_memory(size: float, purpose: str) -> None:
         )
 
 
+@functools.lru_cache(1)
+def _core_quotas(second: int) -> tuple[int, ...]:
+    """Read at most once a second, since that takes as long as several solves."""
+    return tuple(cgroups.core_quotas())
+
+
 def usable_cores() -> int:
-    """The cores that the process may use, given its affinity and its container's quota."""
+    """The cores that the process may use, given its affinity and its cgroups' quotas."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    if len(quota := _container_limit("cpu.max")) == 2:
-        cores = min(cores, -(-quota[0] // quota[1]))
-    return cores
+    return min((cores, *_core_quotas(int(time.monotonic()))))
 
 
 def check_sizes(n_tx: int, n_rx: int, n_ris: int) -> None:
