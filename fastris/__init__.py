@@ -1,23 +1,29 @@
 """The best rate of a MIMO link helped by a reconfigurable intelligent surface, fast."""
 
-from fastris import compat, complexity
-from fastris.channel import Channel
-from fastris.files.channels import load
-from fastris.methods import AO, LBFGS, PGM
-from fastris.operations import (
-    achievable_rate,
-    gradient,
-    lipschitz_constant,
-    project_covariance,
-    project_phases,
-    rate_without_surface,
-    water_fill,
-)
-from fastris.scenario import Scenario
-from fastris.solution import ConvergenceWarning, Solution
-from fastris.solver import solve
-from fastris.studies.plots import plot_sweep
-from fastris.studies.sweeps import sweep
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fastris import compat, complexity
+    from fastris.arguments.slips import InputWarning
+    from fastris.channel import Channel
+    from fastris.files.channels import load
+    from fastris.methods import AO, LBFGS, PGM
+    from fastris.operations import (
+        achievable_rate,
+        gradient,
+        lipschitz_constant,
+        project_covariance,
+        project_phases,
+        rate_without_surface,
+        water_fill,
+    )
+    from fastris.scenario import Scenario
+    from fastris.solution import ConvergenceWarning, Solution
+    from fastris.solver import solve
+    from fastris.studies.plots import plot_sweep
+    from fastris.studies.sweeps import sweep
 
 __version__ = "0.1.0"
 
@@ -27,6 +33,7 @@ __all__ = [
     "PGM",
     "Channel",
     "ConvergenceWarning",
+    "InputWarning",
     "Scenario",
     "Solution",
     "achievable_rate",
@@ -43,3 +50,34 @@ __all__ = [
     "sweep",
     "water_fill",
 ]
+
+#: Where each name lives, if not in `operations`. It is imported at its first use, so that
+#: `fastris --help` need not wait a second for Numba.
+_HOMES = {
+    "arguments.slips": ["InputWarning"],
+    "channel": ["Channel"],
+    "files.channels": ["load"],
+    "methods": ["AO", "LBFGS", "PGM"],
+    "scenario": ["Scenario"],
+    "solution": ["ConvergenceWarning", "Solution"],
+    "solver": ["solve"],
+    "studies.plots": ["plot_sweep"],
+    "studies.sweeps": ["sweep"],
+}
+
+
+def _find(name: str) -> Any:
+    if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
+        return importlib.import_module(f"{__name__}.{name}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = next((home for home, names in _HOMES.items() if name in names), "operations")
+    return globals().setdefault(name, getattr(importlib.import_module(f"{__name__}.{home}"), name))
+
+
+if not TYPE_CHECKING:  # Type checkers would take any misspelt name for an attribute.
+    __getattr__ = _find
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

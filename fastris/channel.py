@@ -1,13 +1,12 @@
 """`Channel`: a link or a batch of links, checked once and then read-only."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastris.arguments import cascade, checks, shapes
+from fastris.arguments import cascade, checks, shapes, slips
 from fastris.arguments.checks import Complex
 from fastris.engine.stacks import Stack, distinct
 from fastris.limits import check_sizes, require_memory
@@ -39,6 +38,11 @@ class Channel:
     h2 : (..., Nr, N) array_like
         Surface to receiver.
 
+    Warns
+    -----
+    InputWarning
+        If the shapes look like a batch of vectors, or like `h1` and `h2` swapped.
+
     Examples
     --------
     >>> import numpy as np
@@ -65,16 +69,12 @@ class Channel:
             raise ValueError(shapes.mismatch(direct_shape, h1.shape, h2.shape))
         (n_ris, n_tx), n_rx = h1.shape[-2:], h2.shape[-2]
         check_sizes(n_tx, n_rx, n_ris)
-        if direct is None and n_tx == n_rx > max(4 * n_ris, 31):
-            warnings.warn(
-                f"h1 {h1.shape} and h2 {h2.shape} make a link of {n_tx} x {n_rx} antennas and "
-                f"{n_ris} elements: are they swapped? If not, pass zeros as h_dir to say so",
-                stacklevel=2,
-            )
         given = [direct_shape[:-2] if direct_shape else (), h1.shape[:-2], h2.shape[:-2]]
         batch = checks.batch_shape(h_dir=given[0], h1=given[1], h2=given[2])
         given[0] = batch if direct is None else given[0]
         self._hold([_direct(direct, n_rx, n_tx), _own("h1", h1), _own("h2", h2)], given, batch)
+        if doubt := shapes.doubt(direct_shape, h1.shape, h2.shape):
+            slips.warn(doubt)
 
     def _hold(self, arrays: list[Complex], given: list[Shape], batch: Shape) -> None:
         h_dir, h1, h2 = arrays
@@ -125,6 +125,8 @@ class Channel:
         check_sizes(n_tx, n_rx, n_ris)
         leading = () if direct is None else direct.shape[:-2]
         batch = checks.batch_shape(h_dir=leading, cascaded=slices.shape[:-3])
+        if doubt := shapes.cascaded_doubt(None if direct is None else direct.shape, slices.shape):
+            slips.warn(doubt)
         precision = np.finfo(np.float32 if checks.is_single(slices) else float)
         owned = _own("cascaded", slices, 3)
         factors = cascade.factor(owned, float(precision.eps)) or (

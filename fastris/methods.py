@@ -1,6 +1,8 @@
 """The three methods, as small objects of options, and the kernel task that each one stands for."""
 
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -60,6 +62,9 @@ class PGM:
 
     The defaults are those of the authors' program. Steps apply to the scaled variables theta / k
     and k^2 Q, with the channel divided by sqrt(noise).
+
+    **It assumes watts.** The paper's rule for k and its step sizes are not free of units: the
+    paper's link with both powers in milliwatts ends at 6.3 bit/s/Hz in place of 9.2.
 
     Parameters
     ----------
@@ -209,10 +214,27 @@ Method = LBFGS | PGM | AO
 DEFAULTS: dict[str, Method] = {method.name: method for method in (LBFGS(), PGM(), AO())}
 
 
+def spelling(name: str) -> str:
+    """A method's name without case or separators, so that "L-BFGS" is "lbfgs"."""
+    return re.sub(r"[\s_-]", "", name).lower()
+
+
+def advice(unconverged: Iterable[Method]) -> str:
+    """What to try when these methods did not converge."""
+    names = {method.name for method in unconverged}
+    if "pgm" in names:
+        return (
+            "PGM's published scale and step assume powers in watts and a link like the paper's, "
+            'and can stall far below the optimum otherwise: give watts, or use method="lbfgs", '
+            "which has no units. Failing that, raise max_iter or tol"
+        )
+    return "raise max_iter or tol" + (', or use method="lbfgs"' if "ao" in names else "")
+
+
 def resolve(method: Any) -> Method:
     """The method that a name stands for; a method object stays as it is."""
     if isinstance(method, str):
-        if found := DEFAULTS.get(method) or DEFAULTS.get(method.strip().lower()):
+        if found := DEFAULTS.get(method) or DEFAULTS.get(spelling(method)):
             return found
         raise ValueError(f"method must be one of {', '.join(map(repr, DEFAULTS))}, got {method!r}")
     if not isinstance(method, LBFGS | PGM | AO):

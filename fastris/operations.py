@@ -22,6 +22,7 @@ def _at_point(
 ) -> tuple[Job, tuple[int, ...]]:
     channel, noise = require_channel(channel), watts("noise", noise)
     phases = Stack.of(points.coefficients("theta", theta, channel.n_ris), 1)
+    points.warn_unless_coefficients("theta", np.asarray(theta))
     factor, spent = points.beams("covariance", covariance, channel.n_tx)
     power = float(spent.max(initial=0.0)) or noise
     beams = Stack.of(factor / np.sqrt(power), 2)
@@ -55,6 +56,11 @@ def achievable_rate(
     Returns
     -------
     float, or an array of the batch's shape
+
+    Warns
+    -----
+    InputWarning
+        If `theta` is a diagonal matrix, or is real and looks like angles.
 
     Examples
     --------
@@ -108,7 +114,9 @@ def project_phases(u: ArrayLike, bits: int | None = None) -> Complex:
     array([ 0.+1.j, -1.+0.j])
     """
     levels = points.alphabet(points.check_bits(bits))
-    result = checks.finite_copy("u", checks.numeric("u", u, ()))
+    result = checks.finite_copy("u", array := checks.numeric("u", u, ()))
+    if bits != 1 or array.dtype.kind == "c":  # At one bit, the sign of a real u is all there is.
+        points.warn_unless_coefficients("u", array)
     if result.size:
         parts = result.reshape(-1, 1).view(float)  # Brought near 1, so that no square overflows.
         np.ldexp(parts, -np.frexp(abs(parts).max(axis=1, keepdims=True))[1], out=parts)

@@ -4,19 +4,25 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from fastris.arguments import checks
+from fastris.arguments import checks, slips
 from fastris.arguments.checks import Complex, Real
 from fastris.arguments.points import generator
-from fastris.arguments.units import watts
+from fastris.arguments.units import QUANTITIES
 from fastris.channel import Channel, require_channel
+from fastris.engine.stacks import distinct
 from fastris.limits import check_sizes, require_memory
 
 SPEED_OF_LIGHT = 3e8  # As the authors' program has it.
+N_RIS_ADVICE = (
+    "n_ris cannot be set, since it follows from ris_shape, the elements along the wall and "
+    "upwards: for 200 elements, give ris_shape=(10, 20), or 10x20 on the command line"
+)
 
+_Class = TypeVar("_Class", bound=type)
 _FADING_STREAM, _ERROR_STREAM = 10, 11
 #: Small realizations share a generator in blocks, since making one, and taking back the GIL after
 #: each draw, costs as much as the draw. Changing these changes every seeded sample.
@@ -43,13 +49,28 @@ class _OnClassOrInstance:
         return functools.update_wrapper(bound, self.method)
 
 
+def _explaining_n_ris(cls: _Class) -> _Class:
+    """Python's own error for `n_ris=` would suggest n_rx."""
+    construct = vars(cls)["__init__"]
+
+    @functools.wraps(construct)
+    def checked(self: Any, **fields: Any) -> None:
+        if "n_ris" in fields:
+            raise TypeError(N_RIS_ADVICE)
+        construct(self, **fields)
+
+    type.__setattr__(cls, "__init__", checked)
+    return cls
+
+
+@_explaining_n_ris
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Scenario:
     """A link between two walls, with a surface on a third. The defaults are the paper's, outdoors.
 
     The transmitter and the receiver are horizontal line arrays on parallel walls. The surface is a
     grid on a wall at right angles to those, centred at their height. All spacings are half a
-    wavelength, and lengths are in metres. Each matrix is Rician,
+    wavelength, and lengths are in metres, or text such as "0.5 km". Each matrix is Rician,
     ``(sqrt(K) line_of_sight + Rayleigh) / sqrt(K + 1)``, times the amplitude of its path loss;
     that of the whole indirect link is in `h1`.
 
@@ -58,16 +79,16 @@ class Scenario:
     n_tx, n_rx : int
     ris_shape : (int, int)
         Elements along the wall and upwards. The upward index runs fastest in `theta`.
-    frequency : float
-        In Hz.
+    frequency : float or str
+        In Hz, or text such as "3.5 GHz".
     distance : float
         Between the transmitter's wall and the receiver's.
     ris_position : float
         From the transmitter's wall to the centre of the surface.
     tx_offset, rx_offset : float
         From the surface's wall to the centre of each array.
-    rician_k : float
-        K, linear: 0 is Rayleigh fading and ``inf`` pure line of sight.
+    rician_k : float or str
+        K, linear or as text in dB: 0 is Rayleigh fading and ``inf`` pure line of sight.
     path_loss_exponent : float
         Of the direct link.
     direct_link : bool
@@ -100,12 +121,10 @@ class Scenario:
         values = vars(self)  # Frozen for others; checked values replace the given ones here.
         for name in ("n_tx", "n_rx"):
             values[name] = checks.integer(name, values[name], 1)
+        for name, (_, convert) in QUANTITIES.items():
+            values[name] = convert(name, values[name])
         for name in ("frequency", "distance", "tx_offset", "rx_offset", "path_loss_exponent"):
             values[name] = checks.positive(name, values[name])
-        for name in ("power", "noise"):
-            values[name] = watts(name, values[name])
-        for name in ("ris_position", "rician_k"):
-            values[name] = checks.real(name, values[name])
         values["direct_link"] = checks.flag("direct_link", self.direct_link)
         values["ris_shape"] = _grid(self.ris_shape)
         check_sizes(self.n_tx, self.n_rx, self.n_ris)
@@ -193,14 +212,16 @@ class Scenario:
     def _amplitudes(self) -> list[float]:
         return [math.sqrt(self.direct_gain) * self.direct_link, math.sqrt(self.indirect_gain), 1.0]
 
-    def _gaussians(self, indices: range, variance: float, seed: int, stream: int) -> list[Complex]:
-        """The three matrices with CN(0, variance) entries, at their path loss, per index."""
+    def _gaussians(
+        self, indices: range, variance: float, amplitudes: list[float], seed: int, stream: int
+    ) -> list[Complex]:
+        """The three matrices with CN(0, variance) entries, times `amplitudes`, per index."""
         shapes = [(self.n_rx, self.n_tx), (self.n_ris, self.n_tx), (self.n_rx, self.n_ris)]
         size = 16 * (len(indices) + 4) * sum(map(math.prod, shapes))
         require_memory(size, f"a sample of {len(indices)} channels")
         arrays = [np.empty((len(indices), *shape), complex) for shape in shapes]
         edges = np.cumsum([0, *(2 * math.prod(shape) for shape in shapes)])
-        factors = [amplitude * math.sqrt(variance / 2) for amplitude in self._amplitudes()]
+        factors = [amplitude * math.sqrt(variance / 2) for amplitude in amplitudes]
         block = _BLOCK if edges[-1] <= _SMALL_REALIZATION else 1
         for start in range(indices.start - indices.start % block, indices.stop, block):
             first, stop = max(start, indices.start), min(start + block, indices.stop)
@@ -228,17 +249,23 @@ class Scenario:
         """
         n, first = checks.integer("n", n, 0, 2**62), checks.integer("first", first, 0)
         scattered = 1 / (self.rician_k + 1)
-        indices = range(first, first + n)
-        arrays = self._gaussians(indices, scattered, checks.seed(seed), _FADING_STREAM)
+        indices, amplitudes = range(first, first + n), self._amplitudes()
+        arrays = self._gaussians(indices, scattered, amplitudes, checks.seed(seed), _FADING_STREAM)
         sights = self._line_of_sight()
-        for array, sight, amplitude in zip(arrays, sights, self._amplitudes(), strict=True):
+        for array, sight, amplitude in zip(arrays, sights, amplitudes, strict=True):
             array += amplitude * math.sqrt(1 - scattered) * sight
         return Channel._adopt(arrays, (n,))
 
     def estimate(self, channel: Channel, variance: float, seed: int | None = 0) -> Channel:
         """An imperfect estimate of a sample: CN(0, `variance`) errors on its three fading matrices.
 
-        Path loss is taken as known, and so is a blocked link.
+        Path loss is taken as known, and so is a blocked link: a matrix of zeros stays zero.
+
+        Warns
+        -----
+        InputWarning
+            If a matrix is too strong or too weak for this scenario to have drawn it. Its own mean
+            power then stands in for the scenario's path gain.
 
         Examples
         --------
@@ -258,13 +285,38 @@ class Scenario:
                 f"channel must be a sample of this scenario, with (Nt, Nr, N) = {sizes}, "
                 f"got {channel}"
             )
+        truths = {"h_dir": channel.h_dir, "h1": channel.h1, "h2": channel.h2}
+        gains = self.direct_gain, self.indirect_gain, 1.0
+        amplitudes = list(map(_fading_amplitude, truths, truths.values(), gains))
         errors = self._gaussians(
-            range(math.prod(batch)), variance, checks.seed(seed), _ERROR_STREAM
+            range(math.prod(batch)), variance, amplitudes, checks.seed(seed), _ERROR_STREAM
         )
         arrays = [error.reshape(batch + error.shape[1:]) for error in errors]
-        for array, true in zip(arrays, (channel.h_dir, channel.h1, channel.h2), strict=True):
+        for array, true in zip(arrays, truths.values(), strict=True):
+            array *= true.any(axis=(-2, -1), keepdims=True)
             array += true
         return Channel._adopt(arrays, batch)
+
+
+def _fading_amplitude(name: str, matrices: Complex, gain: float) -> float:
+    """The root of `gain` if fading at that path gain could give these matrices, else their RMS."""
+    from scipy.special import gammainccinv, gammaincinv
+
+    entries = math.prod(matrices.shape[-2:])
+    powers = np.square(np.linalg.norm(distinct(matrices, 2), axis=(-2, -1))) / entries
+    if not powers.any():
+        return 0.0
+    mean = float(np.mean(powers, where=powers > 0))
+    # The widest spread is that of one Rayleigh matrix, and the factor 2 admits an estimate.
+    least, most = gammaincinv(entries, 1e-9) / 2, 2 * gammainccinv(entries, 1e-9)
+    if least <= entries * mean / gain <= most:
+        return math.sqrt(gain)
+    slips.warn(
+        f"this scenario did not draw {name}, whose mean power is {mean:.3g} where the path gain is "
+        f"{gain:.3g}, so its errors are scaled to that mean power; call estimate on the scenario "
+        "that drew the channel"
+    )
+    return math.sqrt(mean)
 
 
 def _grid(shape: Any) -> tuple[int, int]:

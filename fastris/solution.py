@@ -9,6 +9,9 @@ import numpy as np
 from fastris.arguments.checks import Complex, Real
 from fastris.arguments.points import square_root
 
+#: The share of the rate that a converged link may still have to gain.
+DEFAULT_TOL = 1e-6
+
 
 class ConvergenceWarning(UserWarning):
     """Some links did not pass the stationarity test; `Solution.converged` says which."""

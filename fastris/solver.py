@@ -15,12 +15,10 @@ from fastris.engine.problem import NO_BEAMS, NO_PHASES, Problem
 from fastris.engine.runner import Advance, Task, progress_bar
 from fastris.engine.stacks import Stack, frozen
 from fastris.limits import MAX_ITERATIONS, MAX_STARTS
-from fastris.methods import AO, PGM, Method, resolve
-from fastris.solution import ConvergenceWarning, Solution
+from fastris.methods import AO, PGM, Method, advice, resolve
+from fastris.solution import DEFAULT_TOL, ConvergenceWarning, Solution
 from fastris_kernels.solvers import discrete
 from fastris_kernels.solvers.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE, Job
-
-DEFAULT_TOL = 1e-6
 
 
 def solve(
@@ -134,12 +132,9 @@ def solve(
     )
     if tol and not (solution.converged.all() if batch else solution.converged):
         missed = np.size(solution.converged) - np.count_nonzero(solution.converged)
-        advice = "raise max_iter or tol"
-        if method.name != "lbfgs":
-            advice += ', or use method="lbfgs"'
         warnings.warn(
             f"{method.name} did not converge on {missed} of {math.prod(batch)} links "
-            f"(max_iter={max_iter}, tol={tol:g}); {advice}",
+            f"(max_iter={max_iter}, tol={tol:g}); {advice([method])}",
             ConvergenceWarning,
             stacklevel=2,
         )

@@ -43,7 +43,7 @@ def test_imports_run_one_way(folder, pattern, above):
 
 
 def test_importing_loads_no_optional_or_command_line_package():
-    loaded = set(output_of(code="import sys, fastris; print(*sys.modules)").split())
+    loaded = set(output_of(code="import sys; from fastris import *; print(*sys.modules)").split())
     assert not loaded & {"pandas", "matplotlib", "distributed", "typer", "rich", "h5py", "scipy.io"}
 
 

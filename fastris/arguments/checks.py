@@ -15,7 +15,13 @@ Real = NDArray[np.float64]
 
 
 def _scalar(value: Any) -> Any:
-    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+    """The one number in an array, tensor or list of size 1; anything else as it is."""
+    while isinstance(value, list | tuple) and len(value) == 1:
+        value = value[0]
+    shape = getattr(value, "shape", None)
+    if shape is None or any(size != 1 for size in shape) or np.ma.is_masked(value):
+        return value
+    return value.item() if hasattr(value, "item") else np.asarray(value).item()
 
 
 def integer(name: str, value: Any, least: int, most: float = math.inf) -> int:

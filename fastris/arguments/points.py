@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastris.arguments import checks
+from fastris.arguments import checks, slips
 from fastris.arguments.checks import Complex, Real
 from fastris.engine.stacks import Stack, frozen
 from fastris.limits import MAX_BITS
@@ -49,6 +49,28 @@ def _radians(name: str, array: NDArray[Any], index: tuple[int, ...]) -> ValueErr
     )
 
 
+def _is_diagonal(array: NDArray[Any]) -> bool:
+    """Whether the last two axes hold diag(theta), in place of a batch of N rows."""
+    if array.ndim < 2 or not array.shape[-1] == array.shape[-2] > 1:
+        return False
+    return bool(0 < np.count_nonzero(array) == np.count_nonzero(array.diagonal(0, -2, -1)))
+
+
+def warn_unless_coefficients(name: str, array: NDArray[Any]) -> None:
+    """Point out a diagonal matrix, or real numbers that look like angles."""
+    if _is_diagonal(array):
+        slips.warn(
+            f"{name} {array.shape} is a diagonal matrix, and is read as {array.shape[-1]} surfaces "
+            f"with one element each; for one surface, pass its diagonal, np.diag({name})"
+        )
+    elif array.dtype.kind != "c" and len(sizes := abs(array[array != 0] * 1.0)) and np.ptp(sizes):
+        slips.warn(
+            f"{name} is real, so it is read as amplitudes with the phases 0 and pi. For angles, "
+            f"pass np.exp(1j * {name}), times pi or 2 pi if they were divided by that; for "
+            f"amplitudes, {name} + 0j"
+        )
+
+
 def coefficients(name: str, value: ArrayLike, n_ris: int) -> Complex:
     """Reflection coefficients of any modulus, a row per link."""
     array = checks.numeric(name, value, ("N",))
@@ -82,6 +104,8 @@ def start_phases(theta0: Any, n_ris: int, seed: int) -> Stack:
     modulus = abs(theta)
     if (off := abs(modulus - 1.0) > _OFF_CIRCLE).any():
         index = checks.first_index(off)
+        if _is_diagonal(theta):
+            raise ValueError("theta0 must be a vector, not a diagonal matrix: pass np.diag(theta0)")
         if np.isrealobj(theta0):
             raise _radians("theta0", theta, index)
         raise ValueError(

@@ -33,6 +33,51 @@ def _causes(h_dir: Shape | None, h1: Shape, h2: Shape) -> Iterator[str]:
         yield "the batch axis looks to be last, and belongs first"
 
 
+def _is_batch_of_vectors(vectors: Shape, matrices: Shape) -> bool:
+    """Whether all but the last axis of `vectors` lines up with the batch of `matrices`."""
+    pairs = list(zip(vectors[-2::-1], matrices[-3::-1], strict=False))
+    return (
+        len(matrices) > len(vectors)
+        and all(a == b or 1 in (a, b) for a, b in pairs)
+        and any(a == b > 1 for a, b in pairs)
+    )
+
+
+def doubt(h_dir: Shape | None, h1: Shape, h2: Shape) -> str:
+    """For shapes that fit, the slip that explains them better than the link that they make."""
+    (n_ris, n_tx), n_rx = h1[-2:], h2[-2]
+    if h_dir is None and n_tx == n_rx > max(4 * n_ris, 31):
+        return (
+            f"h1 {h1} and h2 {h2} make a link of {n_tx} x {n_rx} antennas and {n_ris} elements: "
+            "are they swapped? If not, pass zeros as h_dir to say so"
+        )
+    if _is_batch_of_vectors(h2, h1) and len(h_dir or ()) <= len(h2):
+        return (
+            f"h2 {h2} is read as one receiver with {n_rx} antennas, though h1 {h1} is a batch. For "
+            "a batch of single-antenna users, pass h2[..., None, :] and h_dir[..., None, :]; for "
+            "one receiver, h2[..., None, :, :]"
+        )
+    if _is_batch_of_vectors(h1, h2) and n_tx == n_ris and len(h_dir or ()) <= len(h1):
+        return (
+            f"h1 {h1} is read as one transmitter with {n_tx} antennas, though h2 {h2} is a batch. "
+            "For a batch of single-antenna transmitters, pass h1[..., None] and h_dir[..., None]; "
+            "for one transmitter, h1[..., None, :, :]"
+        )
+    return ""
+
+
+def cascaded_doubt(h_dir: Shape | None, cascaded: Shape) -> str:
+    """Likewise for cascaded slices, whose axes only a direct link can confirm."""
+    n_ris, n_rx, n_tx = cascaded[-3:]
+    if h_dir is None and len(cascaded) == 3 and max(n_rx, n_tx) > max(2 * n_ris, 31):
+        return (
+            f"cascaded {cascaded} is read as {n_ris} elements, Nr={n_rx} and Nt={n_tx}. For a "
+            "batch of single-antenna users, pass cascaded[..., None, :]; if the elements are last, "
+            "np.moveaxis(cascaded, -1, 0); and if it is right, zeros as h_dir"
+        )
+    return ""
+
+
 def mismatch(h_dir: Shape | None, h1: Shape, h2: Shape) -> str:
     """The message for shapes that do not fit."""
     got = f"h1 {h1} and h2 {h2}" if h_dir is None else f"h_dir {h_dir}, h1 {h1} and h2 {h2}"

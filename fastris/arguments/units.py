@@ -1,15 +1,34 @@
-"""Powers as people write them."""
+"""Powers, frequencies, lengths and ratios as people write them."""
 
 import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 from fastris.arguments import checks
 
 _NUMBER = re.compile(r"([+-]?)\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(.*)", re.DOTALL)
-_MINUS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d", "-"))
+_ASCII = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d", "-")
+    | dict.fromkeys("\u00b5\u03bc", "u")
+)
 _DECIBEL_OFFSETS = {"dbw": 0.0, "dbm": 30.0}
-_LINEAR_DIVISORS = {"w": 1.0, "mw": 1000.0}
+_LINEAR_DIVISORS = {"kw": 1e-3, "w": 1.0, "mw": 1e3, "uw": 1e6, "nw": 1e9, "pw": 1e12, "fw": 1e15}
+#: Powers of ten.
+_FREQUENCIES = {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12}
+_LENGTHS = {"m": 0, "km": 3, "cm": -2, "mm": -3}
+POWER_UNITS = frozenset({"db", *_DECIBEL_OFFSETS, *_LINEAR_DIVISORS})
+
+
+def plain(text: str) -> str:
+    """`text` with ASCII for a typographic minus or a micro sign, and no space around it."""
+    return text.translate(_ASCII).strip()
+
+
+def split(text: str) -> tuple[str, str]:
+    """The number that opens `text`, or "" if none does, and the rest without spaces."""
+    match = _NUMBER.fullmatch(plain(text))
+    return (match[1] + match[2], "".join(match[3].split())) if match else ("", plain(text))
 
 
 def watts(name: str, value: Any) -> float:
@@ -43,9 +62,8 @@ def _linear(name: str, number: float) -> float:
 
 
 def _parse(name: str, text: str) -> float:
-    match = _NUMBER.fullmatch(text.translate(_MINUS).strip())
-    written = "".join(match[3].split()) if match else "?"
-    number, unit = float(match[1] + match[2]) if match else math.nan, written.lower()
+    digits, written = split(text)
+    number, unit = float(digits or "nan"), written.lower() if digits else "?"
     if unit.endswith("hz"):
         raise ValueError(
             f"{name} must be a power, but {text!r} is a density, which needs a bandwidth: add "
@@ -66,8 +84,81 @@ def _parse(name: str, text: str) -> float:
         result = 10.0 ** ((number - _DECIBEL_OFFSETS[unit]) / 10.0) if number < 3000 else math.inf
     else:
         raise ValueError(
-            f"{name} must be a finite number, alone or followed by W, mW, dBW or dBm, got {text!r}"
+            f"{name} must be a finite number, alone or followed by kW, W, mW, uW, nW, pW, fW, "
+            f"dBW or dBm, got {text!r}"
         )
     if not 0.0 < result < math.inf:
         raise ValueError(f"{name} must be positive and finite, but {text!r} is {result:g} W")
     return result
+
+
+def _prefixed(name: str, value: Any, exponents: dict[str, int]) -> float:
+    if not isinstance(value, str):
+        return checks.real(name, value)
+    digits, written = split(value)
+    for unit, exponent in {"": 0, **exponents}.items():
+        if digits and written.lower() == unit.lower() and written != "Mm":
+            mantissa, _, power = digits.lower().partition("e")  # Scaled as text, so exactly.
+            return float(f"{mantissa}e{int(power or 0) + exponent}")
+    raise ValueError(
+        f"{name} must be a number, alone or followed by {', '.join(exponents)}, got {value!r}"
+    )
+
+
+def hertz(name: str, value: Any) -> float:
+    """A frequency: a number stays as it is, and text with a unit gives Hz.
+
+    Examples
+    --------
+    >>> hertz("frequency", "3.5 GHz")
+    3500000000.0
+    """
+    return _prefixed(name, value, _FREQUENCIES)
+
+
+def metres(name: str, value: Any) -> float:
+    """A length: a number stays as it is, and text with a unit gives metres."""
+    return _prefixed(name, value, _LENGTHS)
+
+
+def ratio(name: str, value: Any) -> float:
+    """A power ratio: a number stays as it is, and text in dB gives the linear value."""
+    if not isinstance(value, str):
+        return checks.real(name, value)
+    text = "".join(plain(value).split()).lower().replace("\u221e", "inf")
+    try:
+        number = float(text.removesuffix("db"))
+    except ValueError:
+        raise ValueError(
+            f"{name} must be a number, alone (linear) or followed by dB, got {value!r}"
+        ) from None
+    if not text.endswith("db"):
+        return number
+    return math.inf if number > 3000 else 10.0 ** (number / 10.0)
+
+
+def mixed(name: str, texts: list[str]) -> str:
+    """If only some of these values have a unit, a message with both ways to mean them."""
+    parts = [split(text) for text in texts]
+    written = [unit for digits, unit in parts if digits and unit]
+    base, convert = QUANTITIES.get(name, ("", None))
+    bare = [digits and not unit for digits, unit in parts]
+    if not convert or not any(bare) or all(unit.lower() == base.lower() for unit in written):
+        return ""
+    shared = (t + written[-1] if b else t for t, b in zip(texts, bare, strict=True))
+    linear = (t if b else f"{convert(name, t):.12g}" for t, b in zip(texts, bare, strict=True))
+    return (
+        f"only some values of {name} have a unit: write {name}={','.join(shared)} if all are in "
+        f"{written[-1]}, or {name}={','.join(t + base for t in linear)} if the others are "
+        + (f"in {base}" if base else "linear")
+    )
+
+
+#: The fields of `Scenario` that take a unit: that of a bare number, and the converter.
+QUANTITIES: dict[str, tuple[str, Callable[[str, Any], float]]] = {
+    "power": ("W", watts),
+    "noise": ("W", watts),
+    "frequency": ("Hz", hertz),
+    "rician_k": ("", ratio),
+    **dict.fromkeys(("distance", "ris_position", "tx_offset", "rx_offset"), ("m", metres)),
+}

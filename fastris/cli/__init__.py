@@ -1,5 +1,23 @@
 """The `fastris` command."""
 
-from fastris.cli.app import main
+import gc
+import sys
 
-__all__ = ["main"]
+import fastris
+
+
+def main() -> None:
+    """Run the command line."""
+    if sys.argv[1:] == ["--version"]:
+        print(fastris.__version__)
+        return
+    if set(sys.argv[1:]) <= {"-h", "--help"}:
+        from fastris.cli.outline import new_app
+
+        app = new_app({})
+    else:
+        from fastris.cli.app import app
+    try:
+        app(prog_name="fastris")
+    finally:
+        gc.freeze()  # Spares the exit a last collection of all Numba's objects.

@@ -1,47 +1,47 @@
 """The commands, and how each reports compilation, warnings and a user's mistake."""
 
+import contextlib
 import functools
-import gc
+import logging
 import sys
 import warnings
-from collections.abc import Callable
-from typing import Annotated, Any
-
-import typer
-from numba.core import event
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import fastris
-from fastris.cli import solving, studies
+from fastris.arguments.slips import SILENCER
+from fastris.cli import outline, solving, studies
 from fastris.cli.options import note
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
 
+@contextlib.contextmanager
+def _notes() -> Iterator[None]:
+    """Show warnings, and what the kernels say of compiling, as notes. Each is shown once."""
 
-class _CompileNotice(event.Listener):
-    """Numba announces a compilation only when its cache has missed."""
+    @functools.cache
+    def once(text: str) -> None:
+        note(text.removesuffix(SILENCER))
 
-    said = False
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            once(record.getMessage())
 
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            note("compiling the kernels; this takes some seconds, and later runs skip it")
-
-    def on_end(self, _: Any) -> None:
-        pass
+    log, handler = logging.getLogger("fastris_kernels"), Handler()
+    with warnings.catch_warnings(), contextlib.ExitStack() as stack:
+        stack.callback(log.setLevel, log.level)
+        stack.callback(log.removeHandler, handler)
+        log.setLevel(logging.INFO)
+        log.addHandler(handler)
+        for category in (fastris.ConvergenceWarning, fastris.InputWarning):
+            warnings.simplefilter("always", category)
+        warnings.showwarning = lambda message, *_, **__: once(f"warning: {message}")
+        yield
 
 
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        with event.install_listener("numba:compile", _CompileNotice()), warnings.catch_warnings():
-            warnings.simplefilter("always", fastris.ConvergenceWarning)
-            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        with _notes():
             try:
                 command(**options)
             except BrokenPipeError:
@@ -56,28 +56,5 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(fastris.__version__)
-        raise typer.Exit
-
-
-@app.callback()
-def _fastris(
-    version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_show_version)
-    ] = False,
-) -> None:
-    """The best rate of a MIMO link helped by a reconfigurable intelligent surface."""
-
-
-for _command in (solving.solve, solving.simulate, studies.sweep, studies.reproduce):
-    app.command()(_reporting(_command))
-
-
-def main() -> None:
-    """Run the command line."""
-    try:
-        app(prog_name="fastris")
-    finally:
-        gc.freeze()  # Spares the exit a last collection of all Numba's objects.
+_COMMANDS = (solving.solve, solving.simulate, studies.sweep, studies.reproduce)
+app = outline.new_app({command.__name__: _reporting(command) for command in _COMMANDS})

@@ -10,12 +10,13 @@ import numpy as np
 from typer import Argument, Option
 
 import fastris
-from fastris.arguments import checks
+from fastris.arguments import checks, units
 from fastris.arguments.units import watts
 from fastris.cli import options
+from fastris.cli.scenarios import with_scenario
 from fastris.files import results
 from fastris.files.channels import load_explained
-from fastris.solver import DEFAULT_TOL
+from fastris.solution import DEFAULT_TOL
 
 Out = Annotated[Path | None, Option(help="Save the solution, as .mat or .npz.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, with a rate per channel.")]
@@ -23,8 +24,14 @@ _VARIABLE = 'A variable (G, ch.IU, "ch.IU\'" to conjugate and transpose) or a .n
 
 
 def solve(
-    power: Annotated[str, Option(help='Transmit power: linear, or with a unit, as in "30 dBm".')],
-    noise: Annotated[str, Option(help='Noise power: linear, or with a unit, as in "-120 dBW".')],
+    power: Annotated[
+        str,
+        Option(metavar="<number>", help='Transmit power: linear, or with a unit, as in "30 dBm".'),
+    ],
+    noise: Annotated[
+        str,
+        Option(metavar="<number>", help='Noise power: linear, or with a unit, as in "-120 dBW".'),
+    ],
     files: Annotated[
         list[Path] | None, Argument(help="A .mat or .npz file; or .npy files, or their folder.")
     ] = None,
@@ -41,15 +48,17 @@ def solve(
     max_iter: options.MaxIter = None,
     threads: options.Threads = None,
     out: Out = None,
+    force: options.Force = False,
     as_json: Json = False,
     progress: options.Progress = None,
 ) -> None:
     """Optimise the channels in a file."""
     for path in files or []:
-        if str(path).lower() in ("w", "mw", "db", "dbw", "dbm") and not path.exists():
+        if units.plain(str(path)).lower() in units.POWER_UNITS and not path.exists():
             raise ValueError(f'{path} stands alone; quote it with its number, as in "30 {path}"')
-        if out and out.exists() and path.exists() and out.samefile(path):
+        if out and _same_file(out, path):
             raise ValueError(f"--out {out} would overwrite the channels; choose another name")
+    _check_out(out, force)
     settings = {"power": watts("power", power), "noise": watts("noise", noise), "method": method}
     settings |= {"bits": bits, "starts": starts, "seed": seed, "tol": tol, "max_iter": max_iter}
     names = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
@@ -58,7 +67,7 @@ def solve(
     _solve_and_print(channel, settings | {"threads": threads}, out, as_json, progress)
 
 
-@options.with_scenario
+@with_scenario
 def simulate(
     scenario: fastris.Scenario,
     realizations: options.Realizations = 200,
@@ -70,15 +79,28 @@ def simulate(
     max_iter: options.MaxIter = None,
     threads: options.Threads = None,
     out: Out = None,
+    force: options.Force = False,
     as_json: Json = False,
     progress: options.Progress = None,
 ) -> None:
     """Draw channels of the paper's link, or of one like it, and optimise them."""
     checks.integer("--realizations", realizations, 1)
+    _check_out(out, force)
     settings = {"power": scenario.power, "noise": scenario.noise, "method": method}
     settings |= {"bits": bits, "starts": starts, "seed": seed, "tol": tol, "max_iter": max_iter}
     channel = scenario.sample(realizations, seed)
     _solve_and_print(channel, settings | {"threads": threads}, out, as_json, progress)
+
+
+def _same_file(a: Path, b: Path) -> bool:
+    a, b = a.expanduser(), b.expanduser()
+    return a.exists() and b.exists() and a.samefile(b)
+
+
+def _check_out(out: Path | None, force: bool) -> None:
+    if out:
+        results.check_target(out.expanduser())
+        options.protect(out.expanduser(), results.is_solution, force)
 
 
 def _solve_and_print(

@@ -1,8 +1,10 @@
 """`fastris sweep` and `fastris reproduce`."""
 
 import contextlib
+import logging
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,24 +13,29 @@ from typer import Argument, Option
 import fastris
 from fastris.arguments import checks
 from fastris.cli import options
+from fastris.cli.scenarios import grid, with_scenario
 from fastris.files import atomic
-from fastris.solver import DEFAULT_TOL
-from fastris.studies import extras
+from fastris.solution import DEFAULT_TOL
+from fastris.studies import extras, output
 from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import catalogue
-from fastris.studies.plan import make_plan
 
 _OVER = "FIELD=VALUES, as in ris_position=40,460 or ris_position=20:40:480. Repeat it for a grid."
 
 
-@options.with_scenario
+@with_scenario
 def sweep(
     scenario: fastris.Scenario,
-    over: Annotated[list[str] | None, Option(help=_OVER)] = None,
+    over: Annotated[list[str] | None, Option(metavar="<field=values>", help=_OVER)] = None,
     realizations: options.Realizations = 200,
     method: Annotated[
         list[str] | None,
-        Option("--method", "--methods", help="lbfgs, pgm, ao or no_surface; several with commas."),
+        Option(
+            "--method",
+            "--methods",
+            metavar="<names>",
+            help="lbfgs, pgm, ao or no_surface; several with commas.",
+        ),
     ] = None,
     bits: options.Bits = None,
     starts: options.Starts = 1,
@@ -38,25 +45,26 @@ def sweep(
     threads: options.Threads = None,
     out: Annotated[Path | None, Option(help="The CSV file. By default, standard output.")] = None,
     plot: Annotated[Path | None, Option(help="Plot the means, as .png, .pdf or .svg.")] = None,
+    force: options.Force = False,
     checkpoint: Annotated[Path | None, Option(help="Keep finished work, and resume it.")] = None,
-    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="<address>", help="The address of a Dask scheduler.")
+    ] = None,
     chunk_size: Annotated[int | None, Option(help="Realizations per task.")] = None,
     progress: options.Progress = None,
 ) -> None:
     """Solve random channels over a grid of scenarios, into a CSV table with a row per solve."""
+    from fastris.studies.plan import make_plan  # It imports Numba.
+
+    out, plot, checkpoint = (path and path.expanduser() for path in (out, plot, checkpoint))
     methods = [name.strip() for names in method or ["lbfgs"] for name in names.split(",")]
-    study = (scenario, options.grid(over or []), realizations, methods, seed)
+    study = (scenario, grid(over or []), realizations, methods, seed)
     settings: dict[str, Any] = {"bits": bits, "starts": starts, "tol": tol, "max_iter": max_iter}
     make_plan(*study, **settings)  # A slip should not wait for a scheduler to answer.
-    _check_outputs(out, plot, checkpoint, swept=bool(over))
+    _check_outputs(out, plot, checkpoint, bool(over), force)
     with contextlib.ExitStack() as stack:
         if scheduler:
-            client = extras.require("distributed").Client(
-                scheduler, timeout=15, set_as_default=False
-            )
-            settings["executor"] = stack.enter_context(client).get_executor()
-            if not client.nthreads():
-                options.note(f"{scheduler} has no workers yet; waiting for them")
+            settings["executor"] = stack.enter_context(_cluster(scheduler))
         settings |= {"threads": threads, "chunk_size": chunk_size, "checkpoint": checkpoint}
         table = fastris.sweep(*study, **settings, progress=options.wants_bar(progress))
     if out:
@@ -66,26 +74,41 @@ def sweep(
             table.groupby([*study[1], "method"], sort=False).rate.agg(["mean", "sem"]).to_string()
         )
     else:
-        table.to_csv(sys.stdout, index=False)
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")  # The stream adds any \r.
     if plot:
         write_figure(fastris.plot_sweep(table), plot)
         options.note(f"wrote {plot}")
 
 
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    """An executor on a Dask scheduler."""
+    distributed = extras.require("distributed")
+    with contextlib.ExitStack() as stack:
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable(logging.ERROR)  # Dask and Tornado log a traceback for what we report.
+        client = stack.enter_context(distributed.Client(address, timeout=15, set_as_default=False))
+        if not client.nthreads():
+            options.note(f"{address} has no workers yet; waiting for them")
+        yield client.get_executor()
+
+
 def _check_outputs(
-    out: Path | None, plot: Path | None, checkpoint: Path | None, swept: bool
+    out: Path | None, plot: Path | None, checkpoint: Path | None, swept: bool, force: bool
 ) -> None:
     paths = [path.resolve() for path in (out, plot, checkpoint) if path]
     if len(set(paths)) < len(paths):
         raise ValueError("--out, --plot and --checkpoint must be different files")
-    if out and out.suffix.lower() in (".mat", ".npz"):
-        raise ValueError(f"a sweep is written as CSV, got --out {out}")
-    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+    if out:
+        output.check_table_name(out)
+        options.protect(out, output.is_table, force)
+    if plot and plot.suffix.lower() not in output.FIGURE_SUFFIXES:
         raise ValueError(f"--plot must end in .png, .pdf or .svg, got {plot}")
     if plot and not swept:
         raise ValueError("--plot needs a field along its horizontal axis; give one with --over")
     if plot:
         extras.require("matplotlib")
+        options.protect(plot, output.is_figure, force)
     for path in paths:
         atomic.check_writable(path)
 
@@ -96,6 +119,7 @@ def reproduce(
         list[str] | None, Argument(help=f"By default all of: {', '.join(catalogue.STUDIES)}.")
     ] = None,
     realizations: options.Realizations = 200,
+    force: options.Force = False,
 ) -> None:
     """Compute the paper's 13 result figures and its Table I."""
     names = [name.replace("-", "_").lower() for name in names or catalogue.STUDIES]
@@ -107,7 +131,10 @@ def reproduce(
     extras.require("pandas")
     extras.require("matplotlib")
     out.mkdir(parents=True, exist_ok=True)
-    atomic.check_writable(out / f"{names[0]}.csv")
+    for name in names:
+        for path, is_ours in catalogue.files(name, out).items():
+            options.protect(path, is_ours, force)
+            atomic.check_writable(path)
     for name in names:
         began = time.perf_counter()
         catalogue.reproduce(name, out, realizations)

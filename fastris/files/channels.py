@@ -108,9 +108,11 @@ def _paths(path: Any) -> list[Path]:
         if not isinstance(item, str | os.PathLike):
             raise TypeError(f"path must be a path or a list of paths, got {type(item).__name__}")
         item = Path(item).expanduser()
-        if item.is_dir() and not any(item.glob("*.npy")):
+        # Hidden files are no channels: macOS leaves a ._H1.npy beside each H1.npy.
+        found = sorted(item.glob("[!.]*.npy")) if item.is_dir() else [item]
+        if not found:
             raise FileError(f"{item} is a folder with no .npy files; give the path of a file")
-        paths += sorted(item.glob("*.npy")) if item.is_dir() else [item]
+        paths += found
     return paths
 
 

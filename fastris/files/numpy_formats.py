@@ -57,7 +57,7 @@ def scan_archive(path: Path, archive: zipfile.ZipFile) -> Struct:
     variables: Struct = {}
     for member in members:
         opener = functools.partial(archive.open, member)
-        if member.filename.endswith(".npy"):
+        if member.filename.endswith(".npy") and "/._" not in f"/{member.filename}":
             variables[member.filename[:-4]] = _node(opener, member.file_size, budget)
         else:
             opener().close()  # Opening compares the two copies of its name.

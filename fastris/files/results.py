@@ -22,6 +22,7 @@ _FIELDS = {
     "multiplications": np.int64,
     "trace": np.float64,
 }
+_BOOKKEEPING = {"format_version", "settings", "shapes"}
 #: MATLAB cannot load a larger variable from a version 7 file.
 _LARGEST_MAT_VARIABLE = 2**31 - 2**10
 
@@ -33,6 +34,16 @@ def check_target(path: Path, largest_array: int = 0) -> None:
     if path.suffix.lower() == ".mat" and largest_array > _LARGEST_MAT_VARIABLE:
         raise ValueError(f"{path} cannot hold an array of over 2 GiB; save as .npz")
     atomic.check_writable(path)
+
+
+def is_solution(path: Path) -> bool:
+    """Whether the file holds a saved solution, and nothing that a user has added to it."""
+    try:
+        with contextlib.ExitStack() as files:
+            names = formats.scan(path, files).keys()
+    except ValueError:
+        return False
+    return _BOOKKEEPING <= names <= {*_BOOKKEEPING, *_FIELDS, "power", "noise"}
 
 
 def write(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:

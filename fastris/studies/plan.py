@@ -4,18 +4,19 @@ import dataclasses
 import difflib
 import itertools
 import math
+import secrets
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastris.arguments import checks
+from fastris.arguments import checks, slips, units
 from fastris.arguments.checks import Real
 from fastris.engine.problem import Problem
 from fastris.limits import require_memory
-from fastris.methods import DEFAULTS, Method, resolve
+from fastris.methods import DEFAULTS, Method, resolve, spelling
 from fastris.operations import rate_without_surface
-from fastris.scenario import Scenario
+from fastris.scenario import N_RIS_ADVICE, Scenario
 from fastris.solver import best_of_starts, solve
 from fastris_kernels.solvers.job import CONVERGED, RATE
 
@@ -25,20 +26,26 @@ _FIELDS = [field.name for field in dataclasses.fields(Scenario)]
 
 
 class Recipe(NamedTuple):
-    """How every channel is solved. A method of None is the baseline without a surface."""
+    """How every channel is solved. A method of None is the baseline without a surface.
 
-    methods: dict[str, Method | None]
+    An executor may answer tasks with equal arguments by one result, and Dask takes dicts of any
+    order, and objects with the same fields, for equal. Hence the tuple, and `run`.
+    """
+
+    methods: tuple[Method | None, ...]
     seed: int
     bits: int | None
     starts: int
     tol: float
     max_iter: int | None
+    run: str  # Differs from sweep to sweep.
 
 
 class Plan(NamedTuple):
     """A whole sweep."""
 
     fields: list[str]
+    labels: list[str]  # Of the recipe's methods
     points: list[Scenario]
     realizations: int
     recipe: Recipe
@@ -47,9 +54,10 @@ class Plan(NamedTuple):
         """All that decides the results, as plain values."""
         methods = [
             [label, method and method.name, method and vars(method)]
-            for label, method in self.recipe.methods.items()
+            for label, method in zip(self.labels, self.recipe.methods, strict=True)
         ]
-        return self.recipe._asdict() | {
+        options = {name: value for name, value in self.recipe._asdict().items() if name != "run"}
+        return options | {
             "methods": methods,
             "realizations": self.realizations,
             "scenarios": [vars(point) for point in self.points],
@@ -61,6 +69,8 @@ def _axes(over: Any) -> dict[str, list[Any]]:
         raise TypeError(f'over must be a dict such as {{"ris_position": [40, 460]}}, got {over!r}')
     axes = {}
     for name, values in over.items():
+        if str(name).lower() in ("n_ris", "n", "elements"):
+            raise ValueError(N_RIS_ADVICE)
         if name not in _FIELDS:
             close = difflib.get_close_matches(str(name), _FIELDS, 1)
             hint = f"did you mean {close[0]!r}? " if close else ""
@@ -70,6 +80,8 @@ def _axes(over: Any) -> dict[str, list[Any]]:
         axes[name] = list(values)
         if not axes[name]:
             raise ValueError(f"over[{name!r}] must have at least one value, got none")
+        if doubt := units.mixed(name, [value for value in axes[name] if isinstance(value, str)]):
+            slips.warn(doubt)
     return axes
 
 
@@ -83,7 +95,8 @@ def _label(method: Method) -> str:
 
 def _methods(methods: Any) -> dict[str, Method | None]:
     def find(method: Any) -> Method | None:
-        return None if method == NO_SURFACE else resolve(method)
+        baseline = isinstance(method, str) and spelling(method) == spelling(NO_SURFACE)
+        return None if baseline else resolve(method)
 
     if isinstance(methods, Mapping):
         labelled = [(str(label), find(method)) for label, method in methods.items()]
@@ -118,9 +131,15 @@ def make_plan(
     checked = solve(empty, 1, 1, seed=checks.integer("seed", seed, 0), **options).settings
     max_iter = None if options["max_iter"] is None else checked["max_iter"]
     recipe = Recipe(
-        labelled, checked["seed"], checked["bits"], checked["starts"], checked["tol"], max_iter
+        tuple(labelled.values()),
+        checked["seed"],
+        checked["bits"],
+        checked["starts"],
+        checked["tol"],
+        max_iter,
+        secrets.token_hex(8),
     )
-    return Plan(list(axes), points, realizations, recipe)
+    return Plan(list(axes), list(labelled), points, realizations, recipe)
 
 
 def solve_chunk(point: Scenario, first: int, count: int, recipe: Recipe) -> Real:
@@ -137,7 +156,7 @@ def solve_chunk(point: Scenario, first: int, count: int, recipe: Recipe) -> Real
         seed=recipe.seed,
         threads=1,
     )
-    for rows, method in zip(results, recipe.methods.values(), strict=True):
+    for rows, method in zip(results, recipe.methods, strict=True):
         if method is None:
             rows[:, RATE] = rate_without_surface(channel, point.power, point.noise)
             rows[:, CONVERGED] = 1.0

@@ -1,104 +1,63 @@
-"""Line plots that stay legible in greyscale: of a sweep, and of any tidy table of curves."""
+"""`plot_sweep`: from a row per solve to a curve per method and setting."""
 
 import math
 import re
-from itertools import cycle
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from fastris.studies import extras
+from fastris.arguments import slips
+from fastris.studies.curves import Axes, plot_curves
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-#: Axis labels, by column.
-LABELS = {
-    "rate": "Mean rate (bit/s/Hz)",
-    "iteration": "Iteration",
-    "seconds": "Time per channel, one thread (s)",
-    "n_tx": "Transmit antennas",
-    "n_rx": "Receive antennas",
-    "n_ris": "Surface elements N",
-    "frequency": "Frequency (Hz)",
-    "frequency_ghz": "Frequency (GHz)",
-    "distance": "Distance between the walls (m)",
-    "ris_position": "Surface position (m)",
-    "tx_offset": "Transmitter offset (m)",
-    "rx_offset": "Receiver offset (m)",
-    "rician_k": "Rician factor K (linear)",
-    "path_loss_exponent": "Path loss exponent",
-    "direct_link": "Direct link",
-    "power": "Transmit power (W)",
-    "noise": "Noise power (W)",
-}
-_COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#777777", "#CC79A7", "#B58900"]
-_DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
-_MARKERS = "os^DvPX*"
+#: The columns of a sweep's table, after its fields.
+COLUMNS = ("method", "realization", "rate", "iterations", "converged", "multiplications")
+#: What pandas calls a row number that was saved or reset.
+_ROW_NUMBER = re.compile(r"index|Unnamed: \d+")
 
 
-class Axes(NamedTuple):
-    """Which columns go where. The table has ``curve``, and perhaps ``panel`` and ``error``."""
+def _fields(table: "pandas.DataFrame", x: str | None) -> list[str]:
+    """The swept fields, and the added columns without which a realization would appear twice."""
+    own = [c for c in table.columns if c not in COLUMNS and not _ROW_NUMBER.fullmatch(str(c))]
+    leading = set(table.columns[: table.columns.get_loc("method")])
+    fields = [column for column in own if column in leading or column == x]
+    # A column that was computed from the rates has about as many values as there are rows.
+    added = [c for c in own if c not in fields and table[c].nunique() <= max(len(table) / 2, 2)]
+    if "realization" not in table:
+        return fields + [column for column in added if table[column].nunique(dropna=False) > 1]
 
-    x: str
-    y: str = "rate"
-    x_scale: str = "linear"
-    y_scale: str = "linear"
-    y_label: str = ""  # By default that of column y, or failing that the panel's name.
-    y_from: float | None = None
+    def repeats(*columns: str) -> int:
+        return int(table.duplicated(["method", "realization", *fields, *columns]).sum())
 
-
-def plot_curves(
-    table: "pandas.DataFrame", axes: Axes, title: str = "", columns: int = 2
-) -> "Figure":
-    """A plot per ``panel``, a line per ``curve``, and a band of plus and minus ``error``."""
-    panels = list(table.groupby("panel", sort=False)) if "panel" in table else [("", table)]
-    styles = zip(cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS), strict=False)
-    style = dict(zip(table.curve.unique(), styles, strict=False))
-    columns = min(len(panels), columns)
-    rows = math.ceil(len(panels) / columns)
-    size = max(6.4, 4.8 * columns), 3.5 * rows + 0.9
-    figure = extras.require("matplotlib.figure").Figure(size, dpi=130, layout="constrained")
-    lines = {}
-    for position, (panel, part) in enumerate(panels, 1):
-        plot = figure.add_subplot(rows, columns, position)
-        label = axes.y_label or LABELS.get(axes.y)
-        plot.set(
-            xlabel=LABELS.get(axes.x, axes.x), ylabel=label or panel, title=panel if label else ""
-        )
-        plot.set_xscale(
-            axes.x_scale, **({"linthresh": 1, "linscale": 0.3} if axes.x_scale == "symlog" else {})
-        )
-        plot.set_yscale(axes.y_scale)
-        plot.grid(color="0.9")
-        for curve, points in part.groupby("curve", sort=False):
-            lines[curve] = _draw(plot, points, axes, style[curve], list(style).index(curve))
-        if axes.y_from is not None:
-            plot.set_ylim(axes.y_from, part[axes.y].max() + 0.1)
-        if axes.x_scale == "symlog":
-            plot.set_xlim(left=0)
-    if len(lines) > 1:
-        longest = max(len(str(curve)) for curve in lines)
-        across = max(1, min(len(lines), int(size[0] / (0.085 * longest + 0.9))))
-        figure.legend(
-            lines.values(),
-            lines,
-            loc="outside lower center",
-            ncols=across,
-            handlelength=3.5,
-            frameon=False,
-        )
-    figure.suptitle(title, wrap=True)
-    return figure
+    while left := repeats():
+        best = min(added, key=lambda c: (repeats(c), table[c].nunique()), default=None)
+        if best is None or repeats(best) == left:
+            slips.warn(
+                f"{left} rows repeat a method, point and realization, and are averaged with the "
+                "others; if tables of other settings were joined, add a column that tells them "
+                "apart, as with table.assign(bits=1)"
+            )
+            break
+        fields.append(best)
+    return fields
 
 
-def _draw(plot: Any, points: Any, axes: Axes, style: Any, number: int) -> Any:
-    (colour, dashes, marker), x, y = style, points[axes.x], points[axes.y]
-    if "error" in points:
-        plot.fill_between(x, y - points.error, y + points.error, color=colour, alpha=0.15, lw=0)
-    # Staggered markers keep curves that coincide apart.
-    spacing = (0.03 * number, 0.16) if len(points) > 30 else None
-    look = {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": "none"}
-    return plot.plot(x, y, markevery=spacing, linewidth=1.4, **look)[0]
+def _label(value: Any) -> str:
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    return {"inf": "\u221e", "nan": "None"}.get(text, text)
+
+
+def _places(values: "pandas.Series") -> tuple[Any, list[str]]:
+    """Where the values go on the axis, and their labels if that is not at the values themselves."""
+    try:
+        values = values.astype(float)
+        if values.map(math.isfinite).all():
+            return values, []
+    except (TypeError, ValueError):
+        values = values.astype(str)
+    codes, distinct = values.factorize(sort=values.dtype == float, use_na_sentinel=False)
+    return codes, list(map(_label, distinct))
 
 
 def plot_sweep(table: "pandas.DataFrame", x: str | None = None) -> "Figure":
@@ -107,10 +66,12 @@ def plot_sweep(table: "pandas.DataFrame", x: str | None = None) -> "Figure":
     Parameters
     ----------
     table : pandas.DataFrame
-        What `sweep` returned.
+        What `sweep` returned, or several such tables joined. A column that tells joined tables
+        apart, such as ``bits``, counts as a field.
     x : str, optional
         The field along the horizontal axis, by default the first. Each method, at each combination
-        of the other fields, is a curve.
+        of the other fields, is a curve. If a value is infinite, missing or not a number, all are
+        spaced evenly.
 
     Returns
     -------
@@ -130,22 +91,32 @@ def plot_sweep(table: "pandas.DataFrame", x: str | None = None) -> "Figure":
         raise TypeError(
             f"table must be the DataFrame that sweep returns, got {type(table).__name__}"
         )
-    fields = list(table.columns[: table.columns.get_loc("method")])
+    fields = _fields(table, x)
     if (x := x or next(iter(fields), "")) not in fields:
         raise ValueError(f"x must be one of the swept fields {fields}, got {x!r}")
-    keys = ["method", *fields]
-    means = table.groupby(keys, sort=False).rate.agg(rate="mean", sem="sem", n="size").reset_index()
-    means["error"] = means["sem"] * stdtrit(means.n - 1, 0.975)
-    means["curve"] = [
-        ", ".join([row["method"], *(f"{field}={row[field]}" for field in fields if field != x)])
-        for row in means.to_dict("records")
+    groups = table.groupby(["method", *fields], sort=False, dropna=False, observed=True).rate
+    settings = (stats := groups.agg(["mean", "sem", "count"])).index.to_frame(index=False)
+    curves = [
+        ", ".join(
+            [str(row["method"]), *(f"{name}={_label(row[name])}" for name in fields if name != x)]
+        )
+        for row in settings.to_dict("records")
     ]
+    values = settings[x]
     if x == "ris_shape":  # In a table read back from CSV, a shape is text.
-        means[x := "n_ris"] = [
-            math.prod(map(int, re.findall(r"\d+", str(s)))) for s in means.ris_shape
-        ]
-    values = means[x] = means[x].astype(float)
-    wide = values.min() > 0 and values.max() >= 100 * values.min()
-    return plot_curves(
+        x = "n_ris"
+        values = values.map(
+            lambda shape: math.prod(map(int, re.findall(r"\d+", str(shape)))), na_action="ignore"
+        )
+    places, labels = _places(values)
+    error = stats["sem"] * stdtrit(stats["count"] - 1, 0.975)
+    means = settings[[]].assign(
+        **{x: places}, curve=curves, rate=stats["mean"].to_numpy(), error=error.to_numpy()
+    )
+    wide = places.min() > 0 and places.max() >= 100 * places.min()
+    figure = plot_curves(
         means.sort_values(x, kind="stable"), Axes(x, x_scale="log" if wide else "linear")
     )
+    if labels:
+        figure.axes[0].set_xticks(range(len(labels)), labels)
+    return figure

@@ -4,8 +4,11 @@ import contextlib
 import itertools
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import (
+    Executor,
+    ThreadPoolExecutor,
+)
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,13 +18,13 @@ from fastris.arguments import checks
 from fastris.arguments.checks import Real
 from fastris.engine.runner import progress_bar
 from fastris.limits import usable_cores
-from fastris.methods import Method
+from fastris.methods import Method, advice
 from fastris.scenario import Scenario
-from fastris.solution import ConvergenceWarning
-from fastris.solver import DEFAULT_TOL
+from fastris.solution import DEFAULT_TOL, ConvergenceWarning
 from fastris.studies import extras
 from fastris.studies.checkpoint import Checkpoint
-from fastris.studies.plan import Plan, make_plan, solve_chunk
+from fastris.studies.executors import Chunk, as_executor, execute, failure
+from fastris.studies.plan import Plan, make_plan
 from fastris_kernels.solvers.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE
 
 if TYPE_CHECKING:
@@ -32,8 +35,6 @@ _CHUNK_ENTRIES = 2**18
 _MOST_PER_CHUNK = 128
 #: Chunks submitted and not yet collected, on an executor of unknown size.
 _IN_FLIGHT = 1024
-
-Chunk = tuple[int, int, int]  # The point, the first realization, and how many.
 
 
 def sweep(
@@ -94,7 +95,7 @@ def sweep(
         bits=bits, starts=starts, tol=tol, max_iter=max_iter, threads=threads,
     )  # fmt: skip
     size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1)
-    progress, executor = checks.flag("progress", progress), _as_executor(executor)
+    progress, executor = checks.flag("progress", progress), as_executor(executor)
     extras.require("pandas")
     results = np.zeros((len(plan.points), len(plan.recipe.methods), plan.realizations, 4))
     done = np.zeros((len(plan.points), plan.realizations), bool)
@@ -106,7 +107,7 @@ def sweep(
     with contextlib.ExitStack() as stack:
         store, advance, in_flight = None, None, _IN_FLIGHT
         if checkpoint is not None:
-            store = Checkpoint(Path(checkpoint).expanduser(), plan.settings())
+            store = Checkpoint(Path(checkpoint).expanduser(), plan)
             stack.callback(store.close)
             for stored in store.chunks():
                 place(*stored)
@@ -124,24 +125,32 @@ def sweep(
             if advance:
                 advance(chunk.shape[1])
 
-        _execute(executor, plan, _missing(plan, done, size), in_flight, collect)
+        try:
+            execute(executor, plan, _missing(plan, done, size), in_flight, collect)
+        except Exception as error:
+            if cause := failure(executor, error):
+                raise ConnectionError(f"{cause}. {_progress(done, store)}") from error
+            raise
 
     if tol and (missed := np.count_nonzero(results[..., CONVERGED] == 0)):
+        failed = (results[..., CONVERGED] == 0).any(axis=(0, 2))
+        stalled = [method for method in itertools.compress(plan.recipe.methods, failed) if method]
         warnings.warn(
             f"{missed} of {results[..., 0].size} solves did not converge; the column "
-            '"converged" says which. Raise max_iter or tol',
+            f'"converged" says which; {advice(stalled)}',
             ConvergenceWarning,
             stacklevel=2,
         )
     return _table(plan, results)
 
 
-def _as_executor(executor: Any) -> Executor | None:
-    if hasattr(executor, "get_executor"):  # A Dask client's own futures are of another kind.
-        executor = executor.get_executor()
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-    return executor
+def _progress(done: Any, store: Checkpoint | None) -> str:
+    if store is None:
+        return "With a checkpoint, finished work would have been kept"
+    return (
+        f"The checkpoint {store.path} is safe, with {done.sum():,} of {done.size:,} realizations: "
+        "run the same sweep again to resume"
+    )
 
 
 def _missing(plan: Plan, done: Any, size: int | None) -> Iterator[Chunk]:
@@ -156,39 +165,6 @@ def _missing(plan: Plan, done: Any, size: int | None) -> Iterator[Chunk]:
                 yield index, first, min(step, stop - first)
 
 
-def _execute(
-    executor: Executor,
-    plan: Plan,
-    chunks: Iterator[Chunk],
-    in_flight: int,
-    collect: Callable[[int, int, Real], None],
-) -> None:
-    pending: dict[Future[Real], tuple[int, int]] = {}
-
-    def collect_finished() -> None:
-        for future in [f for f in pending if f.done() and not f.cancelled() and not f.exception()]:
-            collect(*pending[future], future.result())
-            del pending[future]
-
-    try:
-        while True:
-            for point, first, count in itertools.islice(chunks, in_flight - len(pending)):
-                future = executor.submit(solve_chunk, plan.points[point], first, count, plan.recipe)
-                pending[future] = point, first
-                if future.done():  # An executor may work inside `submit`.
-                    break
-            if not pending:
-                return
-            finished = wait(pending, 0.1, FIRST_COMPLETED).done
-            collect_finished()
-            for future in finished:
-                future.result()
-    finally:
-        for future in pending:
-            future.cancel()
-        collect_finished()
-
-
 def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
     pandas = extras.require("pandas")
     point, method, realization = np.indices(results.shape[:3]).reshape(3, -1)
@@ -200,7 +176,7 @@ def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
     return pandas.DataFrame(
         columns
         | {
-            "method": np.array(list(plan.recipe.methods), object)[method],
+            "method": np.array(plan.labels, object)[method],
             "realization": realization,
             "rate": rows[:, RATE],
             "iterations": rows[:, ITERATIONS].astype(np.int64),

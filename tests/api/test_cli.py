@@ -1,17 +1,23 @@
+import io
 import json
+import re
 import shlex
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import fastris
 from benchmarks.suites.cases import rayleigh
 from fastris.cli.app import app
+from fastris.studies.output import is_figure, is_table
 from fastris.studies.paper.catalogue import STUDIES
 from tests.api.files import writers
-from tests.support import python
+from tests.support import DATA, output_of, python
 
 CASE = rayleigh(4, 2, 7, 3)
 SOLVE = "solve a.mat --power 10 --noise '30 dBm'"
@@ -87,6 +93,8 @@ def test_reproduce_writes_13_figures_and_table_one(run, tmp_path):
         fastris.solve(fastris.Scenario().sample(2), 1, 1e-12, method="pgm", tol=0).rate.mean()
     )
     assert (len(tables["table_one"]), tables["frequency"].n_ris.max()) == (8, 40000)
+    assert all(map(is_table, tmp_path.glob("paper/*.csv")))
+    assert all(map(is_figure, tmp_path.glob("paper/*.png")))
 
 
 @pytest.mark.parametrize(
@@ -111,6 +119,21 @@ def test_reproduce_writes_13_figures_and_table_one(run, tmp_path):
         ("sweep --over ris_postion=1,2", "did you mean"),
         ("sweep --over ris_position", "FIELD=VALUES"),
         ("sweep --over ris_position=1:0:5", "first:step:last"),
+        (
+            "sweep --over power=10,20,30dBm",
+            "10dBm,20dBm,30dBm if all are in dBm, or power=10W,20W,1W",
+        ),
+        ("sweep --over noise=-90dBm,-80", "-90dBm,-80dBm"),
+        ("sweep --over power=0:10:10,30dBm", "0dBm,10dBm,30dBm"),
+        ("sweep --over rician_k=0,10dB,inf", "rician_k=0dB,10dB,inf if"),
+        ("sweep --over power=0W:1:3dBm", "unit at its end"),
+        ("sweep --over n_ris=4", "follows from ris_shape"),
+        ("simulate --n-ris 4", "follows from ris_shape"),
+        ("sweep --out a.png --force", "--plot for a figure"),
+        ("sweep --out a.XLSX", "written as CSV"),
+        ("sweep --out a.jpg", "written as CSV"),
+        ("simulate --tol 0 --max-iter 999999999 --out a.mat", "--force"),
+        (f"{SOLVE} --out a.mat --force", "overwrite the channels"),
         ("sweep --over n_tx=1,2.5", "whole number"),
         ("sweep --plot a.png", "--over"),
         ("sweep --out a.csv --checkpoint a.csv", "different files"),
@@ -132,3 +155,92 @@ def test_only_the_first_run_compiles_and_only_its_own_solver(tmp_path):
     assert (first.stderr.count("compiling"), second.stderr) == (1, "")
     assert json.loads(first.stdout)["rate"] == json.loads(second.stdout)["rate"]
     assert {path.name.split(".")[0] for path in tmp_path.rglob("*.nbi")} == {"pgm", "operations"}
+
+
+@pytest.mark.parametrize(
+    ("axis", "values"),
+    [
+        ("n_tx=1:3", [1, 2, 3]),
+        ("power=\u221210:10:0dBm", [1e-4, 1e-3]),
+        ("power='0 dBm:10:10 dBm'", [1e-3, 1e-2]),
+        ("power=10uW,20\u00b5W", [1e-5, 2e-5]),
+        ("power=1,2W", [1, 2]),
+        ("frequency='2:3 GHz,3.5 GHz'", [2e9, 3e9, 3.5e9]),
+        ("rician_k=0:10:10dB,inf", [1, 10, np.inf]),
+    ],
+)
+def test_values_as_people_type_them(run, axis, values):
+    done = run(f"sweep --over {axis} --method no-surface --realizations 1 --frequency '3.5 GHz'")
+    assert pd.read_csv(io.StringIO(done.stdout)).iloc[:, 0].tolist() == pytest.approx(values)
+
+
+SWEEP = "sweep --over n_tx=1,2 --realizations 2"
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        (f"{SOLVE} --out", "b.mat"),
+        ("simulate --realizations 1 --out", "b.npz"),
+        (f"{SWEEP} --out", "thesis.tex"),
+        (f"{SWEEP} --plot", "b.png"),
+        (f"{SWEEP} --plot", "b.pdf"),
+        (f"{SWEEP} --plot", "b.svg"),
+    ],
+)
+def test_only_our_own_results_are_replaced_unasked(run, line, name):
+    path = Path(name)
+    if "--plot" in line:
+        Figure().savefig(path)
+    else:
+        shutil.copy("a.mat", path)
+    theirs, done = path.read_bytes(), run(f"{line} {name} --tol 0 --max-iter 999999999")
+    assert (done.exit_code, "--force" in done.stderr, path.read_bytes()) == (2, True, theirs)
+    assert run(f"{line} {name} --force").exit_code == 0
+    first = path.read_bytes()
+    assert run(f"{line} {name} --bits 1").exit_code == 0
+    assert len({theirs, first, path.read_bytes()}) == 3
+
+
+def test_results_of_the_first_release_are_ours_and_extended_ones_are_not(run):
+    for suffix in ("mat", "npz"):
+        shutil.copy(DATA / f"solution_v1.{suffix}", f"b.{suffix}")
+        assert run(f"{SOLVE} --out b.{suffix}").exit_code == 0
+    figure = fastris.plot_sweep(fastris.sweep(fastris.Scenario(), {"n_tx": [1]}, 2))
+    for suffix in ("png", "pdf", "svg"):
+        figure.savefig(f"b.{suffix}")
+        assert run(f"{SWEEP} --plot b.{suffix}").exit_code == 0
+    with np.load("b.npz") as saved:
+        np.savez("c.npz", **saved, notes=[1])
+    pd.read_csv(io.StringIO(run(SWEEP).stdout)).assign(notes=1).to_csv("c.csv", index=False)
+    assert [run(line).exit_code for line in (f"{SOLVE} --out c.npz", f"{SWEEP} --out c.csv")] == [
+        2,
+        2,
+    ]
+
+
+def test_reproduce_checks_every_file_before_it_writes_any(run, tmp_path):
+    Path("indoor.csv").write_text("my,measurements\n")
+    assert run("reproduce fspl_ratio indoor --out . --realizations 1").exit_code == 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.mat", "indoor.csv"]
+
+
+def test_csv_on_standard_output_has_one_carriage_return_on_windows():
+    code = """
+        import io, os, sys, pandas
+        from fastris.cli.app import app
+        written, os.linesep = io.BytesIO(), "\\r\\n"
+        sys.stdout = stream = io.TextIOWrapper(written, newline="\\r\\n", write_through=True)
+        app(["sweep", "--realizations", "2"], standalone_mode=False)
+        print(written.getvalue().count(b"\\r"), file=sys.__stdout__)
+    """
+    assert output_of(code=code) == "3\n"
+
+
+@pytest.mark.parametrize("line", ["--version", "--help", "-h", "simulate -h", "sweep -h"])
+def test_help_is_whole_and_does_not_wait_for_numba(line):
+    done = python("-X", "importtime", "-m", "fastris", *line.split())
+    assert (done.returncode, "numba" in done.stderr) == (0, False)
+    assert ("numpy" in done.stderr) == (" " in line)
+    assert not re.search(r"\w\.\.\.$|<str>", done.stdout.partition("\n")[2], re.MULTILINE)
+    assert done.stdout.startswith(("Usage", fastris.__version__))

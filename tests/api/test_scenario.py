@@ -3,6 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
+import fastris
+from benchmarks.suites.cases import rayleigh
 from fastris import Scenario
 from tests.support import DATA, assert_close, assert_same_channel
 
@@ -63,3 +65,50 @@ def test_indoor_keeps_what_it_does_not_set():
     assert Scenario.indoor() == Scenario().indoor()
     changed = Scenario(n_tx=2).indoor(noise="-60 dBm")
     assert (changed.n_tx, changed.distance, changed.noise) == (2, 30, pytest.approx(1e-9))
+
+
+def test_fields_take_their_units():
+    written = Scenario(frequency="3.5 GHz", rician_k="10 dB", distance="0.4km", tx_offset="5 m")
+    assert written == Scenario(frequency=3.5e9, rician_k=10, distance=400, tx_offset=5)
+    assert Scenario(frequency="2400mhz", rician_k="\u221210dB") == Scenario(
+        frequency=2.4e9, rician_k=0.1
+    )
+
+
+def test_n_ris_points_to_ris_shape():
+    for make in (Scenario, Scenario.indoor):
+        with pytest.raises(TypeError, match="follows from ris_shape"):
+            make(n_ris=100)
+
+
+def test_an_estimate_invents_no_direct_link():
+    scenario = Scenario(ris_shape=(3, 3))
+    true = scenario.sample(4)
+    whole, blocked = (
+        scenario.estimate(true, 0.2),
+        scenario.estimate(true.without_direct_link(), 0.2),
+    )
+    assert_same_channel(blocked, whole.without_direct_link(), 0)
+    half = fastris.Channel(true.h_dir * np.array([0, 1, 0, 1])[:, None, None], true.h1, true.h2)
+    assert scenario.estimate(half, 0.2).h_dir.any(axis=(1, 2)).tolist() == [False, True] * 2
+    assert_same_channel(
+        dataclasses.replace(scenario, direct_link=False).estimate(true, 0.2), whole, 0
+    )
+
+
+@pytest.mark.parametrize(
+    "true", [rayleigh(8, 4, 225, 50).channel, Scenario(ris_position=250).sample(50)]
+)
+def test_a_channel_from_elsewhere_gets_errors_at_its_own_power(true):
+    with pytest.warns(fastris.InputWarning, match="did not draw"):
+        estimate = Scenario().estimate(true, 0.2)
+    for name in MATRICES:
+        error, matrix = getattr(estimate, name) - getattr(true, name), getattr(true, name)
+        assert np.mean(abs(error) ** 2) / np.mean(abs(matrix) ** 2) == pytest.approx(0.2, rel=0.1)
+
+
+def test_deep_fades_are_still_the_scenarios_own(recwarn):
+    scenario = Scenario(n_tx=1, n_rx=1, ris_shape=(1, 1), rician_k=0)
+    for link in scenario.sample(1000):
+        scenario.estimate(link, 0.2)
+    assert not recwarn

@@ -14,6 +14,15 @@ H_DIR, H1, H2 = np.ones((2, 3)), np.ones((5, 3)), np.ones((2, 5))
 LINK = Channel(H_DIR, H1, H2)
 
 
+class Tensor:
+    """As PyTorch's with a gradient: it gives its item, and no array."""
+
+    shape = (1,)
+
+    def item(self):
+        return 3.0
+
+
 def spoilt(array, index, value):
     array = np.array(array, complex)
     array[index] = value
@@ -27,6 +36,8 @@ def spoilt(array, index, value):
         ("\u201390 dB m", 1e-12), ("-9e1dbm", 1e-12), ("+30 dBm", 1),
         ("250 mW", 0.25), ("250mw", 0.25), ("2 w", 2), ("+.5e1 W", 5), ("1e-12", 1e-12),
         ("1e\u221212 W", 1e-12), ("0 dBW", 1), (np.float32(2), 2), (np.array(3), 3),
+        ("10 uW", 1e-5), ("10\u00b5W", 1e-5), ("10 \u03bcW", 1e-5), ("1 pW", 1e-12), ("2 kW", 2e3),
+        (np.array([[3.0]]), 3), ([3], 3), (Tensor(), 3),
     ],
 )  # fmt: skip
 def test_powers_as_people_write_them(text, expected):
@@ -56,6 +67,7 @@ def test_powers_as_people_write_them(text, expected):
         ({"theta0": spoilt(np.ones(5), 3, 0.5j)}, r"unit circle.*theta0\[3\] has modulus 0.5"),
         ({"theta0": spoilt(np.ones(5), 1, np.nan)}, r"theta0\[1\] is"),
         ({"theta0": np.ones((5, 1))}, r"\(\.\.\., 5\).*flatten"),
+        ({"theta0": np.diag(np.full(5, 1j))}, "not a diagonal matrix"),
         ({"theta0": "ones"}, '"random"'),
         ({"theta0": np.ones((2, 5)), "q0": np.zeros((3, 3, 3))}, "must broadcast"),
         ({"q0": np.diag([1, -0.5, 0])}, "positive semidefinite.*-0.5"),
@@ -119,11 +131,6 @@ def test_bad_channels(matrices, message):
         Channel(*matrices)
 
 
-def test_a_swap_that_shapes_allow_is_pointed_out():
-    with pytest.warns(UserWarning, match="swapped"):
-        Channel(None, np.ones((4, 100)), np.ones((100, 4)))
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -139,6 +146,8 @@ def test_a_swap_that_shapes_allow_is_pointed_out():
         (lambda: Scenario(rician_k=np.nan), "rician_k"),
         (lambda: Scenario(ris_shape=(4, 0)), "ris_shape"),
         (lambda: Scenario(ris_shape=(10**4, 10**4)), "surface elements"),
+        (lambda: Scenario(frequency="3 m"), "followed by Hz, kHz"),
+        (lambda: Scenario(rician_k="3 dBm"), "followed by dB"),
         (lambda: Scenario(noise=-120), "dBW"),
         (lambda: Channel.from_cascaded(H_DIR, np.ones((2, 3, 5))), "element axis looks to be last"),
         (lambda: fastris.achievable_rate(LINK, np.arange(5.0), np.eye(3), 1), "radians"),

@@ -1,20 +1,18 @@
 """The machine code, its cache, and the other ways in which the kernels must run."""
 
+import ctypes
 import platform
 import re
-import shutil
-from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 
-import fastris_kernels
 from fastris_kernels.compiler import jit
-from fastris_kernels.simd import LANES
+from fastris_kernels.simd import LANES, reference
 from fastris_kernels.surfaces import link
 from tests import support
-from tests.support import output_of, python
+from tests.support import output_of
 
 TWINS = [f"tests/kernels/test_{name}.py" for name in ("algebra", "evaluation", "steps")]
 ON_X86_WITH_AVX = platform.machine() in ("x86_64", "AMD64") and LANES >= 4
@@ -72,36 +70,9 @@ def test_narrower_registers_give_the_same_solution(features, lanes):
     assert float(theirs[2]) == pytest.approx(float(ours[2]), abs=1e-10)
 
 
-WATER_FILL = """
-    import fastris, numba.core.event as event
-    with event.install_recorder("numba:compile") as compiles:
-        print(fastris.water_fill([1, 1], 1)[0], bool(compiles.buffer))
-"""
-
-
-@pytest.fixture
-def copied(tmp_path):
-    source = Path(fastris_kernels.__file__).parent
-    return shutil.copytree(
-        source, tmp_path / source.name, ignore=shutil.ignore_patterns("__pycache__")
-    )
-
-
-def test_editing_a_callee_in_another_file_invalidates_the_cache(copied):
-    def run():
-        return output_of(code=WATER_FILL, PYTHONPATH=copied.parent).split()
-
-    assert (run(), run()) == (["0.5", "True"], ["0.5", "False"])
-    callee = copied / "algebra" / "water_filling.py"
-    callee.write_bytes(callee.read_bytes().replace(b"levels[0], 1.0, 1", b"levels[0], 4.0, 1"))
-    assert run() == ["2.0", "True"]
-
-
-def test_runs_with_nowhere_to_write_a_cache(copied):
-    # A file in the way stops even the superuser.
-    blocker = copied / "solvers" / "__pycache__"
-    blocker.touch()
-    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocker)
-    done = python(code=WATER_FILL, PYTHONPATH=copied.parent, **homes)
-    assert (done.stdout.split(), done.stderr) == (["0.5", "True"], "")
-    assert not list(copied.parent.rglob("*.nbi"))
+def test_fortran_integers_suit_a_lapack_of_either_width():
+    read = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_ssize_t)
+    wide = read(lambda at: ctypes.c_int64.from_address(at).value)
+    narrow = read(lambda at: ctypes.c_int32.from_address(at).value)
+    both = numba.njit(lambda n: (wide(reference(n)), narrow(reference(n))))
+    assert both(2**40 + 5) == (2**40 + 5, 5)

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fastris.studies import extras
-from fastris.studies.output import write_figure, write_table
+from fastris.studies.curves import Axes, plot_curves
+from fastris.studies.output import is_figure, is_table, write_figure, write_table
 from fastris.studies.paper import convergence, geometry, size, table_one
-from fastris.studies.plots import Axes, plot_curves
 
 
 class Study(NamedTuple):
@@ -39,6 +39,12 @@ STUDIES = {
         Study(table_one.table_one, None),
     )
 }
+
+
+def files(name: str, folder: Path) -> dict[Path, Callable[[Path], bool]]:
+    """What `reproduce` writes, and the test of whether a file there is an earlier one of ours."""
+    figure = {folder / f"{name}.png": is_figure} if STUDIES[name].axes else {}
+    return {folder / f"{name}.csv": is_table, **figure}
 
 
 def reproduce(name: str, folder: Path, realizations: int) -> None:

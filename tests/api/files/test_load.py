@@ -280,3 +280,10 @@ def test_a_file_that_the_user_has_open_in_h5py(tmp_path):
 
 def test_an_empty_batch(load):
     assert load(named(BATCH[:0]), writers.npz).batch_shape == (0,)
+
+
+def test_the_hidden_files_of_macos_are_passed_over(tmp_path):
+    for name, shape in (("H1", (5, 3)), ("H2", (2, 5))):
+        np.save(tmp_path / name, np.ones(shape))
+        (tmp_path / f"._{name}.npy").write_bytes(b"\0\5\x16\7\0\2\0\0Mac OS X")
+    assert fastris.load(tmp_path).n_ris == 5

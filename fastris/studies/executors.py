@@ -1,0 +1,72 @@
+"""Running a sweep's chunks on any executor, and telling when the executor itself has failed."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from typing import Any
+
+from fastris.arguments.checks import Real
+from fastris.studies.plan import Plan, solve_chunk
+
+Chunk = tuple[int, int, int]  # The point, the first realization, and how many.
+
+
+def as_executor(executor: Any) -> Executor | None:
+    """`executor`, if it is one or None."""
+    if hasattr(executor, "get_executor"):  # A Dask client's own futures are of another kind.
+        executor = executor.get_executor()
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
+    return executor
+
+
+def execute(
+    executor: Executor,
+    plan: Plan,
+    chunks: Iterator[Chunk],
+    in_flight: int,
+    collect: Callable[[int, int, Real], None],
+) -> None:
+    """Solve the chunks, at most `in_flight` at a time, and `collect` each as it finishes."""
+    pending: dict[Future[Real], tuple[int, int]] = {}
+
+    def collect_finished() -> None:
+        for future in [f for f in pending if f.done() and not f.cancelled() and not f.exception()]:
+            collect(*pending[future], future.result())
+            del pending[future]
+
+    try:
+        while True:
+            for point, first, count in itertools.islice(chunks, in_flight - len(pending)):
+                future = executor.submit(solve_chunk, plan.points[point], first, count, plan.recipe)
+                pending[future] = point, first
+                if future.done():  # An executor may work inside `submit`.
+                    break
+            if not pending:
+                return
+            finished = wait(pending, 0.1, FIRST_COMPLETED).done
+            collect_finished()
+            for future in finished:
+                future.result()
+            if not finished and _is_disconnected(executor):
+                raise CancelledError  # Dask never ends a future whose result was on its way.
+    finally:
+        for future in pending:
+            future.cancel()
+        collect_finished()
+
+
+def _is_disconnected(executor: Executor) -> bool:
+    """Whether it is Dask's, and its client has lost the scheduler."""
+    status = getattr(getattr(executor, "_client", None), "status", None)
+    return status in ("connecting", "closing", "closed")
+
+
+def failure(executor: Executor, error: Exception) -> str:
+    """What happened, if the error is the executor's own and not one of a task."""
+    if type(error).__name__ == "KilledWorker":
+        return "Dask's workers kept dying on one chunk, perhaps for want of memory"
+    from_dask = type(error).__module__.startswith("distributed.")
+    if from_dask or isinstance(error, CancelledError) or _is_disconnected(executor):
+        return "the scheduler was lost or shut down, or it cancelled the sweep's tasks"
+    return ""
