@@ -10,7 +10,13 @@ from fastris_kernels.algebra import eigen
 from fastris_kernels.algebra.entrywise import add_scaled
 from fastris_kernels.algebra.water_filling import project_covariance
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.objectives.capacity import Modes, best_beams, best_weights, capacity, new_modes
+from fastris_kernels.objectives.eigenmodes import (
+    Modes,
+    best_beams,
+    best_weights,
+    capacity,
+    new_modes,
+)
 from fastris_kernels.objectives.fixed_covariance import covariance_of, rate, small_products, whiten
 from fastris_kernels.simd import Array, Matrix, Vector, as_row
 from fastris_kernels.simd.arena import complex_zeros, real_zeros

@@ -131,6 +131,7 @@ def totals():
     run(channel, method=fastris.PGM(rounding="each"), bits=3, tol=0.5, max_iter=50)
     run(channel, method="pgm", bits=1)
     run(support.link(4, 4, 9, direct=0), tol=1e-6, max_iter=99)
+    run(support.link(3, 3, 20, direct=0), power=1e3, tol=1e-6, max_iter=99)
     run(fastris.Channel([[1]], [[1], [1]], [[1, -2]]), theta0=[1, 1], tol=1e-6, max_iter=99)
     return counts
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.suites.cases import gaussian
-from fastris_kernels.objectives.capacity import best_beams, best_weights, capacity, new_modes
-from fastris_kernels.objectives.fixed_covariance import gradients, new_objective, rate
+from fastris_kernels.objectives.eigenmodes import best_beams, best_weights, capacity, new_modes
+from fastris_kernels.objectives.fixed_covariance import gradients, new_fixed_covariance, rate
 from fastris_kernels.surfaces import link
 from fastris_kernels.surfaces.phases import misalignment
 from tests import support, twins
@@ -34,7 +34,7 @@ def test_passes(space, rng, n_tx, n_rx, n_ris, cascaded):
 def test_rate_and_gradients(space, rng, n_tx, n_rx, n_ris):
     channel, theta = support.link(n_tx, n_rx, n_ris), support.phases(rng, n_ris)
     z, beams = twins.effective_channel(channel, theta), gaussian(rng, (n_tx + 1) // 2, n_tx)
-    q, work = adjoint(beams) @ beams, new_objective(space.arena, n_rx, n_tx)
+    q, work = adjoint(beams) @ beams, new_fixed_covariance(space.arena, n_rx, n_tx)
     assert_close(rate(space.put(z), space.put(beams), work)[0], twins.log_det(z, q))
     found = space.zeros(n_ris), space.zeros(n_tx, n_tx)
     gradients(space.link(channel), space.put(z), space.put(q), work, *found)

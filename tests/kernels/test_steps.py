@@ -7,7 +7,7 @@ from benchmarks.suites.cases import gaussian
 from fastris.arguments import points
 from fastris_kernels.algebra import eigen, entrywise
 from fastris_kernels.algebra.water_filling import project_covariance
-from fastris_kernels.objectives.fixed_covariance import new_objective
+from fastris_kernels.objectives.fixed_covariance import new_fixed_covariance
 from fastris_kernels.solvers import curvature
 from fastris_kernels.solvers.element_updates import new_updates, update_elements
 from fastris_kernels.solvers.job import State
@@ -76,7 +76,7 @@ def test_two_loop_recursion_is_bfgs_over_the_latest_pairs(space, rng, count):
 def state_at(space, channel, theta, beams):
     z, work = (
         twins.effective_channel(channel, theta),
-        new_objective(space.arena, channel.n_rx, channel.n_tx),
+        new_fixed_covariance(space.arena, channel.n_rx, channel.n_tx),
     )
     return State(space.link(channel), space.put(theta), space.put(z), space.put(beams), work)
 

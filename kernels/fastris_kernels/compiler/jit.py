@@ -42,6 +42,14 @@ def _callee(function: Callable[..., Any], *kinds: Any) -> Any:
     return compile_callee(function, kinds, OPTIONS)
 
 
+def _callable_from_kernels(call: Any, choose: Callable[..., Any]) -> None:
+    """Compile a call to `call` as one to the function that `choose` picks for the types."""
+
+    @compiles(call, lambda *kinds: _callee(choose(*kinds), *kinds).signature.return_type)
+    def _call(e: Emitter) -> Any:
+        return e.call(_callee(choose(*e.kinds), *e.kinds))
+
+
 def kernel(function: Function) -> Function:
     """`@njit` with this package's options: serial, without the GIL, compiled at the first call."""
     if not COMPILED:
@@ -54,8 +62,24 @@ def kernel(function: Function) -> Function:
         except _COMPILER_FAULTS as error:
             raise unsupported(error) from error
 
-    @compiles(call, lambda *kinds: _callee(function, *kinds).signature.return_type)
-    def _call(e: Emitter) -> Any:
-        return e.call(_callee(function, *e.kinds))
-
+    _callable_from_kernels(call, lambda *kinds: function)
     return cast(Function, call)
+
+
+def interface(declaration: Function) -> Function:
+    """A kernel that each kind of objective or surface has its own form of; see `implements`.
+
+    The class of the first argument, a named tuple, picks the form while the caller compiles, so the
+    call costs no more than any other, and only the forms in use are compiled.
+    """
+    dispatch: Any = functools.singledispatch(declaration)
+    if COMPILED:
+        _callable_from_kernels(
+            dispatch, lambda part, *rest: dispatch.dispatch(part.instance_class).__wrapped__
+        )
+    return cast(Function, dispatch)
+
+
+def implements(declared: Any, part: type) -> Callable[[Function], Function]:
+    """Make the decorated function a kernel, and the form of an `interface` for the class `part`."""
+    return lambda function: declared.register(part, kernel(function))

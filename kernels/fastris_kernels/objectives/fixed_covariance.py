@@ -20,7 +20,7 @@ from fastris_kernels.simd.arena import complex_zeros
 from fastris_kernels.surfaces.link import Link, element_gradient
 
 
-class Objective(NamedTuple):
+class FixedCovariance(NamedTuple):
     """The buffers of `rate` and `gradients`. K is (I + Z Q Z^H)^-1."""
 
     received: Matrix  # Z B^H, then K Z Q
@@ -30,9 +30,9 @@ class Objective(NamedTuple):
 
 
 @kernel
-def new_objective(arena: Array, n_rx: int, n_tx: int) -> Objective:
+def new_fixed_covariance(arena: Array, n_rx: int, n_tx: int) -> FixedCovariance:
     """Carve the buffers for an Nr x Nt link."""
-    return Objective(
+    return FixedCovariance(
         complex_zeros(arena, n_rx, n_tx),
         complex_zeros(arena, n_rx, n_rx),
         complex_zeros(arena, n_rx, n_tx),
@@ -41,7 +41,7 @@ def new_objective(arena: Array, n_rx: int, n_tx: int) -> Objective:
 
 
 @kernel
-def rate(z: Matrix, beams: Matrix, work: Objective) -> tuple[float, int]:
+def rate(z: Matrix, beams: Matrix, work: FixedCovariance) -> tuple[float, int]:
     """f for Q = B^H B. Leaves the Cholesky factor for `gradients`."""
     received = work.received[:, : len(beams)]
     clear(received)
@@ -51,14 +51,14 @@ def rate(z: Matrix, beams: Matrix, work: Objective) -> tuple[float, int]:
 
 
 @kernel
-def whiten(z: Matrix, work: Objective) -> int:
+def whiten(z: Matrix, work: FixedCovariance) -> int:
     """After `rate`, K Z by two triangular solves."""
     count = forward_substitute(work.lower, z, work.whitened)
     return count + back_substitute(work.lower, work.whitened)
 
 
 @kernel
-def small_products(z: Matrix, covariance: Matrix, work: Objective, in_q: Matrix) -> int:
+def small_products(z: Matrix, covariance: Matrix, work: FixedCovariance, in_q: Matrix) -> int:
     """After `whiten`, put K Z Q in `work.received` and Z^H K Z in `in_q`."""
     adjoint(z, work.z_adjoint)
     count = multiply(work.whitened, covariance, work.received)
@@ -67,7 +67,7 @@ def small_products(z: Matrix, covariance: Matrix, work: Objective, in_q: Matrix)
 
 @kernel
 def gradients(
-    link: Link, z: Matrix, covariance: Matrix, work: Objective, in_theta: Vector, in_q: Matrix
+    link: Link, z: Matrix, covariance: Matrix, work: FixedCovariance, in_theta: Vector, in_q: Matrix
 ) -> int:
     """After `rate`, the gradients vec_d(h2^H K Z Q h1^H) and Z^H K Z."""
     count = whiten(z, work)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from fastris_kernels.algebra.entrywise import clear
 from fastris_kernels.algebra.products import CHUNK, add_inner_products
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.objectives.capacity import (
+from fastris_kernels.objectives.eigenmodes import (
     Modes,
     best_beams,
     best_weights,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import copy
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.objectives.capacity import (
+from fastris_kernels.objectives.eigenmodes import (
     Modes,
     best_beams,
     capacity,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import transfer
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.objectives.fixed_covariance import Objective, new_objective, rate
+from fastris_kernels.objectives.fixed_covariance import FixedCovariance, new_fixed_covariance, rate
 from fastris_kernels.simd import Array, Matrix, Vector, conj, mul_add
 from fastris_kernels.simd.arena import complex_zeros
 from fastris_kernels.surfaces.link import Link, new_link, pack
@@ -50,7 +50,7 @@ class State(NamedTuple):
     theta: Vector
     z: Matrix
     beams: Matrix
-    objective: Objective
+    objective: FixedCovariance
 
 
 @kernel
@@ -62,7 +62,7 @@ def new_state(arena: Array, job: Job) -> State:
         complex_zeros(arena, job.h1.shape[1]),
         complex_zeros(arena, n_rx, n_tx),
         complex_zeros(arena, n_tx, n_tx),
-        new_objective(arena, n_rx, n_tx),
+        new_fixed_covariance(arena, n_rx, n_tx),
     )
 
 

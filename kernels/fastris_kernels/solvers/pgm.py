@@ -11,7 +11,12 @@ from fastris_kernels.algebra.entrywise import add_scaled, clear, copy, distance
 from fastris_kernels.algebra.water_filling import TINY, project_covariance
 from fastris_kernels.compiler.externals import now
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.objectives.capacity import Modes, estimate_capacity, isotropic_beams, new_modes
+from fastris_kernels.objectives.eigenmodes import (
+    Modes,
+    estimate_capacity,
+    isotropic_beams,
+    new_modes,
+)
 from fastris_kernels.objectives.fixed_covariance import covariance_of, gradients, rate
 from fastris_kernels.simd import Array, Matrix, Vector, as_row, is_set, real_dot
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
