@@ -72,8 +72,19 @@ class WaterFilled:
         return cost, (theta.conj() * gradient).imag
 
 
-def scipy_lbfgs(link: Link, max_iter: int = 15000, log: Any = None) -> float:
-    """SciPy's L-BFGS-B on the angles, from all ones. `log` gets the rate after each iteration."""
+def aligned_start(link: Link) -> Array:
+    """Align the elements with the direct link, and then with the gradient under equal powers."""
+    h_dir, h1, h2, power = link
+    z = link.effective(np.exp(1j * np.angle(((h_dir @ h1.conj().T) * h2.conj()).sum(0))))
+    weights = lapack.zposv(np.eye(len(z)) + power / min(z.shape) * (z @ z.conj().T), z)[1]
+    return ((weights @ h1.conj().T) * h2.conj()).sum(0)
+
+
+def scipy_lbfgs(link: Link, max_iter: int = 15000, log: Any = None, ours: bool = False) -> float:
+    """SciPy's L-BFGS-B on the angles, from all ones or, with `ours`, the default solver's start.
+
+    `log` gets the rate after each iteration.
+    """
     cost = WaterFilled(link)
 
     def note(intermediate_result: Any) -> None:
@@ -81,7 +92,7 @@ def scipy_lbfgs(link: Link, max_iter: int = 15000, log: Any = None) -> float:
 
     return -optimize.minimize(
         cost.at_angles,
-        np.zeros(cost.size),
+        np.angle(aligned_start(link)) if ours else np.zeros(cost.size),
         jac=True,
         method="L-BFGS-B",
         options={"ftol": 1e-7, "maxiter": max_iter},

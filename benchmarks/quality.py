@@ -1,12 +1,14 @@
 """How good the default solver's optima are: `python -m benchmarks.quality`."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 import fastris
 from benchmarks import peers
-from benchmarks.suites.cases import PAPER_LINKS, Case, drawn, rayleigh
+from benchmarks.annealing import annealed
+from benchmarks.suites.cases import PAPER_LINKS, Case, drawn, panels, rayleigh, sparse
 from benchmarks.timing import markdown, prepare
 
 SHAPES = [
@@ -20,6 +22,7 @@ SHAPES = [
     (16, 16, 64),
 ]
 SNRS = (-30, 0, 20, 50)
+FEW_PATH_SNRS = (-40, -20, 0, 10, 20, 30)
 DIRECT = {"blocked": 0, "weak": 0.1, "equal": 1, "dominant": 10}
 
 
@@ -62,6 +65,41 @@ def random_links() -> str:
     return markdown(["Direct link", "1 start, mean", "worst", "8 starts, mean", "worst"], rows)
 
 
+def few_path_classes(count: int) -> Iterator[tuple[str, Case]]:
+    """Line-of-sight and sparse links: MIMO and MISO, blocked or not, at six SNRs."""
+    kinds = [(f"{n} line-of-sight panel(s)", panels, n, (4, 4)) for n in (1, 2, 3, 4)]
+    kinds += [(f"{n} path(s)", sparse, n, (8, 4)) for n in (1, 2, 3, 4)]
+    for seed, (name, draw, number, mimo) in enumerate(kinds):
+        for shape, direct, snr in itertools.product((mimo, (8, 1)), (0, 1), FEW_PATH_SNRS):
+            yield name, draw(*shape, number, count, snr, direct, seed)
+
+
+def shortfalls(case: Case, starts: int = 64) -> tuple[float, float, float]:
+    """How short the default and 8 starts fall, and the share of links that a tight `tol` lifts."""
+    default, tight = case.solve(), case.solve(tol=1e-10).rate
+    best = np.maximum(case.solve(starts=1 + starts).rate, tight).mean()
+    lifted = np.mean(default.converged & (tight > default.rate + 0.05))
+    return 1 - default.rate.mean() / best, 1 - case.solve(starts=8).rate.mean() / best, lifted
+
+
+def few_paths() -> str:
+    rows = []
+    for name, classes in itertools.groupby(few_path_classes(300), lambda pair: pair[0]):
+        found = 100 * np.array([shortfalls(case) for _, case in classes])
+        figures = found[:, 0].mean(), *found.max(axis=0)
+        rows.append([name, *(f"{abs(figure):.3f} %" for figure in figures)])
+    return markdown(["Links", "Default, mean", "worst", "8 starts, worst", "Lifted, worst"], rows)
+
+
+def against_annealing() -> str:
+    cases = {"The paper's": drawn(fastris.Scenario(), 60), "Rayleigh": rayleigh(8, 4, 128, 60)}
+    rows = []
+    for name, case in cases.items():
+        ours, theirs = case.solve(bits=1).rate.mean(), annealed(case, 1).mean()
+        rows.append([name, f"{ours:.3f}", f"{theirs:.3f}", f"{theirs - ours:.3f}"])
+    return markdown(["Link", "`bits=1`", "Annealing", "Short by"], rows)
+
+
 def discrete_gain() -> str:
     rows = []
     for name, bits in itertools.product(("default", "460 m, blocked"), (1, 2)):
@@ -90,4 +128,6 @@ def discrete_hits() -> str:
 
 
 if __name__ == "__main__":
-    print(prepare(), random_links(), discrete_gain(), discrete_hits(), sep="\n\n")
+    print(prepare(), end="\n\n")
+    for table in (random_links, few_paths, discrete_gain, discrete_hits, against_annealing):
+        print(table(), flush=True)

@@ -42,8 +42,10 @@ def solvers() -> str:
         ours = rate(method="ao", tol=0, max_iter=iterations)
         return ours, functools.partial(peers.numpy_ao, iterations=iterations)
 
+    from_our_start = functools.partial(peers.scipy_lbfgs, ours=True)
     rows = [
         duel("Default solver / SciPy's L-BFGS-B", 200, rate(), peers.scipy_lbfgs),
+        duel("The same, with SciPy from our start", 200, rate(), from_our_start),
         duel("The same, building the `Channel` too", 200, from_arrays, peers.scipy_lbfgs),
         duel("The same, `tol=1e-4` for an equal rate", 200, rate(tol=1e-4), peers.scipy_lbfgs),
         duel("PGM / NumPy, 50 iterations", 200, rate(method="pgm", tol=0, max_iter=50), pgm),
@@ -54,7 +56,8 @@ def solvers() -> str:
 
 
 def passes() -> str:
-    case, names = drawn(fastris.Scenario(), 1), ("effective_channel", "element_gradient")
+    case, names = drawn(fastris.Scenario(), 1), ["effective_channel", "element_gradient"]
+    names += [f"single_{name}" for name in names]
     steps, square = (
         [Step(name, case) for name in names],
         gaussian(np.random.default_rng(0), 512, 512),

@@ -12,6 +12,7 @@ from fastris.engine.stacks import Stack, distinct
 from fastris.limits import check_sizes, require_memory
 
 Shape = tuple[int, ...]
+Sizes = tuple[int, int, int, bool]  # Nt, Nr, N, and whether it is cascaded.
 
 
 def _own(name: str, array: NDArray[Any], core: int = 2) -> Complex:
@@ -56,7 +57,7 @@ class Channel:
     __slots__ = ("_batch", "_given", "_sizes", "_stacks")
 
     _batch: Shape
-    _sizes: tuple[int, int, int, bool]  # Nt, Nr, N, and whether it is cascaded.
+    _sizes: Sizes
     _given: tuple[Shape, ...]  # The batch axes that each matrix shows.
     # As `fastris_kernels.job.Job` takes them: if cascaded, the slices as h1 and no rows in h2.
     _stacks: tuple[Stack, ...]

@@ -1,5 +1,6 @@
 """The three methods, as small objects of options, and the kernel task that each one stands for."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable
@@ -10,11 +11,14 @@ import numpy as np
 
 from fastris.arguments import checks, points
 from fastris.arguments.checks import Real
+from fastris.channel import Sizes
 from fastris.engine import lipschitz
-from fastris.engine.problem import Problem
+from fastris.engine.problem import Problem, pass_cost, update_cost
 from fastris.engine.runner import Task
 from fastris.limits import MAX_STARTS, require_memory
+from fastris_kernels.objectives.capacity import CapacityOptions
 from fastris_kernels.solvers import ao, lbfgs, pgm
+from fastris_kernels.surfaces.ideal import IdealOptions
 
 _NO_CLOCK = np.zeros(0)
 
@@ -51,9 +55,13 @@ class LBFGS:
         _keep(self, memory=checks.integer("memory", self.memory, 1, 100))
 
     def _task(self, problem: Problem) -> Task:
-        return Task(
-            lbfgs.solve, self.memory, self.memory, problem.pass_cost, 2 * problem.max_iter + 9
-        )
+        return _climbing(self.memory, problem.channel._sizes, problem.max_iter)
+
+
+@functools.lru_cache(64)
+def _climbing(memory: int, sizes: Sizes, max_iter: int) -> Task:
+    options = lbfgs.Options(CapacityOptions(), IdealOptions(), memory)
+    return Task(lbfgs.solve, options, memory, pass_cost(sizes), 10 * max_iter + 50)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,16 +131,24 @@ class PGM:
             raise ValueError(f"rho must be above 0 and at most 0.999, got {self.rho!r}")
 
     def _task(self, problem: Problem, clock: Real = _NO_CLOCK) -> Task:
-        scale = 0.0 if isinstance(self.scale, str) else self.scale or 1.0
-        cost = problem.pass_cost + 4 * problem.channel.n_tx**3
-        searching, trials = self.step == "backtracking", problem.max_iter + 2.0
+        task = self._plain_task(problem.channel._sizes, problem.max_iter, problem.bits)
+        if self.step != "guaranteed" and clock is _NO_CLOCK:
+            return task
+        options = task.options._replace(seconds=clock)
         if self.step == "guaranteed":
-            steps = _guaranteed_steps(problem, scale, cost)
-        else:
-            steps = np.array([self.initial_step if searching else self.step])
+            steps = _guaranteed_steps(problem, options.scale, task.iteration_cost)
+            options = options._replace(first_steps=steps)
+        return task._replace(options=options)
+
+    @functools.lru_cache(64)  # noqa: B019 (a method is a few numbers)
+    def _plain_task(self, sizes: Sizes, max_iter: int, bits: int | None) -> Task:
+        scale = 0.0 if isinstance(self.scale, str) else self.scale or 1.0
+        cost = pass_cost(sizes) + 4 * sizes[0] ** 3
+        searching, trials = self.step == "backtracking", max_iter + 2.0
+        steps = np.array([self.initial_step if isinstance(self.step, str) else self.step])
         if searching:
             cuts = (math.log(self.min_step) - math.log(self.initial_step)) / math.log(self.rho)
-            trials += max(cuts, 0.0) * (problem.max_iter if self.restart_step else 1)
+            trials += max(cuts, 0.0) * (max_iter if self.restart_step else 1)
         options = pgm.Options(
             scale,
             steps,
@@ -140,8 +156,9 @@ class PGM:
             self.rho,
             max(self.min_step, 1e-300) if searching else math.inf,
             self.restart_step,
+            points.alphabet(bits),
             self.rounding == "each",
-            clock,
+            _NO_CLOCK,
         )
         return Task(pgm.solve, options, None, cost, trials)
 
@@ -199,14 +216,20 @@ class AO:
                 "AO's closed form needs cascaded slices of rank one, and these have a higher rank; "
                 'use method="lbfgs" or "pgm"'
             )
-        count, n_ris = 0 if len(problem.theta0.items) else self.draws, channel.n_ris
+        count, n_ris = 0 if problem.has_start else self.draws, channel.n_ris
         require_memory(count * n_ris, f"AO's {count} draws")
         words = points.generator(problem.seed, points.DRAW_STREAM).bit_generator.random_raw(
             -(-count * n_ris // 8)
         )
         draws = np.asarray(words, "<u8").view(np.uint8)[: count * n_ris].reshape(count, n_ris)
         options = ao.Options(draws, points.alphabet(8), self.trace_elements)
-        return Task(ao.solve, options, count, problem.update_cost, problem.max_iter + count + 1)
+        return Task(
+            ao.solve,
+            options,
+            count,
+            update_cost(problem.channel._sizes),
+            problem.max_iter + count + 1,
+        )
 
 
 Method = LBFGS | PGM | AO

@@ -1,8 +1,9 @@
 """`solve`: from arguments to a `Solution`, through one or more starts."""
 
+import functools
 import math
 import warnings
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +12,51 @@ from fastris.arguments import checks, points
 from fastris.arguments.checks import Real
 from fastris.arguments.units import watts
 from fastris.channel import Channel, require_channel
-from fastris.engine.problem import NO_BEAMS, NO_PHASES, Problem
+from fastris.engine.problem import NO_BEAMS, NO_PATTERN, NO_PHASES, Problem, pass_cost
 from fastris.engine.runner import Advance, Task, progress_bar
 from fastris.engine.stacks import Stack, frozen
+from fastris.engine.tables import geometry_of
 from fastris.limits import MAX_ITERATIONS, MAX_STARTS
-from fastris.methods import AO, PGM, Method, advice, resolve
+from fastris.methods import AO, LBFGS, PGM, Method, advice, resolve
 from fastris.solution import DEFAULT_TOL, ConvergenceWarning, Solution
+from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE, Job
+from fastris_kernels.objectives.capacity import CapacityOptions
 from fastris_kernels.solvers import discrete
-from fastris_kernels.solvers.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE, Job
+
+
+def _check(
+    method: Any,
+    power: Any,
+    noise: Any,
+    bits: Any,
+    starts: Any,
+    seed: Any,
+    tol: Any,
+    max_iter: Any,
+    threads: Any,
+    trace: Any,
+    progress: Any,
+) -> tuple[Method, float, float, int | None, int, int, float, int, int | None, bool, bool]:
+    method = resolve(method)
+    max_iter = method.default_max_iter if max_iter is None else max_iter
+    return (
+        method,
+        watts("power", power),
+        watts("noise", noise),
+        points.check_bits(bits),
+        checks.integer("starts", starts, 1, MAX_STARTS),
+        checks.seed(seed),
+        checks.positive("tol", tol, or_zero=True),
+        checks.integer("max_iter", max_iter, 0, MAX_ITERATIONS),
+        None if threads is None else checks.integer("threads", threads, 1, 4096),
+        checks.flag("trace", trace),
+        checks.flag("progress", progress),
+    )
+
+
+#: A loop over links passes the same options every time, and checking them is a tenth of a solve.
+_check_once = functools.lru_cache(64, typed=True)(_check)
+_IMMUTABLE = frozenset({bool, float, int, str, type(None), np.float64, LBFGS, PGM, AO})
 
 
 def solve(
@@ -55,7 +93,8 @@ def solve(
     bits : int, optional
         Restrict the phases to the ``2**bits`` multiples of ``2 pi / 2**bits``.
     starts : int
-        The first is `theta0` or the method's own, the others are random, and the best is kept.
+        The first is `theta0` or the method's own, and the best is kept. Each other one aligns
+        the elements with a random Nr x Nt pattern.
     theta0 : (..., N) array_like of modulus 1, or "random", optional
     q0 : (..., Nt, Nt) array_like, or "random", optional
         The first covariance of PGM and AO. The default solver always water-fills, which is
@@ -91,14 +130,12 @@ def solve(
     >>> solution.theta.shape, round(solution.rate.mean())
     ((20, 225), 9)
     """
-    channel, method = require_channel(channel), resolve(method)
-    power, noise, seed = watts("power", power), watts("noise", noise), checks.seed(seed)
-    bits, starts = points.check_bits(bits), checks.integer("starts", starts, 1, MAX_STARTS)
-    tol = checks.positive("tol", tol, or_zero=True)
-    if max_iter is None:
-        max_iter = method.default_max_iter
-    max_iter = checks.integer("max_iter", max_iter, 0, MAX_ITERATIONS)
-    threads = None if threads is None else checks.integer("threads", threads, 1, 4096)
+    channel = require_channel(channel)
+    given = method, power, noise, bits, starts, seed, tol, max_iter, threads, trace, progress
+    check = _check_once if _IMMUTABLE.issuperset(map(type, given)) and seed is not None else _check
+    method, power, noise, bits, starts, seed, tol, max_iter, threads, trace, progress = check(
+        *given
+    )
     batch, phases, beams = channel.batch_shape, NO_PHASES, NO_BEAMS
     if theta0 is not None or q0 is not None:
         phases = phases if theta0 is None else points.start_phases(theta0, channel.n_ris, seed)
@@ -109,8 +146,8 @@ def solve(
     )
 
     stride = channel.n_ris + 1 if isinstance(method, AO) and method.trace_elements else 1
-    length = max_iter * stride + 1 if checks.flag("trace", trace) else 0
-    if checks.flag("progress", progress):
+    length = max_iter * stride + 1 if trace else 0
+    if progress:
         with progress_bar("Solving", math.prod(batch) * starts) as advance:
             job = best_of_starts(problem, method, starts, length, advance)
     else:
@@ -147,8 +184,9 @@ def best_of_starts(
     """The best result for each link, with a trace of up to `length` entries."""
     best = _from_start(problem, method, length, advance)
     for start in range(1, starts):
-        phases = points.random_phases(problem.seed, start, problem.channel.n_ris)
-        _keep_better(best, _from_start(problem._replace(theta0=phases), method, length, advance))
+        pattern = points.random_pattern(problem.seed, start, *problem.channel.h_dir.shape[-2:])
+        other = problem._replace(theta0=NO_PHASES, pattern=pattern)
+        _keep_better(best, _from_start(other, method, length, advance))
     return best
 
 
@@ -156,10 +194,12 @@ def _from_start(problem: Problem, method: Method, length: int, advance: Advance 
     if problem.bits is None or isinstance(method, PGM):
         return problem.run(method._task(problem), length, advance)
     continuous = problem.run(method._task(problem), length)
-    search = Task(discrete.solve, None, None, problem.update_cost, 1e3)
+    table = geometry_of(points.alphabet(problem.bits)).table
+    options = discrete.Options(CapacityOptions(), table, 3, 0j, 1.0)
+    search = Task(discrete.solve, options, None, 50 * pass_cost(problem.channel._sizes), 1e3)
     optimum = Stack(frozen(continuous.theta), problem.batch)
-    job = problem._replace(theta0=optimum).run(search, 0, advance)
-    if len(problem.theta0.items):  # A discrete start may beat all that lies near the optimum.
+    job = problem._replace(theta0=optimum, pattern=NO_PATTERN).run(search, 0, advance)
+    if problem.has_start:  # A discrete start may beat all that lies near the optimum.
         _keep_better(job, problem.run(search))
     job.results[:, ITERATIONS] = continuous.results[:, ITERATIONS]
     job.results[:, CONVERGED] *= continuous.results[:, CONVERGED]

@@ -45,6 +45,49 @@ def rayleigh(
     return Case(fastris.Channel(h_dir, h1, h2 / math.sqrt(n_ris)), 10 ** (snr_db / 10), 1.0)
 
 
+def _rays(rng: np.random.Generator, *shape: int) -> Any:
+    """Outer products of two steering vectors with uniform spatial frequencies."""
+    *leading, rows, columns = shape
+    down, across = rng.uniform(-np.pi, np.pi, (2, *leading, 1, 1))
+    return np.exp(1j * (down * np.arange(rows)[:, None] + across * np.arange(columns)))
+
+
+def panels(
+    n_tx: int,
+    n_rx: int,
+    number: int,
+    count: int = 1,
+    snr_db: float = 20,
+    direct: float = 1,
+    seed: int = 0,
+) -> Case:
+    """A `number` of panels of 32 elements, all in line of sight. Together they have gain 1."""
+    rng, n_ris = np.random.default_rng(seed), 32 * number
+    h1 = _rays(rng, count, number, 32, n_tx).reshape(count, n_ris, n_tx) / n_ris
+    h2 = _rays(rng, count, number, 32, n_rx).reshape(count, n_ris, n_rx).swapaxes(1, 2)
+    h_dir = direct * _rays(rng, count, n_rx, n_tx)
+    return Case(fastris.Channel(h_dir, h1, h2), 10 ** (snr_db / 10), 1.0)
+
+
+def sparse(
+    n_tx: int,
+    n_rx: int,
+    paths: int,
+    count: int = 1,
+    snr_db: float = 20,
+    direct: float = 1,
+    seed: int = 0,
+    n_ris: int = 64,
+) -> Case:
+    """Each matrix is the sum of a few `paths` with Rayleigh gains, and h1 is divided by N."""
+    rng = np.random.default_rng(seed)
+    h_dir, h1, h2 = (
+        (gaussian(rng, count, paths, 1, 1) * _rays(rng, count, paths, *shape)).sum(1) / paths**0.5
+        for shape in ((n_rx, n_tx), (n_ris, n_tx), (n_rx, n_ris))
+    )
+    return Case(fastris.Channel(direct * h_dir, h1 / n_ris, h2), 10 ** (snr_db / 10), 1.0)
+
+
 def drawn(scenario: fastris.Scenario, count: int) -> Case:
     """The first realizations of a scenario."""
     return Case(scenario.sample(count), scenario.power, scenario.noise)

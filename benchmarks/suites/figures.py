@@ -6,11 +6,19 @@ from typing import ClassVar
 import fastris
 from fastris.studies.paper.table_one import measure_row, steps_to_95_percent
 
-from .cases import METHODS, PAPER_LINKS, drawn
+from .cases import METHODS, PAPER_LINKS, drawn, panels, sparse
 
 #: The mean over `CHANNELS` realizations of the best of 22 starts of the default solver, with
 #: tol=1e-10. They are recorded, so that a solver that gets worse cannot lower its own bar.
 BEST_KNOWN = {"default": 9.25372, "460 m, blocked": 5.29019, "indoor": 3.00202}
+#: Likewise, of the best of 65 starts on 300 links.
+FEW_PATHS = {
+    "2 panels": (lambda: panels(4, 4, 2, 300), 19.35660),
+    "3 panels, 30 dB": (lambda: panels(4, 4, 3, 300, 30), 29.37292),
+    "4 panels, MISO, blocked": (lambda: panels(8, 1, 4, 300, 0, 0), 2.02325),
+    "3 paths": (lambda: sparse(8, 4, 3, 300), 25.38985),
+    "4 paths, blocked, 0 dB": (lambda: sparse(8, 4, 4, 300, 0, 0), 3.24374),
+}
 CHANNELS = 50
 #: Added to each shortfall, since asv compares ratios and a ratio of two roundings means nothing.
 FLOOR = 1e-3
@@ -37,6 +45,16 @@ class Solutions:
     track_multiplications.unit = "complex multiplications"
     track_iterations_to_95_percent.unit = "iterations"
     track_shortfall.unit = "bit/s/Hz"
+
+
+class FewPaths:
+    params: ClassVar = list(FEW_PATHS)
+    param_names: ClassVar = ["link"]
+    unit = "bit/s/Hz"
+
+    def track_shortfall(self, link: str) -> float:
+        draw, best = FEW_PATHS[link]
+        return max(best - float(draw().solve().rate.mean()), 0.0) + FLOOR
 
 
 class CountedOverFormula:

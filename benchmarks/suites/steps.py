@@ -1,31 +1,36 @@
 """Each kernel on its own, repeated inside compiled code, since a call from Python costs more."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from fastris.arguments import points
 from fastris.engine import runner
 from fastris.engine.problem import Problem
 from fastris_kernels.algebra import eigen
 from fastris_kernels.algebra.entrywise import add_scaled
 from fastris_kernels.algebra.water_filling import project_covariance
 from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.compiler.references import by_reference
+from fastris_kernels.job import Job
+from fastris_kernels.objectives.capacity import CapacityOptions
 from fastris_kernels.objectives.eigenmodes import (
-    Modes,
     best_beams,
-    best_weights,
     capacity,
-    new_modes,
 )
 from fastris_kernels.objectives.fixed_covariance import covariance_of, rate, small_products, whiten
+from fastris_kernels.objectives.interface import derivative, evaluate
 from fastris_kernels.simd import Array, Matrix, Vector, as_row
-from fastris_kernels.simd.arena import complex_zeros, real_zeros
+from fastris_kernels.simd.arena import complex_zeros
 from fastris_kernels.solvers import curvature
+from fastris_kernels.solvers.climb import Work, new_work
 from fastris_kernels.solvers.element_updates import Updates, new_updates, update_elements
-from fastris_kernels.solvers.job import Job, State, begin, new_state
-from fastris_kernels.solvers.starts import aligned_start
-from fastris_kernels.surfaces import link
-from fastris_kernels.surfaces.phases import misalignment, project_phases, round_phases, turn
+from fastris_kernels.solvers.starts import choose_pattern, start_from_pattern
+from fastris_kernels.solvers.state import State, begin, new_state
+from fastris_kernels.surfaces import link, passes
+from fastris_kernels.surfaces.ideal import IdealOptions
+from fastris_kernels.surfaces.interface import load_link, pull_back, reflect, slopes, try_step
+from fastris_kernels.surfaces.phases import project_phases, round_phases
 
 from .cases import Case
 
@@ -39,15 +44,28 @@ STEPS = (
     "covariance_step",
     "eigensolver",
     "pack",
+    "element_updates",
+    "round_phases",
     "water_filled_rate",
+    "rate_by_rotation",
+    "single_effective_channel",
+    "single_element_gradient",
     "misalignment",
     "turn",
     "two_loop_recursion",
-    "aligned_start",
-    "element_sweep",
-    "discrete_sweep",
-    "round_phases",
+    "pattern_start",
 )
+
+
+class Order(NamedTuple):
+    """Which step to do and how often, and room for the count of one."""
+
+    step: int
+    times: int
+    count: Array
+    alphabet: Array
+    objective: CapacityOptions
+    surface: IdealOptions
 
 
 class Bench(NamedTuple):
@@ -59,24 +77,22 @@ class Bench(NamedTuple):
     beams: Matrix
     in_theta: Vector
     trial: Vector
-    reals: Matrix
     eigen: eigen.Eigen
-    modes: Modes
-    memory: curvature.Memory
     updates: Updates
+    alphabet: Array
 
 
 @kernel
 def _step(step: int, job: Job, bench: Bench, streams: int) -> int:
-    state, work, reals = bench.state, bench.state.objective, bench.reals
+    state, work = bench.state, bench.state.objective
     if step == 0:
-        return link.effective_channel(state.link, state.theta, state.z)
+        return passes.effective_channel(state.link, state.theta, state.z)
     if step == 1:
         return rate(state.z, state.beams[:streams], work)[1] + whiten(state.z, work)
     if step == 2:
         return small_products(state.z, bench.covariance, work, bench.in_q)
     if step == 3:
-        return link.element_gradient(state.link, work.received, bench.in_theta)
+        return passes.element_gradient(state.link, work.received, bench.in_theta)
     if step == 4:
         count = add_scaled(as_row(state.theta), 1.0, as_row(bench.in_theta), as_row(bench.trial))
         return count + project_phases(bench.trial, bench.trial)
@@ -88,74 +104,85 @@ def _step(step: int, job: Job, bench: Bench, streams: int) -> int:
         scratch = bench.updates.lower
         return count + products + covariance_of(bench.beams[:kept], scratch, bench.eigen.matrix)
     if step == 7:
-        return link.pack(job.h_dir[0], job.h1[0], job.h2[0], job.gain, state.link)[1]
+        return link.pack(job.h_dir[0], job.h1[0], job.h2[0], job.gain, state.link)[2]
     if step == 8:
-        _, active, count = capacity(state.z, bench.modes)
-        return count + best_weights(bench.modes, active, work.received)
-    if step == 9:
-        return misalignment(state.theta, bench.in_theta, reals[0], reals[1])[1]
-    if step == 10:
-        return turn(state.theta, reals[0], 1.0, reals[2], bench.trial)
-    if step == 11:
-        curvature.remember(bench.memory, 0, reals[0], reals[0], reals[3], reals[1])
-        curvature.ascent_direction(bench.memory, 3, reals[0], reals[1], 1.0, reals[2])
-        return 0
-    if step == 12:
-        return aligned_start(state, 0)
-    if step in (13, 14):
-        count = link.effective_channel(state.link, state.theta, state.z)
-        alphabet = job.alphabet[: 0 if step == 13 else len(job.alphabet)]
-        return count + update_elements(state, streams, alphabet, bench.updates, job.trace[0])[1]
-    round_phases(bench.in_theta, job.alphabet, bench.trial)
+        count = passes.effective_channel(state.link, state.theta, state.z)
+        return count + update_elements(state, streams, bench.updates, job.trace[0])
+    round_phases(bench.in_theta, bench.alphabet, bench.trial)
     return 0
 
 
 @kernel
-def _repeat(job: Job, order: Array, first: int, last: int, arena: Array) -> None:
-    """Do step `order[0]`, `order[1]` times, and leave the count of one in `order[2]`."""
-    (_, n_rx, n_tx), n_ris = job.h_dir.shape, job.h1.shape[1]
-    state = new_state(arena, job)
-    bench = Bench(
-        state,
-        complex_zeros(arena, n_tx, n_tx),
-        complex_zeros(arena, n_tx, n_tx),
-        complex_zeros(arena, n_tx, n_tx),
-        complex_zeros(arena, n_ris),
-        complex_zeros(arena, n_ris),
-        real_zeros(arena, 4, n_ris),
-        eigen.new_eigen(arena, n_tx),
-        new_modes(arena, n_rx, n_tx),
-        curvature.new_memory(arena, 3, n_ris),
-        new_updates(arena, n_rx, n_tx, n_ris),
+def _climbing_step(step: int, work: Work) -> int:
+    slope, weights = work.slopes[0], work.inverse_curvature
+    if step in (10, 11):
+        count = evaluate(work.objective, work.z, 0.0 if step == 10 else 1e-6)[1]
+        return count + derivative(work.objective, work.z, work.weights)
+    if step == 12:
+        return reflect(work.surface, work.z)
+    if step == 13:
+        return pull_back(work.surface, work.weights)
+    if step == 14:
+        return slopes(work.surface, 1.0, slope, weights)[1]
+    if step == 15:
+        return try_step(work.surface, slope)
+    if step == 16:
+        curvature.remember(work.memory, 0, slope, slope, work.slopes[1], weights)
+        curvature.ascent_direction(work.memory, 3, slope, weights, 1.0, work.step)
+        return 0
+    return choose_pattern(work, 0) + start_from_pattern(work)
+
+
+@kernel
+def _repeat(batch: Job, order: Order, first: int, last: int, arena: Array) -> None:
+    job, (_, n_rx, n_tx), n_ris = by_reference(batch), batch.h_dir.shape, batch.h1.shape[1]
+    work = by_reference(new_work(arena, job, order.objective, order.surface, 3))
+    bench = by_reference(
+        Bench(
+            new_state(arena, job),
+            complex_zeros(arena, n_tx, n_tx),
+            complex_zeros(arena, n_tx, n_tx),
+            complex_zeros(arena, n_tx, n_tx),
+            complex_zeros(arena, n_ris),
+            complex_zeros(arena, n_ris),
+            eigen.new_eigen(arena, n_tx),
+            new_updates(arena, n_rx, n_tx, n_ris),
+            order.alphabet,
+        )
     )
-    if first < last:
-        begin(job, 0, state)
-        aligned_start(state, 0)
-        link.effective_channel(state.link, state.theta, state.z)
-        active = capacity(state.z, bench.modes)[1]
-        streams = best_beams(bench.modes, active, state.beams)[0]
-        covariance_of(state.beams[:streams], bench.beams, bench.covariance)
-        for step in (1, 2, 3, 9):
-            _step(step, job, bench, streams)
-        for _ in range(order[1]):
-            order[2] = _step(order[0], job, bench, streams)
+    if first == last:
+        return
+    state, modes = bench.state, work.objective.modes
+    begin(job, 0, state)
+    load_link(work.surface, job, 0)
+    for step in (17, 12, 10, 13, 14):
+        _climbing_step(step, work)
+    project_phases(work.surface.rough.theta, state.theta)
+    passes.effective_channel(state.link, state.theta, state.z)
+    streams = best_beams(modes, capacity(state.z, modes)[1], state.beams)[0]
+    covariance_of(state.beams[:streams], bench.beams, bench.covariance)
+    for step in (1, 2, 3):
+        _step(step, job, bench, streams)
+    for _ in range(order.times):
+        if order.step < 10:
+            order.count[0] = _step(order.step, job, bench, streams)
+        else:
+            order.count[0] = _climbing_step(order.step, work)
 
 
 class Step:
     """One of `STEPS` on the first link of a case, at the default solver's start."""
 
     def __init__(self, name: str, case: Case) -> None:
-        self.order = np.array([STEPS.index(name), 1, 0])
-        problem = Problem(case.channel[0], (), case.power, case.noise, bits=2)
-        self.job = problem.run(runner.Task(_nothing, None, None, 1, 1))
-        self.arena: Any = np.zeros(runner.measure(_repeat, self.job, self.order))
+        parts = points.alphabet(2), CapacityOptions(), IdealOptions()
+        self.order = Order(STEPS.index(name), 1, np.zeros(1, int), *parts)
+        problem = Problem(case.channel[0], (), case.power, case.noise)
+        self.job = problem.run(runner.Task(_repeat, self.order, None, 1, 1))
+        self.entry, length = runner.prepare(_repeat, self.job, self.order)
+        self.arena = np.zeros(length)
 
     def __call__(self, times: int = 1) -> int:
         """Run it, and return the multiplications of one run."""
-        self.order[1], self.arena[0] = times, 0
-        _repeat(self.job, self.order, 0, 1, self.arena)
-        return int(self.order[2])
-
-
-def _nothing(*_: Any) -> None:
-    pass
+        self.arena[0] = 0
+        self.entry(self.job, self.order._replace(times=times), 0, 1, self.arena)
+        return int(self.order.count[0])

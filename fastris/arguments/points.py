@@ -13,7 +13,7 @@ from fastris.limits import MAX_BITS
 
 #: How far a given phase may be from the unit circle: single precision passes.
 _OFF_CIRCLE = 1e-6
-_PHASE_STREAM, _COVARIANCE_STREAM, DRAW_STREAM = range(3)
+_PHASE_STREAM, _COVARIANCE_STREAM, DRAW_STREAM, _PATTERN_STREAM = range(4)
 
 
 def check_bits(bits: Any) -> int | None:
@@ -85,9 +85,10 @@ def coefficients(name: str, value: ArrayLike, n_ris: int) -> Complex:
     return theta
 
 
-def random_phases(seed: int, start: int, n_ris: int) -> Stack:
-    """The uniformly random phases of start number `start`. All links of a batch share them."""
-    return Stack.of(np.exp(2j * np.pi * generator(seed, _PHASE_STREAM, start).random(n_ris)), 1)
+def random_pattern(seed: int, start: int, n_rx: int, n_tx: int) -> Complex:
+    """The Gaussian Nr x Nt pattern of start number `start`. All links of a batch share it."""
+    drawn = generator(seed, _PATTERN_STREAM, start).standard_normal((n_rx, 2 * n_tx))
+    return frozen(drawn.view(complex))
 
 
 def _is_random(name: str, value: Any) -> bool:
@@ -99,7 +100,7 @@ def _is_random(name: str, value: Any) -> bool:
 def start_phases(theta0: Any, n_ris: int, seed: int) -> Stack:
     """`theta0`, which must lie on the unit circle."""
     if _is_random("theta0", theta0):
-        return random_phases(seed, 0, n_ris)
+        return Stack.of(np.exp(2j * np.pi * generator(seed, _PHASE_STREAM, 0).random(n_ris)), 1)
     theta = coefficients("theta0", theta0, n_ris)
     modulus = abs(theta)
     if (off := abs(modulus - 1.0) > _OFF_CIRCLE).any():

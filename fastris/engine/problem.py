@@ -7,15 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastris.arguments import checks
-from fastris.arguments.points import alphabet
-from fastris.channel import Channel
+from fastris.arguments.checks import Complex
+from fastris.channel import Channel, Sizes
 from fastris.engine import runner
 from fastris.engine.stacks import Stack, frozen, picks
 from fastris.limits import require_memory
-from fastris_kernels.solvers.job import HIGHEST_SNR, RATE, Job
+from fastris_kernels.job import HIGHEST_SNR, RATE, Job
 
 NO_PHASES = Stack(frozen(np.zeros((0, 1), complex)), ())
+NO_PATTERN = frozen(np.zeros((0, 1), complex))
+_NO_TRACE = np.zeros((1, 0))
 NO_BEAMS = Stack(frozen(np.zeros((0, 1, 1), complex)), ())
+
+
+def pass_cost(sizes: Sizes) -> float:
+    """About what one rate and gradient cost, in multiplications, overheads included."""
+    n_tx, n_rx, n_ris, _ = sizes
+    return (2.0 * n_ris + 4 * (n_tx + n_rx)) * (n_tx + 1) * n_rx + 2 * n_tx * n_tx + 2e3
+
+
+def update_cost(sizes: Sizes) -> float:
+    """Likewise for one update of every element in turn."""
+    few, many = sorted(sizes[:2])
+    return pass_cost(sizes) + sizes[2] * (2 * few * few * many + 1e3)
 
 
 class Problem(NamedTuple):
@@ -32,18 +46,12 @@ class Problem(NamedTuple):
     max_iter: int = 0
     seed: int = 0
     threads: int | None = None
+    pattern: Complex = NO_PATTERN  # A start in place of theta0: see `Job`.
 
     @property
-    def pass_cost(self) -> float:
-        """About what one rate and gradient cost, in multiplications, overheads included."""
-        n_tx, n_rx, n_ris, _ = self.channel._sizes
-        return (2.0 * n_ris + 4 * (n_tx + n_rx)) * (n_tx + 1) * n_rx + 2 * n_tx * n_tx + 2e3
-
-    @property
-    def update_cost(self) -> float:
-        """Likewise for one update of every element in turn."""
-        few, many = sorted((self.channel.n_tx, self.channel.n_rx))
-        return self.pass_cost + self.channel.n_ris * (2 * few * few * many + 1e3)
+    def has_start(self) -> bool:
+        """Whether the phases to start from are given, or left to the method."""
+        return bool(len(self.theta0.items) or len(self.pattern))
 
     def run(
         self, task: runner.Task, trace_length: int = 0, advance: runner.Advance | None = None
@@ -63,12 +71,12 @@ class Problem(NamedTuple):
             h2,
             self.theta0.items,
             self.beams0.items,
+            self.pattern,
             picks(stacks, self.batch),
-            alphabet(self.bits),
             np.empty((links, n_ris), complex),
             np.empty((links, n_tx, n_tx), complex),
             np.zeros((links, 4)),
-            np.empty((links, trace_length)),
+            np.empty((links, trace_length)) if trace_length or links > 1 else _NO_TRACE,
             np.zeros(1),
             math.sqrt(self.power) / math.sqrt(self.noise),
             self.power,

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastris.arguments.checks import Real
 from fastris.limits import ALWAYS_AVAILABLE, available_memory, require_memory, usable_cores
+from fastris_kernels.compiler.jit import compiled_for
 from fastris_kernels.simd import arena
 
 Entry = Callable[[Any, Any, int, int, Real], None]
@@ -24,7 +25,11 @@ _WORTH_THREADS = 5e5
 #: One iteration of all the links in a chunk costs at most this, unless one link does.
 _CHUNK = 4e5
 
-_arena_lengths: dict[Hashable, int] = {}
+#: An arena of up to this length is kept for the next single link, which saves clearing a new one.
+_KEPT_ARENA = 2**16
+
+#: The compiled entry, its arena's length, and the arenas that no call is using.
+_prepared: dict[Hashable, tuple[Entry, int, list[Real]]] = {}
 
 
 class Task(NamedTuple):
@@ -32,16 +37,15 @@ class Task(NamedTuple):
 
     entry: Entry
     options: Any
-    layout: Hashable  # Whatever in the options decides the arena's length.
+    layout: Hashable  # Whatever in the options decides their types or the arena's length.
     iteration_cost: float
     most_iterations: float
 
 
-def measure(entry: Entry, data: Any, options: Any) -> int:
-    """The length of the arena that `entry` needs. This is also the call that compiles it."""
+def prepare(entry: Entry, data: Any, options: Any) -> tuple[Entry, int]:
+    """`entry` compiled for arguments of these types, and the length of the arena that it needs."""
     probe = np.zeros(arena.HEADER)
-    entry(data, options, 0, 0, probe)
-    return arena.used(probe)
+    return compiled_for(entry, data, options, 0, 0, probe), arena.used(probe)
 
 
 def run(
@@ -55,20 +59,27 @@ def run(
 ) -> None:
     """Run `task` on `links` links of the given `sizes`. Raising `stop[0]` must end the kernel."""
     entry, options, layout, cost, iterations = task
-    if (length := _arena_lengths.get(key := (entry, layout, sizes))) is None:
-        if len(_arena_lengths) > 1000:
-            _arena_lengths.clear()
-        length = _arena_lengths[key] = measure(entry, data, options)
+    if (found := _prepared.get(key := (entry, layout, sizes))) is None:
+        if len(_prepared) > 100:
+            _prepared.clear()
+        found = _prepared[key] = (*prepare(entry, data, options), [])
+    entry, length, spare = found
+    brief = cost * iterations < _BRIEF
+    if links == 1 and brief and length <= _KEPT_ARENA and not advance:  # The call to be quickest.
+        try:
+            memory = spare.pop()
+            memory[0] = 0.0
+        except IndexError:
+            memory = np.zeros(length)
+        entry(data, options, 0, 1, memory)
+        spare.append(memory)
+        return
+
     alone = links < 2 or links * cost < _WORTH_THREADS
     workers = 1 if alone else min(threads or usable_cores(), links)
     if workers > 1 and 8 * length * workers > ALWAYS_AVAILABLE:  # Each has its own arena.
         workers = max(1, min(workers, available_memory() // (16 * length)))
     require_memory(8 * length, "the solver's working space")
-    brief = cost * iterations < _BRIEF
-    if links == 1 and brief and not advance:  # The call that must be quickest.
-        entry(data, options, 0, 1, np.zeros(length))
-        return
-
     pieces = 1 if workers == 1 else 8 * workers  # Several each, since links differ in work.
     size = max(1, min(int(_CHUNK / cost), int(_BRIEF / cost / iterations), links // pieces))
     firsts = itertools.count(0, size)

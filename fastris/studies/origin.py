@@ -10,7 +10,7 @@ import numpy as np
 from fastris.arguments.checks import Real
 from fastris.scenario import Scenario
 from fastris.studies.plan import Plan, solve_chunk
-from fastris_kernels.solvers.job import RATE
+from fastris_kernels.job import RATE
 
 #: Processors round the same draw differently, by up to about 1e-9 at high frequencies.
 _ROUNDING = 1e-6

@@ -18,7 +18,7 @@ from fastris.methods import DEFAULTS, Method, resolve, spelling
 from fastris.operations import rate_without_surface
 from fastris.scenario import N_RIS_ADVICE, Scenario
 from fastris.solver import best_of_starts, solve
-from fastris_kernels.solvers.job import CONVERGED, RATE
+from fastris_kernels.job import CONVERGED, RATE
 
 #: The baseline that can be listed among the methods.
 NO_SURFACE = "no_surface"

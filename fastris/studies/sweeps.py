@@ -25,7 +25,7 @@ from fastris.studies import extras
 from fastris.studies.checkpoint import Checkpoint
 from fastris.studies.executors import Chunk, as_executor, execute, failure
 from fastris.studies.plan import Plan, make_plan
-from fastris_kernels.solvers.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE
+from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE
 
 if TYPE_CHECKING:
     import pandas

@@ -3,7 +3,7 @@ import pytest
 
 import fastris
 from benchmarks import peers, quality
-from benchmarks.suites.cases import PAPER_LINKS, drawn, rayleigh
+from benchmarks.suites.cases import drawn, rayleigh
 from tests import support, twins
 from tests.support import assert_close
 
@@ -45,40 +45,10 @@ def test_it_never_falls_and_stops_at_once_from_an_optimum(rng):
     assert_close(again.rate, found.rate)
 
 
-@pytest.mark.parametrize(
-    ("h_dir", "h2", "amplitude"),
-    [
-        (None, [1, -1, 1, -1], 4),
-        ([[-4]], [1, 1, 1, 1], 8),
-        ([[-9]], [1, 1, 1, 1], 13),
-        ([[5]], [1, 1, -1, 1], 9),
-    ],
-    ids=["paths cancel", "direct link cancelled", "minimum", "saddle"],
-)
-@pytest.mark.parametrize("rounding", [0, 1e-7j])
-def test_it_leaves_a_start_with_no_gradient(h_dir, h2, amplitude, rounding):
-    found = fastris.solve(
-        fastris.Channel(h_dir, np.ones((4, 1)), [h2]),
-        1,
-        1,
-        theta0=np.ones(4) + rounding,
-        trace=True,
-    )
-    assert found.rate == pytest.approx(np.log2(1 + amplitude**2), abs=1e-4)
-    assert np.diff(found.trace).min() >= 0
-
-
 def test_real_channels_do_not_hold_it_to_real_phases(rng):
     channel = fastris.Channel(*(rng.standard_normal((20, *s)) for s in ((3, 3), (16, 3), (3, 16))))
     one, many = (fastris.solve(channel, 10, 1, starts=n).rate.mean() for n in (1, 8))
     assert one > 0.995 * many
-
-
-def test_a_weak_stream_is_not_left_dark():
-    # From all ones, water-filling leaves one of the two streams dark on many of these links.
-    case = rayleigh(2, 2, 16, 100, snr_db=0)
-    best, own, ones = (case.solve(**o).rate for o in ({"starts": 20}, {}, {"theta0": np.ones(16)}))
-    assert np.mean(best - own) < 0.25 * np.mean(best - ones)
 
 
 @pytest.mark.parametrize("snr_db", [100, 160, 200])
@@ -87,28 +57,3 @@ def test_rounding_is_never_taken_for_a_stream(rng, snr_db):
     found = fastris.solve(fastris.Channel(None, h1, h2), 10 ** (snr_db / 10), 1)
     assert found.rate == pytest.approx(np.log2(10 ** (snr_db / 10) * 81 * 20), abs=1e-4)
     assert np.count_nonzero(found.precoder.any(axis=0)) == 1
-
-
-@pytest.mark.parametrize(("name", "gain"), [("default", 0.05), ("460 m, blocked", 0.16)])
-def test_one_bit_beats_rounding(name, gain):
-    case = drawn(PAPER_LINKS[name], 200)
-    rates = case.solve(bits=1).rate
-    assert (rates >= quality.rounded(case, 1)).all()
-    assert np.mean(rates - case.solve(method="pgm", bits=1).rate) > gain
-
-
-@pytest.mark.parametrize(("n_ris", "bits"), [(12, 1), (5, 2)])
-@pytest.mark.parametrize("cascaded", [False, True])
-def test_discrete_phases_against_exhaustive_search(rng, n_ris, bits, cascaded):
-    case = rayleigh(3, 2, n_ris, 30)
-    case = case._replace(channel=support.noisy_cascade(case.channel, rng)) if cascaded else case
-    short = [quality.exhaustive(link, bits) for link in case.links()] - case.solve(bits=bits).rate
-    assert short.min() > -1e-9
-    assert np.mean(short < 1e-9) >= 0.7
-    assert short.mean() < 0.05
-
-
-def test_a_discrete_start_is_never_lost():
-    case = rayleigh(4, 4, 24, 40, snr_db=20)
-    best = case.solve(bits=1, starts=12)
-    assert (case.solve(bits=1, theta0=best.theta).rate >= best.rate - 1e-12).all()

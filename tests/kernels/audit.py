@@ -15,7 +15,10 @@ import numpy as np
 from fastris_kernels.compiler import jit
 
 #: Kernels that return an integer which is no count. They must not multiply at all.
-NOT_COUNTING = {"_fill", "water_fill", "_fill_modes", "isotropic_beams", "remember"}
+NOT_COUNTING = {
+    *("_fill", "water_fill", "fill_modes", "isotropic_beams", "remember", "best_index"),
+    *("modes_to_follow", "_water_level", "_new", "new_surface"),
+}
 
 seen = 0
 kernels, ran, wrong = set(), set(), set()
@@ -62,18 +65,22 @@ class Operands(np.ndarray):
 def counting(value):
     if type(value) is np.ndarray:
         return value.view(Operands)
-    if type(value).__name__ in ("Job", "Options"):
+    if type(value).__name__.endswith(("Job", "Options")):
         return type(value)(*map(counting, value))
     return value
 
 
 def reported(name, arguments, result):
     if name == "solve":
-        return np.asarray(arguments["job"].results)[:, 3].sum()
+        return np.asarray(arguments["batch"].results)[:, 3].sum()
     if name == "report":
         return (
             arguments["job"].results[arguments["index"], 3] - arguments["outcome"].multiplications
         )
+    if name == "_challenge":
+        return result[0].multiplications
+    if name == "_improve":
+        return result.multiplications - arguments["best"].multiplications
     last = result[-1] if isinstance(result, tuple) else result
     if name in NOT_COUNTING or type(last) is not int:
         return 0
@@ -85,7 +92,8 @@ def audited(function):
         f"{function.__module__.split('.')[-1]}.{function.__name__}",
         list(inspect.signature(function).parameters),
     )
-    kernels.add(label)
+    if "NotImplementedError" not in function.__code__.co_names:
+        kernels.add(label)
 
     @functools.wraps(function)
     def run(*args):
@@ -115,6 +123,11 @@ def totals():
         run(channel)
         run(channel, method="pgm", q0="random")
         run(channel, method=fastris.AO(draws=5, trace_elements=True), trace=True)
+    run(support.link(7, 6, 9), power=1e3, iterations=3)
+    run(support.link(15, 15, 24), power=10, iterations=2)
+    run(support.link(48, 4, 5), iterations=1)
+    run(support.link(1, 1, 8200), iterations=0)
+    run(support.link(2, 2, 4), power=1e14)
     channel = support.link(3, 2, 5)
     run(support.link(2, 2, 260), iterations=1)
     run(support.noisy_cascade(channel, rng), bits=2)
@@ -131,7 +144,9 @@ def totals():
     run(channel, method=fastris.PGM(rounding="each"), bits=3, tol=0.5, max_iter=50)
     run(channel, method="pgm", bits=1)
     run(support.link(4, 4, 9, direct=0), tol=1e-6, max_iter=99)
-    run(support.link(3, 3, 20, direct=0), power=1e3, tol=1e-6, max_iter=99)
+    # From here on, the path of a solve is decided by rounding.
+    counts.append(None)
+    run(channel, bits=4, starts=2)
     run(fastris.Channel([[1]], [[1], [1]], [[1, -2]]), theta0=[1, 1], tol=1e-6, max_iter=99)
     return counts
 

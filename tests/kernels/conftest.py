@@ -4,7 +4,7 @@ import pytest
 from fastris_kernels.algebra.entrywise import transfer
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import as_row
-from fastris_kernels.simd.arena import complex_zeros, real_zeros, used
+from fastris_kernels.simd.arena import complex_zeros, real_zeros, single_real_zeros, used
 from fastris_kernels.surfaces import link
 
 
@@ -13,6 +13,11 @@ def _carve(arena, rows, columns):
     matrix, vector = complex_zeros(arena, rows, columns), complex_zeros(arena, columns)
     reals = real_zeros(arena, columns)
     return matrix, vector, reals
+
+
+@kernel
+def _carve_single(arena, size):
+    return single_real_zeros(arena, size)
 
 
 @kernel
@@ -33,6 +38,12 @@ class Space:
         assert used(self.arena) < len(self.arena)
         result = matrix if array.ndim == 2 else vector if np.iscomplexobj(array) else reals
         transfer(rows, result if array.ndim == 2 else _as_row(result))
+        return result
+
+    def single(self, vector):
+        """A real vector of single precision."""
+        result = _carve_single(self.arena, len(vector))
+        transfer(vector[None], _as_row(result))
         return result
 
     def zeros(self, *shape):

@@ -5,8 +5,12 @@ import pytest
 
 from benchmarks.suites.cases import gaussian
 from fastris_kernels.algebra import cholesky, eigen, entrywise, products
+from fastris_kernels.algebra.inverse import invert
+from fastris_kernels.algebra.jacobi import orthogonalise
 from fastris_kernels.algebra.lapack import LAPACK_FROM, has_result
 from fastris_kernels.compiler.width import COMPILED
+from fastris_kernels.objectives.inversion import new_inversion, rate_by_inversion
+from tests import twins
 from tests.support import SHAPES, assert_close
 from tests.twins import adjoint
 
@@ -96,3 +100,36 @@ def test_log_determinant_where_forming_the_matrix_would_lose_it(space, rng, gain
     s, lower = gain * gaussian(rng, 4, 1) @ gaussian(rng, 1, 3), space.zeros(4, 4)
     cholesky.factorise(space.put(s), lower)
     assert_close(cholesky.log_determinant(lower), np.log1p(np.linalg.norm(s) ** 2), 1e-7)
+
+
+@pytest.mark.parametrize(("rows", "_", "columns"), SHAPES)
+def test_gram_matrix_and_its_inverse(space, rng, rows, _, columns):
+    y, out = gaussian(rng, rows, rows + columns), space.zeros(rows, rows)
+    products.gram(space.put(y), out)
+    assert_close(space.get(out), y @ adjoint(y))
+    assert_close(invert(out, 0.0, space.zeros(rows))[0], np.linalg.slogdet(y @ adjoint(y))[1])
+    assert_close(space.get(out), np.linalg.inv(y @ adjoint(y)), 1e-9)
+    assert invert(space.zeros(rows, rows), 0.0, space.zeros(rows))[0] == -np.inf
+
+
+@pytest.mark.parametrize(("rows", "rank"), [(1, 1), (2, 2), (3, 1), (4, 4), (7, 5)])
+def test_jacobi_rotations_give_the_singular_values(space, rng, rows, rank):
+    y = gaussian(rng, rows, rank) @ gaussian(rng, rank, 9)
+    image, basis = space.put(y), space.put(np.eye(rows, dtype=complex))
+    squares = space.put(np.zeros(rows))
+    orthogonalise(image, basis, squares, 1e-24, 1.0)
+    assert_close(space.get(squares), np.linalg.svd(y, compute_uv=False) ** 2)
+    assert_close(space.get(basis) @ y, space.get(image))
+    assert_close(space.get(basis) @ adjoint(space.get(basis)), np.eye(rows))
+
+
+@pytest.mark.parametrize(("gain", "idle"), [(100, 0), (0.9, 2)])
+def test_water_filling_by_inversion(space, rng, gain, idle):
+    left, right = (np.linalg.qr(gaussian(rng, 18, 18))[0] for _ in range(2))
+    z = gain * (left * np.r_[np.linspace(30, 9, 16), 2, 1]) @ right
+    q, work = twins.best_covariance(z, 1), new_inversion(space.arena, 18)
+    assert np.linalg.matrix_rank(q, 1e-9) == 18 - idle
+    entrywise.copy(space.put(gaussian(rng, 6, 18)), work.weakest)
+    assert (rate_by_inversion(space.put(z), work, 0, 1e-12)[0] < 0) == (idle > 0)
+    assert_close(rate_by_inversion(space.put(z), work, 5, 1e-12)[0], twins.log_det(z, q), 1e-9)
+    assert_close(space.get(work.shaping) @ z, twins.whitened(z, q) @ q, 1e-5)

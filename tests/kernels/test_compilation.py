@@ -10,7 +10,7 @@ import pytest
 
 from fastris_kernels.compiler import jit
 from fastris_kernels.simd import LANES, reference
-from fastris_kernels.surfaces import link
+from fastris_kernels.surfaces import passes
 from tests import support
 from tests.support import output_of
 
@@ -22,7 +22,10 @@ ON_X86_WITH_AVX = platform.machine() in ("x86_64", "AMD64") and LANES >= 4
 def test_the_passes_are_full_width_fused_multiply_adds(space):
     packed, z, theta = space.link(support.link(8, 4, 9)), space.zeros(4, 8), space.zeros(9)
     register = "zmm" if LANES == 8 else "ymm"
-    for kernel, args in ((link.effective_channel, (theta, z)), (link.element_gradient, (z, theta))):
+    for kernel, args in (
+        (passes.effective_channel, (theta, z)),
+        (passes.element_gradient, (z, theta)),
+    ):
         uncached = numba.njit(kernel.__wrapped__, **jit.OPTIONS)
         uncached(packed, *args)
         assembly = uncached.inspect_asm(uncached.signatures[0])
@@ -67,7 +70,7 @@ def test_narrower_registers_give_the_same_solution(features, lanes):
     theirs = output_of(code=code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=features).split()
     ours = output_of(code=code).split()
     assert theirs[:2] == [str(lanes), ours[1]]
-    assert float(theirs[2]) == pytest.approx(float(ours[2]), abs=1e-10)
+    assert float(theirs[2]) == pytest.approx(float(ours[2]), rel=1e-6)
 
 
 def test_fortran_integers_suit_a_lapack_of_either_width():

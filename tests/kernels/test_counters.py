@@ -25,13 +25,14 @@ def test_every_counter_is_what_the_operands_saw(findings):
 
 
 def test_the_audit_reaches_every_kernel_of_a_solve(findings):
-    outside = {name for name in findings["idle"] if name.startswith(("operations.", "lapack."))}
-    assert set(findings["idle"]) - outside == {"pgm.automatic_scales"}
+    # Some defaults of the interfaces are for steps that their surfaces never take.
+    apart = ("operations.", "lapack.", "interface.")
+    assert [n for n in findings["idle"] if not n.startswith(apart)] == ["pgm.automatic_scales"]
 
 
 def test_compiled_kernels_count_the_same(findings):
-    # The last solve takes a path that rounding decides.
-    assert audit.totals()[:-1] == findings["totals"][:-1]
+    steady = findings["totals"].index(None)
+    assert audit.totals()[:steady] == findings["totals"][:steady]
 
 
 @pytest.mark.parametrize(
@@ -39,9 +40,9 @@ def test_compiled_kernels_count_the_same(findings):
     [
         (
             "algebra/products.py",
-            "count += 4 * _TILE * inner",
-            "count += 4 * inner",
-            "add_inner_products",
+            "4 * len(x)",
+            "len(x)",
+            "_four_products",
         ),
         ("algebra/eigen.py", "count += 2 * m + 1", "count += 2 * m", "eigenvectors"),
     ],

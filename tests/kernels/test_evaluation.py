@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks.suites.cases import gaussian
+from fastris_kernels.algebra.entrywise import assign
 from fastris_kernels.objectives.eigenmodes import best_beams, best_weights, capacity, new_modes
 from fastris_kernels.objectives.fixed_covariance import gradients, new_fixed_covariance, rate
-from fastris_kernels.surfaces import link
+from fastris_kernels.surfaces import passes
+from fastris_kernels.surfaces.diagonal import new_rounded_diagonal
+from fastris_kernels.surfaces.link import round_link
 from fastris_kernels.surfaces.phases import misalignment
 from tests import support, twins
 from tests.support import SHAPES, assert_close
@@ -25,8 +28,8 @@ def test_passes(space, rng, n_tx, n_rx, n_ris, cascaded):
         gaussian(rng, n_rx, n_tx),
     )
     z, gradient = space.zeros(n_rx, n_tx), space.zeros(n_ris)
-    link.effective_channel(packed, space.put(theta), z)
-    link.element_gradient(packed, space.put(weights), gradient)
+    passes.effective_channel(packed, space.put(theta), z)
+    passes.element_gradient(packed, space.put(weights), gradient)
     assert_close(space.get(z), 2 * twins.effective_channel(channel, theta))
     assert_close(space.get(gradient), 2 * np.einsum("lrt,rt->l", channel.cascaded.conj(), weights))
 
@@ -46,10 +49,10 @@ def test_misalignment(space, rng, n_tx, n_rx, n_ris):
     theta, size, angle = support.phases(rng, n_ris), 1 + rng.random(n_ris), 1e-3 * rng.random(n_ris)
     slope, inverse_curvature = space.put(np.zeros(n_ris)), space.put(np.zeros(n_ris))
     gradient = space.put(theta * size * np.exp(1j * angle))
-    gap = misalignment(space.put(theta), gradient, slope, inverse_curvature)[0]
+    gap = misalignment(space.put(theta), gradient, 4.0, slope, inverse_curvature)[0]
     assert_close(gap, np.sum(2 * size * (1 - np.cos(angle))), 1e-5)
-    assert_close(space.get(slope), 2 * size * np.sin(angle))
-    assert_close(space.get(inverse_curvature), 0.5 / size, 1e-5)
+    assert_close(space.get(slope), 0.5 * size * np.sin(angle))
+    assert_close(space.get(inverse_curvature), 2 / size, 1e-5)
 
 
 @pytest.mark.parametrize("gain", [0.1, 2, 1e3])
@@ -67,3 +70,20 @@ def test_water_filled_modes(space, rng, n_tx, n_rx, n_ris, gain):
     assert_close(nats, twins.log_det(z, q), 1e-9)
     assert_close(space.get(weights), twins.whitened(z, q) @ q, 1e-7)
     assert_close(adjoint(space.get(beams)) @ space.get(beams), q, 1e-9)
+
+
+@pytest.mark.parametrize("cascaded", [False, True])
+@pytest.mark.parametrize("wider", [0, 48])
+def test_passes_in_single_precision(space, rng, n_tx, n_rx, n_ris, cascaded, wider):
+    channel = support.link(n_tx + wider, n_rx, n_ris)
+    channel = support.noisy_cascade(channel, rng) if cascaded else channel
+    theta, weights = support.phases(rng, n_ris), gaussian(rng, n_rx, n_tx + wider)
+    packed, z = space.link(channel), space.zeros(*weights.shape)
+    rough = new_rounded_diagonal(space.arena, packed)
+    round_link(packed, rough.link)
+    assign(space.put(theta), rough.theta)
+    passes.effective_channel(rough.link, rough.theta, z)
+    passes.element_gradient(rough.link, space.put(weights), rough.gradient)
+    assert_close(space.get(z), twins.effective_channel(channel, theta), 3e-6)
+    expected = np.einsum("lrt,rt->l", channel.cascaded.conj(), weights)
+    assert_close(space.get(rough.gradient), expected, 3e-6)

@@ -5,14 +5,15 @@ import pytest
 
 from benchmarks.suites.cases import gaussian
 from fastris.arguments import points
+from fastris.engine.tables import geometry_of
 from fastris_kernels.algebra import eigen, entrywise
 from fastris_kernels.algebra.water_filling import project_covariance
 from fastris_kernels.objectives.fixed_covariance import new_fixed_covariance
 from fastris_kernels.solvers import curvature
 from fastris_kernels.solvers.element_updates import new_updates, update_elements
-from fastris_kernels.solvers.job import State
-from fastris_kernels.solvers.starts import aligned_start
+from fastris_kernels.solvers.state import State
 from fastris_kernels.surfaces.phases import project_phases, round_phases, turn
+from fastris_kernels.surfaces.table import best_states
 from tests import support, twins
 from tests.support import SHAPES, assert_close
 
@@ -48,29 +49,34 @@ def test_covariance_projection(space, rng, size, gain):
 
 @pytest.mark.parametrize("size", SIZES)
 def test_turn(space, rng, size):
-    theta, direction, out = support.phases(rng, size), rng.standard_normal(size), space.zeros(size)
-    turn(space.put(theta), space.put(direction), 0.7, space.put(np.zeros(size)), out)
-    assert_close(space.get(out), theta * np.exp(2j * np.arctan(0.35 * direction)))
+    theta, step = support.phases(rng, size), rng.standard_normal(size)
+    change, out = space.zeros(size), space.zeros(size)
+    turn(space.put(theta), space.put(step), change, out)
+    assert_close(space.get(out), theta * np.exp(2j * np.arctan(step / 2)))
+    assert_close(space.get(change), space.get(out) - theta)
+
+
+@pytest.mark.parametrize("states", [1, 2, 5, 9, 40])
+def test_best_states_of_any_table(space, rng, states):
+    values, u, out = 0.3 + gaussian(rng, states), gaussian(rng, 21), space.zeros(21)
+    best_states(geometry_of(values).table, space.put(u), out)
+    assert_close(space.get(out), values[np.argmax((u[:, None].conj() * values).real, axis=1)])
 
 
 @pytest.mark.parametrize("count", [0, 2, 3, 7])
 def test_two_loop_recursion_is_bfgs_over_the_latest_pairs(space, rng, count):
-    steps, weights, slope = (
-        rng.standard_normal((count, 11)),
-        1 + rng.random(11),
-        rng.standard_normal(11),
-    )
-    gradient_changes, zeros = steps * (1 + rng.random((count, 11))), space.put(np.zeros(11))
-    memory, pairs, out = curvature.new_memory(space.arena, 3, 11), 0, space.put(np.zeros(11))
-    for s, y in zip(steps, gradient_changes, strict=True):
-        pairs, scale = curvature.remember(
-            memory, pairs, space.put(s), space.put(y), zeros, space.put(weights)
-        )
-        assert_close(scale, s @ y / (y @ (weights * y)))
-    rise = curvature.ascent_direction(memory, pairs, space.put(slope), space.put(weights), 0.8, out)
-    expected = twins.bfgs_direction(steps[-3:], gradient_changes[-3:], slope, 0.8 * weights)
-    assert_close(space.get(out), expected)
-    assert_close(rise, expected @ slope)
+    steps, (weights, slope) = rng.standard_normal((count, 11)), 1 + rng.random((2, 11))
+    changes, zeros = steps * (1 + rng.random((count, 11))), space.single(np.zeros(11))
+    memory, pairs, out = curvature.new_memory(space.arena, 3, 11), 0, space.single(np.zeros(11))
+    diagonal = space.single(weights)
+    for s, y in zip(steps, changes, strict=True):
+        pair = space.single(s), space.single(y)
+        pairs, scale = curvature.remember(memory, pairs, *pair, zeros, diagonal)
+        assert_close(scale, s @ y / (y @ (weights * y)), 1e-5)
+    rise = curvature.ascent_direction(memory, pairs, space.single(slope), diagonal, 0.8, out)
+    expected = twins.bfgs_direction(steps[-3:], changes[-3:], slope, 0.8 * weights)
+    assert_close(space.get(out), expected, 1e-5)
+    assert_close(rise, expected @ slope, 1e-5)
 
 
 def state_at(space, channel, theta, beams):
@@ -82,23 +88,13 @@ def state_at(space, channel, theta, beams):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_sweep_is_the_papers_update(space, rng, shape):
+def test_element_updates_are_the_papers(space, rng, shape):
     (n_tx, n_rx, n_ris), channel = shape, support.link(*shape)
     theta, beams, trace = support.phases(rng, n_ris), gaussian(rng, n_tx, n_tx), np.zeros(n_ris)
     state, streams = state_at(space, channel, theta, beams), (n_tx + 1) // 2
     work = new_updates(space.arena, n_rx, n_tx, n_ris)
-    update_elements(state, streams, points.alphabet(None), work, trace)
+    update_elements(state, streams, work, trace)
     q = twins.adjoint(beams[:streams]) @ beams[:streams]
     expected = np.array(list(twins.ao_sweep(channel, theta, q)))
     assert_close(space.get(state.theta), expected[-1], 1e-8)
     assert_close(trace, twins.rate(channel, expected, q))
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-def test_aligned_start(space, shape):
-    (n_tx, n_rx, n_ris), channel = shape, support.link(*shape)
-    state = state_at(space, channel, np.ones(n_ris, complex), np.eye(n_tx, dtype=complex))
-    aligned_start(state, 0)
-    theta = np.exp(1j * np.angle(np.einsum("lrt,rt->l", channel.cascaded.conj(), channel.h_dir)))
-    gradient = twins.gradients(channel, theta, np.eye(n_tx) / min(n_tx, n_rx))[0]
-    assert_close(space.get(state.theta), gradient / abs(gradient), 1e-9)

@@ -2,6 +2,7 @@
 
 import math
 
+from fastris_kernels.algebra.entrywise import add_logarithm
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import LANES, Matrix, abs2, conj, load, mul_add, splat, store, total
 
@@ -39,10 +40,10 @@ def factorise(s: Matrix, lower: Matrix) -> int:
 @kernel
 def log_determinant(lower: Matrix) -> float:
     """ln det(L L^H)."""
-    nats = 0.0
+    nats = excess = 0.0
     for i in range(len(lower)):
-        nats += math.log1p(lower[i, i].real)
-    return nats
+        nats, excess = add_logarithm(nats, excess, lower[i, i].real)
+    return nats + math.log1p(excess)
 
 
 @kernel

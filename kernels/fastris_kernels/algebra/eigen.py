@@ -1,4 +1,4 @@
-"""The Hermitian eigenproblem, by Householder reduction and implicit QL.
+"""The Hermitian eigenproblem, by Householder reduction and QL iterations.
 
 Only unitary transformations are used, so repeated and zero eigenvalues keep orthonormal vectors.
 Values come first; `eigenvectors` then builds only as many vectors as the caller turns out to need.
@@ -113,8 +113,40 @@ def _tridiagonalise(work: Eigen) -> int:
 
 
 @kernel
+def _ql_step(d: Vector, e: Vector, rotations: Matrix, first: int, last: int) -> None:
+    """One QL step with Wilkinson's shift, on rows `first` to `last`.
+
+    The textbook's rotations each wait for a square root and a division in the one before. Here the
+    pivot and the last cosine go on without their common divisor, `length`, so nothing waits.
+    """
+    half, square = 0.5 * (d[first + 1] - d[first]), e[first] * e[first]
+    shift = d[first] - square / (half + math.copysign(math.sqrt(half * half + square), half))
+    pivot, before, squared_length = d[last] - shift, 1.0, 1.0
+    length, inverse, sine, moved = 1.0, 1.0, 0.0, pivot
+    for i in range(last - 1, first - 1, -1):
+        coupling, diagonal = e[i], d[i]
+        square = coupling * coupling
+        squared_length = pivot * pivot + square * squared_length
+        longer = math.sqrt(squared_length)
+        e[i + 1] = sine * longer * inverse
+        inverse = longer * (1.0 / squared_length)  # The root and the division overlap.
+        cosine, sine, length = pivot * inverse, coupling * length * inverse, longer
+        pivot, before = (diagonal - shift) * pivot - square * before, pivot
+        d[i + 1], moved = moved + diagonal, cosine * pivot * inverse
+        d[i + 1] -= moved
+        for j in range(0, len(d), LANES):
+            x, y = load(rotations[i], j), load(rotations[i + 1], j)
+            store(rotations[i + 1], j, mul_add(sine * x, cosine, y))
+            store(rotations[i], j, mul_add(cosine * x, -sine, y))
+        if not 1e-100 < squared_length < 1e100:
+            pivot, before = pivot * inverse, before * inverse
+            squared_length = length = inverse = 1.0
+    d[first], e[first] = moved + shift, sine * pivot * inverse
+
+
+@kernel
 def _diagonalise(d: Vector, e: Vector, rotations: Matrix) -> None:
-    """Implicit QL with Wilkinson's shift on diagonal d and couplings e. All of it is real."""
+    """QL iterations on diagonal d and couplings e. All of it is real."""
     size = len(d)
     e[size - 1] = 0.0
     for i in range(size):
@@ -128,29 +160,7 @@ def _diagonalise(d: Vector, e: Vector, rotations: Matrix) -> None:
                 last += 1
             if last == first:
                 break
-            half, square = 0.5 * (d[first + 1] - d[first]), e[first] * e[first]
-            radius = math.copysign(math.sqrt(half * half + square), half)
-            g = d[last] - d[first] + square / (half + radius)
-            sine, cosine, moved = 1.0, 1.0, 0.0
-            for i in range(last - 1, first - 1, -1):
-                f, b = sine * e[i], cosine * e[i]
-                square = f * f + g * g
-                if square < 1e-280:  # The bulge has died out: the rotation is the identity.
-                    f, g, square, radius = 0.0, 1.0, 1.0, 0.0
-                    inverse = 1.0
-                else:
-                    radius = math.sqrt(square)
-                    inverse = radius * (1.0 / square)  # The root and the division overlap.
-                sine, cosine, e[i + 1] = f * inverse, g * inverse, radius
-                g = d[i + 1] - moved
-                radius = (d[i] - g) * sine + 2.0 * b * cosine
-                moved = sine * radius
-                d[i + 1], g = g + moved, cosine * radius - b
-                for j in range(0, size, LANES):
-                    x, y = load(rotations[i], j), load(rotations[i + 1], j)
-                    store(rotations[i + 1], j, mul_add(sine * x, cosine, y))
-                    store(rotations[i], j, mul_add(cosine * x, -sine, y))
-            d[first], e[first], e[last] = d[first] - moved, g, 0.0
+            _ql_step(d, e, rotations, first, last)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Copies, sums and norms that go through a matrix entry by entry."""
 
+import math
+
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import (
     LANES,
@@ -7,7 +9,9 @@ from fastris_kernels.simd import (
     Matrix,
     Vector,
     abs2,
+    as_row,
     conj,
+    lanes_of,
     load,
     mul_add,
     splat,
@@ -20,15 +24,15 @@ from fastris_kernels.simd import (
 def clear(a: Matrix) -> None:
     """A = 0."""
     for i in range(len(a)):
-        for j in range(0, a.shape[1], LANES):
-            store(a[i], j, splat(0j))
+        for j in range(0, a.shape[1], lanes_of(a)):
+            store(a[i], j, splat(0j, a))
 
 
 @kernel
 def copy(a: Matrix, out: Matrix) -> None:
-    """out = A."""
+    """out = A. `out` may be of single precision where A is not."""
     for i in range(len(a)):
-        for j in range(0, a.shape[1], LANES):
+        for j in range(0, a.shape[1], lanes_of(a)):
             store(out[i], j, load(a[i], j))
 
 
@@ -87,3 +91,32 @@ def add_scaled(a: Matrix, factor: float, b: Matrix, out: Matrix) -> int:
             store(out[i], j, mul_add(load(a[i], j), factor, load(b[i], j)))
         count += a.shape[1]
     return count
+
+
+@kernel
+def subtract(x: Vector, y: Vector, out: Vector) -> None:
+    """out = x - y."""
+    for j in range(0, len(x), lanes_of(x)):
+        store(out, j, load(x, j) - load(y, j))
+
+
+@kernel
+def trace_of(a: Matrix) -> float:
+    """The trace of a Hermitian A."""
+    sums = 0.0
+    for i in range(len(a)):
+        sums += a[i, i].real
+    return sums
+
+
+@kernel
+def add_logarithm(nats: float, excess: float, x: float) -> tuple[float, float]:
+    """Add ln(1 + x) to the sum nats + ln(1 + excess), as a product: logarithms are slow."""
+    excess += x + excess * x
+    return (nats + math.log(excess), 0.0) if excess > 1e100 else (nats, excess)
+
+
+@kernel
+def assign(x: Vector, out: Vector) -> None:
+    """out = x."""
+    copy(as_row(x), as_row(out))

@@ -1,88 +1,112 @@
 """Matrix products in register tiles. Both passes over the elements spend their time here."""
 
+from typing import Any
+
+from fastris_kernels.algebra.entrywise import clear
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import (
-    LANES,
     Matrix,
+    Vector,
+    add_product,
     conj,
+    lanes_of,
     load,
-    mul_add,
-    prefetch,
+    new_sum,
     splat,
     store,
+    sum_of,
     total,
+    totals,
 )
 
-#: Long rows come in stretches of this many columns, so that what one loop writes is in cache for
-#: the next, and the next stretch can be fetched from memory meanwhile.
-CHUNK = 256
-#: Four by two complex sums fill all 16 registers of AVX2, so there the tile is four by one.
-_TILE = 1 if LANES == 4 else 2
+
+@kernel
+def _four_rows(a: Matrix, i: int, b: Matrix, j: int) -> tuple[Any, Any, Any, Any, int]:
+    """Rows i to i + 3 of A B in the lanes from column j on, and the count for each column."""
+    s0 = s1 = s2 = s3 = new_sum(b)
+    for k in range(len(b)):
+        x = load(b[k], j)
+        s0, s1 = add_product(s0, a[i, k], x), add_product(s1, a[i + 1, k], x)
+        s2, s3 = add_product(s2, a[i + 2, k], x), add_product(s3, a[i + 3, k], x)
+    return sum_of(s0), sum_of(s1), sum_of(s2), sum_of(s3), 4 * len(b)
+
+
+@kernel
+def one_row(a: Vector, b: Matrix, j: int) -> tuple[Any, int]:
+    """a B in the lanes from column j on, and the count for each column."""
+    sums = splat(0j, b)
+    for k in range(len(b)):
+        sums = sums + a[k] * load(b[k], j)
+    return sums, len(b)
 
 
 @kernel
 def multiply(a: Matrix, b: Matrix, out: Matrix) -> int:
     """out = A B, four rows at a time, with the lanes along the rows of B."""
-    rows, (inner, columns) = len(a), b.shape
+    rows, columns, step = len(a), b.shape[1], lanes_of(b)
     tiled, count = rows - rows % 4, 0
-    for j in range(0, columns, LANES):
-        if columns == CHUNK:
-            for k in range(inner):
-                prefetch(b[k], j + CHUNK)
+    for j in range(0, columns, step):
+        width = min(step, columns - j)
         for i in range(0, tiled, 4):
-            s0 = s1 = s2 = s3 = splat(0j)
-            for k in range(inner):
-                x = load(b[k], j)
-                s0, s1 = mul_add(s0, a[i, k], x), mul_add(s1, a[i + 1, k], x)
-                s2, s3 = mul_add(s2, a[i + 2, k], x), mul_add(s3, a[i + 3, k], x)
+            s0, s1, s2, s3, products = _four_rows(a, i, b, j)
             store(out[i], j, s0)
             store(out[i + 1], j, s1)
             store(out[i + 2], j, s2)
             store(out[i + 3], j, s3)
-    count += tiled * inner * columns
-    for j in range(0, columns, LANES):
+            count += products * width
         for i in range(tiled, rows):
-            s0 = splat(0j)
-            for k in range(inner):
-                s0 = s0 + a[i, k] * load(b[k], j)
+            s0, products = one_row(a[i], b, j)
             store(out[i], j, s0)
-    count += (rows - tiled) * inner * columns
+            count += products * width
     return count
 
 
 @kernel
+def _four_products(x: Vector, b: Matrix, j: int) -> tuple[Any, int]:
+    """The inner products of rows j to j + 3 of B with x."""
+    s0 = s1 = s2 = s3 = new_sum(b)
+    for k in range(0, len(x), lanes_of(b)):
+        factor = conj(load(x, k))
+        s0, s1 = add_product(s0, factor, load(b[j], k)), add_product(s1, factor, load(b[j + 1], k))
+        s2 = add_product(s2, factor, load(b[j + 2], k))
+        s3 = add_product(s3, factor, load(b[j + 3], k))
+    return totals(sum_of(s0), sum_of(s1), sum_of(s2), sum_of(s3)), 4 * len(x)
+
+
+@kernel
 def add_inner_products(a: Matrix, b: Matrix, out: Matrix) -> int:
-    """out += A B^H, four rows of A by `_TILE` of B at a time, with the lanes along both."""
+    """out += A B^H, four rows of A at a time, or else of B, with the lanes along both."""
     inner, count = a.shape[1], 0
-    tiled_a, tiled_b = len(a) - len(a) % 4, len(b) - len(b) % _TILE
+    tiled_a, tiled_b = len(a) - len(a) % 4, len(b) - len(b) % 4
     for i in range(0, tiled_a, 4):
-        ahead = i == 0 and inner == CHUNK
-        for j in range(0, tiled_b, _TILE):
-            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(0j)
-            for k in range(0, inner, LANES):
-                if ahead:
-                    for row in range(_TILE):
-                        prefetch(b[j + row], k + CHUNK)
-                x, a0, a1 = conj(load(b[j], k)), load(a[i], k), load(a[i + 1], k)
-                s0, s1 = mul_add(s0, a0, x), mul_add(s1, a1, x)
-                a2, a3 = load(a[i + 2], k), load(a[i + 3], k)
-                s2, s3 = mul_add(s2, a2, x), mul_add(s3, a3, x)
-                if _TILE == 2:
-                    x = conj(load(b[j + 1], k))
-                    t0, t1 = mul_add(t0, a0, x), mul_add(t1, a1, x)
-                    t2, t3 = mul_add(t2, a2, x), mul_add(t3, a3, x)
-            count += 4 * _TILE * inner
-            for row in range(_TILE):
-                out[i, j + row] += total(s0)
-                out[i + 1, j + row] += total(s1)
-                out[i + 2, j + row] += total(s2)
-                out[i + 3, j + row] += total(s3)
-                s0, s1, s2, s3 = t0, t1, t2, t3
-    for i in range(len(a)):
-        for j in range(tiled_b if i < tiled_a else 0, len(b)):
-            s0 = splat(0j)
-            for k in range(0, inner, LANES):
-                s0 = s0 + load(a[i], k) * conj(load(b[j], k))
+        for j in range(len(b)):
+            sums, products = _four_products(b[j], a, i)
+            for k in range(4):
+                out[i + k, j] += sums[k]
+            count += products
+    for i in range(tiled_a, len(a)):
+        for j in range(0, tiled_b, 4):
+            sums, products = _four_products(a[i], b, j)
+            for k in range(4):
+                out[i, j + k] += conj(sums[k])
+            count += products
+        for j in range(tiled_b, len(b)):
+            lanes = splat(0j, b)
+            for k in range(0, inner, lanes_of(b)):
+                lanes = lanes + load(a[i], k) * conj(load(b[j], k))
             count += inner
-            out[i, j] += total(s0)
+            out[i, j] += total(lanes)
+    return count
+
+
+@kernel
+def gram(y: Matrix, out: Matrix) -> int:
+    """out = Y Y^H, of which only the tiles up to the diagonal are multiplied."""
+    count = 0
+    clear(out)
+    for i in range(0, len(y), 4):
+        count += add_inner_products(y[i : i + 4], y[: i + 4], out[i : i + 4])
+        for j in range(i):
+            for k in range(i, min(i + 4, len(y))):
+                out[j, k] = conj(out[k, j])
     return count

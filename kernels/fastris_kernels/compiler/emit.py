@@ -16,22 +16,27 @@ from fastris_kernels.compiler.internals import (
 )
 from fastris_kernels.compiler.width import LANES
 
-WORD = ir.IntType(types.intp.bitwidth)
-REGISTER = ir.VectorType(ir.DoubleType(), LANES)
+WORD, DOUBLE = ir.IntType(types.intp.bitwidth), ir.DoubleType()
+
+
+def register_of(single: bool) -> Any:
+    """The LLVM type of a full register: `LANES` doubles, or twice as many singles."""
+    return ir.VectorType(ir.FloatType(), 2 * LANES) if single else ir.VectorType(DOUBLE, LANES)
 
 
 class LanesType(types.Type):
-    """`LANES` real or complex numbers, in one register or in two."""
+    """A register of real numbers, or two registers of complex ones."""
 
-    def __init__(self, is_complex: bool) -> None:
-        self.is_complex = is_complex
-        super().__init__("complex_lanes" if is_complex else "real_lanes")
+    def __init__(self, is_complex: bool, single: bool = False) -> None:
+        self.is_complex, self.single = is_complex, single
+        super().__init__(f"{'complex' if is_complex else 'real'}_lanes{32 if single else 64}")
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: LanesType) -> None:
-        super().__init__(manager, kind, ir.ArrayType(REGISTER, 1 + kind.is_complex))
+        parts = ir.ArrayType(register_of(kind.single), 1 + kind.is_complex)
+        super().__init__(manager, kind, parts)
 
 
 class Number(NamedTuple):
@@ -51,9 +56,9 @@ def is_complex(*kinds: Any) -> bool:
 
 
 def number_type(complex_valued: bool, *operands: Any) -> Any:
-    """The type of a result: lanes if any operand is lanes, else a scalar."""
-    if any(isinstance(operand, LanesType) for operand in operands):
-        return LanesType(complex_valued)
+    """The type of a result: lanes, of one precision, if any operand is; else a double scalar."""
+    if precisions := {kind.single for kind in operands if isinstance(kind, LanesType)}:
+        return LanesType(complex_valued, *precisions) if len(precisions) == 1 else None
     return types.complex128 if complex_valued else types.float64
 
 
@@ -88,15 +93,16 @@ class Emitter:
             self.builder, callee.fndesc, callee.signature, self.values
         )
 
-    def number(self, position: int) -> Number:
-        """The argument at `position`, spread over the lanes if the result is lanes."""
+    def number(self, position: int, like: Any = None) -> Number:
+        """The argument at `position`, spread over the lanes if `like`, or the result, is lanes."""
+        like = self.result_kind if like is None else like
         value, kind = self.values[position], self.kinds[position]
         if not isinstance(kind, LanesType):
             value = self.context.cast(self.builder, value, kind, number_type(is_complex(kind)))
-        single = isinstance(value.type, ir.DoubleType)
-        parts = [value] if single else self.unpack(value, 1 + is_complex(kind))
-        if isinstance(self.result_kind, LanesType) and not isinstance(kind, LanesType):
-            parts = [self.spread(part) for part in parts]
+        parts = [value] if value.type == DOUBLE else self.unpack(value, 1 + is_complex(kind))
+        if isinstance(like, LanesType) and not isinstance(kind, LanesType):
+            register = register_of(like.single)
+            parts = [self.spread(self.cast(p, register.element), register.count) for p in parts]
         return Number(*parts)
 
     def unpack(self, value: Any, count: int) -> list[Any]:
@@ -106,26 +112,41 @@ class Emitter:
         mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
         return self.builder.shuffle_vector(register, second or register, mask)
 
-    def spread(self, scalar: Any) -> Any:
-        empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+    def joined(self, pieces: list[Any]) -> Any:
+        """The registers, one after the other, as one."""
+        while len(pieces) > 1:
+            order, pairs = list(range(2 * pieces[0].type.count)), (pieces[::2], pieces[1::2])
+            pieces = [self.shuffle(a, order, b) for a, b in zip(*pairs, strict=True)]
+        return pieces[0]
+
+    def cast(self, value: Any, element: Any) -> Any:
+        """A float, or a register of them, in the precision of `element`."""
+        several = isinstance(value.type, ir.VectorType)
+        kind = ir.VectorType(element, value.type.count) if several else element
+        if kind == value.type:
+            return value
+        return (self.builder.fpext if element == DOUBLE else self.builder.fptrunc)(value, kind)
+
+    def spread(self, scalar: Any, count: int) -> Any:
+        empty = ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined)
         first = self.builder.insert_element(empty, scalar, ir.IntType(32)(0))
-        return self.shuffle(first, [0] * LANES)
+        return self.shuffle(first, [0] * count)
 
     def llvm(self, name: str, *operands: Any) -> Any:
         """Call the floating-point intrinsic `llvm.<name>`."""
         kind = operands[0].type
-        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+        suffix = "f64" if kind == DOUBLE else f"v{kind.count}{kind.element.intrinsic_name}"
         prototype = ir.FunctionType(kind, [kind] * len(operands))
         name = f"llvm.{name}.{suffix}"
         return self.builder.call(
             get_or_insert_function(self.builder.module, prototype, name), operands
         )
 
-    def pack(self, parts: Any) -> Any:
-        """The call's result, from the values that make it up."""
-        if self.result_kind == types.float64:
+    def pack(self, parts: Any, kind: Any = None) -> Any:
+        """The call's result, or a value of another type, from the values that make it up."""
+        if (kind := self.result_kind if kind is None else kind) == types.float64:
             return parts[0]
-        result = ir.Constant(self.context.get_value_type(self.result_kind), None)
+        result = ir.Constant(self.context.get_value_type(kind), None)
         for index, part in enumerate(parts):
             result = self.builder.insert_value(result, part, index)
         return result

@@ -25,12 +25,18 @@ try:
         pack_array,
         pointer_add,
     )
-    from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+    from numba.core.typing.templates import (
+        AbstractTemplate,
+        AttributeTemplate,
+        infer_global,
+        signature,
+    )
 except ImportError as error:
     raise unsupported(error) from error
 
 __all__ = [
     "AbstractTemplate",
+    "AttributeTemplate",
     "alloca_once_value",
     "do_boundscheck",
     "get_or_insert_function",

@@ -1,13 +1,14 @@
 """The compile policy: one decorator for every kernel."""
 
 import functools
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
 from fastris_kernels.compiler import cache, externals
-from fastris_kernels.compiler.callees import compile_callee
+from fastris_kernels.compiler.callees import compile_callee, outermost_dispatcher
 from fastris_kernels.compiler.emit import Emitter, compiles
 from fastris_kernels.compiler.internals import unsupported
 from fastris_kernels.compiler.width import COMPILED
@@ -30,7 +31,7 @@ _COMPILER_FAULTS = (numba.NumbaError, AttributeError, ImportError, KeyError, Typ
 def _entry(function: Callable[..., Any]) -> Any:
     """The kernel as Python calls it: compiled together with its callees, and cached on disk."""
     externals.bind()
-    dispatcher = numba.njit(function, **OPTIONS)
+    dispatcher = outermost_dispatcher(function, OPTIONS)
     cache.attach(dispatcher)
     return dispatcher
 
@@ -70,9 +71,10 @@ def interface(declaration: Function) -> Function:
     """A kernel that each kind of objective or surface has its own form of; see `implements`.
 
     The class of the first argument, a named tuple, picks the form while the caller compiles, so the
-    call costs no more than any other, and only the forms in use are compiled.
+    call costs no more than any other, and only the forms in use are compiled. A class with no form
+    gets the declaration's own body.
     """
-    dispatch: Any = functools.singledispatch(declaration)
+    dispatch: Any = functools.singledispatch(kernel(declaration))
     if COMPILED:
         _callable_from_kernels(
             dispatch, lambda part, *rest: dispatch.dispatch(part.instance_class).__wrapped__
@@ -83,3 +85,18 @@ def interface(declaration: Function) -> Function:
 def implements(declared: Any, part: type) -> Callable[[Function], Function]:
     """Make the decorated function a kernel, and the form of an `interface` for the class `part`."""
     return lambda function: declared.register(part, kernel(function))
+
+
+def compiled_for(function: Any, *args: Any) -> Callable[..., Any]:
+    """Call a kernel, and return its code for just these types, which does not check them."""
+    if not COMPILED:
+        function(*args)
+        return function
+    collecting = gc.isenabled()
+    gc.disable()  # Collecting would take a tenth of the time to compile.
+    try:
+        function(*args)
+    finally:
+        if collecting:
+            gc.enable()
+    return _entry(function.__wrapped__).compile(tuple(map(numba.typeof, args)))

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from fastris_kernels.algebra.eigen import Eigen, eigenvalues, eigenvectors, new_eigen
-from fastris_kernels.algebra.entrywise import adjoint, clear, energy, scale
-from fastris_kernels.algebra.products import add_inner_products, multiply
+from fastris_kernels.algebra.entrywise import add_logarithm, adjoint, clear, energy, scale
+from fastris_kernels.algebra.products import gram, multiply
 from fastris_kernels.algebra.water_filling import TINY, water_fill
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import Array, Matrix, Vector, conj, mul_add
@@ -41,24 +41,47 @@ def new_modes(arena: Array, n_rx: int, n_tx: int) -> Modes:
 
 
 @kernel
-def _fill_modes(gains: Vector, powers: Vector) -> tuple[float, int]:
-    nats, streams = 0.0, water_fill(gains, powers)
+def fill_modes(gains: Vector, powers: Vector) -> tuple[float, int]:
+    """Water-fill falling gains; return the rate and the streams."""
+    nats, excess, streams = 0.0, 0.0, water_fill(gains, powers)
     for i in range(streams):
-        nats += math.log1p(powers[i] * gains[i])
-    return nats, streams
+        nats, excess = add_logarithm(nats, excess, powers[i] * gains[i])
+    return nats + math.log1p(excess), streams
+
+
+@kernel
+def wide_form(z: Matrix, modes: Modes) -> Matrix:
+    """Y."""
+    if not len(modes.z_adjoint):
+        return z
+    adjoint(z, modes.z_adjoint)
+    return modes.z_adjoint
 
 
 @kernel
 def estimate_capacity(z: Matrix, modes: Modes) -> tuple[float, int, int]:
     """The water-filled rate and its streams, from the gains alone."""
-    y = z
-    if len(modes.z_adjoint):
-        y = modes.z_adjoint
-        adjoint(z, y)
-    clear(modes.eigen.matrix)
-    count = add_inner_products(y, y, modes.eigen.matrix)
+    count = gram(wide_form(z, modes), modes.eigen.matrix)
     count += eigenvalues(modes.eigen)
-    nats, streams = _fill_modes(modes.eigen.values, modes.powers)
+    nats, streams = fill_modes(modes.eigen.values, modes.powers)
+    return nats, streams, count
+
+
+@kernel
+def find_modes(
+    z: Matrix, modes: Modes, nats: float, streams: int, wanted: int
+) -> tuple[float, int, int]:
+    """After `estimate_capacity`, the `wanted` strongest modes, and the rate and streams refined."""
+    gains, basis = modes.eigen.values, modes.basis[:wanted]
+    count = eigenvectors(modes.eigen, basis)
+    count += multiply(basis, modes.z_adjoint if len(modes.z_adjoint) else z, modes.image)
+    if gains[0] > _SUSPECT_GAIN:
+        # Taken from Y itself, a weak gain has the square of the relative error that it had.
+        for i in range(1, streams):
+            gain, products = energy(modes.image[i : i + 1])
+            gains[i] = min(gain, gains[i - 1])
+            count += products
+        nats, streams = fill_modes(gains[:streams], modes.powers)
     return nats, streams, count
 
 
@@ -66,19 +89,8 @@ def estimate_capacity(z: Matrix, modes: Modes) -> tuple[float, int, int]:
 def capacity(z: Matrix, modes: Modes) -> tuple[float, int, int]:
     """The water-filled rate and its streams. Prepares `best_weights` and `best_beams`."""
     nats, streams, count = estimate_capacity(z, modes)
-    gains = modes.eigen.values
-    count += eigenvectors(modes.eigen, modes.basis[:streams])
-    count += multiply(
-        modes.basis[:streams], modes.z_adjoint if len(modes.z_adjoint) else z, modes.image
-    )
-    if gains[0] > _SUSPECT_GAIN:
-        # Taken from Y itself, a weak gain has the square of the relative error that it had.
-        for i in range(1, streams):
-            gain, products = energy(modes.image[i : i + 1])
-            gains[i] = min(gain, gains[i - 1])
-            count += products
-        nats, streams = _fill_modes(gains[:streams], modes.powers)
-    return nats, streams, count
+    nats, streams, products = find_modes(z, modes, nats, streams, streams)
+    return nats, streams, count + products
 
 
 @kernel
@@ -101,7 +113,7 @@ def best_weights(modes: Modes, streams: int, out: Matrix) -> int:
 
 @kernel
 def isotropic_beams(beams: Matrix) -> int:
-    """The beams of Q = I / Nt; returns their number."""
+    """Equal powers on as many antennas as there are beams, whose number is returned."""
     clear(beams)
     for i in range(len(beams)):
         beams[i, i] = math.sqrt(1.0 / len(beams))

@@ -15,9 +15,12 @@ from fastris_kernels.simd import (
     Array,
     Matrix,
     Vector,
+    conj,
+    mul_add,
 )
 from fastris_kernels.simd.arena import complex_zeros
-from fastris_kernels.surfaces.link import Link, element_gradient
+from fastris_kernels.surfaces.link import Link
+from fastris_kernels.surfaces.passes import element_gradient
 
 
 class FixedCovariance(NamedTuple):
@@ -27,6 +30,8 @@ class FixedCovariance(NamedTuple):
     lower: Matrix  # The Cholesky factor of I + Z Q Z^H
     whitened: Matrix  # K Z
     z_adjoint: Matrix  # Z^H
+    left: Matrix  # Four rows of B^H
+    strip: Matrix  # Four rows of Q
 
 
 @kernel
@@ -37,6 +42,8 @@ def new_fixed_covariance(arena: Array, n_rx: int, n_tx: int) -> FixedCovariance:
         complex_zeros(arena, n_rx, n_rx),
         complex_zeros(arena, n_rx, n_tx),
         complex_zeros(arena, n_tx, n_rx),
+        complex_zeros(arena, 4, n_tx),
+        complex_zeros(arena, 4, n_tx),
     )
 
 
@@ -80,3 +87,20 @@ def covariance_of(beams: Matrix, scratch: Matrix, out: Matrix) -> int:
     """out = B^H B, with `scratch` as room for B^H."""
     adjoint(beams, scratch)
     return multiply(scratch, beams, out)
+
+
+@kernel
+def export_covariance(beams: Matrix, power: float, work: FixedCovariance, out: Array) -> int:
+    """out = power B^H B in NumPy's layout, exactly Hermitian."""
+    size, count = len(out), 0
+    for first in range(0, size, 4):
+        rows, columns = min(4, size - first), min(first + 4, size)
+        for i in range(rows):
+            for k in range(len(beams)):
+                work.left[i, k] = mul_add(0j, power, conj(beams[k, first + i]))
+        count += rows * len(beams) + multiply(work.left[:rows], beams[:, :columns], work.strip)
+        for j in range(columns):  # Four entries of a column fill a cache line.
+            for i in range(max(first, j), columns):
+                entry = work.strip[i - first, j]
+                out[i, j], out[j, i] = entry, conj(entry) if i > j else entry.real
+    return count

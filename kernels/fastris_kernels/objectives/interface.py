@@ -3,8 +3,8 @@
 from typing import Any
 
 from fastris_kernels.compiler.jit import interface
+from fastris_kernels.job import Job
 from fastris_kernels.simd import Array, Matrix
-from fastris_kernels.solvers.job import Job
 
 
 @interface
@@ -14,18 +14,24 @@ def new_objective(options: Any, arena: Array, job: Job) -> Any:
 
 
 @interface
-def evaluate(objective: Any, z: Matrix) -> tuple[float, int]:
-    """The rate of Z."""
+def evaluate(objective: Any, z: Matrix, accuracy: float) -> tuple[float, int]:
+    """The rate of Z. An `accuracy` above 0 allows that relative error, and a warm start."""
     raise NotImplementedError
 
 
 @interface
-def derivative(objective: Any, weights: Matrix) -> int:
+def derivative(objective: Any, z: Matrix, weights: Matrix) -> int:
     """After `evaluate`, W: the rate's derivative in conj(Z)."""
     raise NotImplementedError
 
 
 @interface
-def write_beams(objective: Any, beams: Matrix) -> tuple[int, int]:
-    """After `evaluate`, the best beams and their number."""
+def equal_power_derivative(objective: Any, z: Matrix, weights: Matrix) -> int:
+    """W if every stream had the same power. Starts use it, since it gives up no stream."""
+    raise NotImplementedError
+
+
+@interface
+def write_covariance(objective: Any, z: Matrix, job: Job, index: int) -> tuple[float, int]:
+    """After an exact `evaluate`, write out the best covariance, and return its rate."""
     raise NotImplementedError

@@ -21,15 +21,27 @@ from fastris_kernels.simd.lanes import (
     total,
     where_positive,
 )
-from fastris_kernels.simd.matrix import Array, Matrix, Vector, as_row
-from fastris_kernels.simd.memory import address, gather, is_set, load, prefetch, reference, store
+from fastris_kernels.simd.matrix import Array, Matrix, Vector, as_row, lanes_of
+from fastris_kernels.simd.memory import (
+    IN_DOUBLE,
+    address,
+    gather,
+    is_set,
+    load,
+    prefetch,
+    reference,
+    store,
+)
+from fastris_kernels.simd.sums import add_product, new_sum, sum_of, totals
 
 __all__ = [
+    "IN_DOUBLE",
     "LANES",
     "Array",
     "Matrix",
     "Vector",
     "abs2",
+    "add_product",
     "address",
     "as_row",
     "compose",
@@ -39,9 +51,11 @@ __all__ = [
     "imag",
     "inside",
     "is_set",
+    "lanes_of",
     "larger",
     "load",
     "mul_add",
+    "new_sum",
     "peak",
     "prefetch",
     "real_dot",
@@ -49,6 +63,8 @@ __all__ = [
     "root",
     "splat",
     "store",
+    "sum_of",
     "total",
+    "totals",
     "where_positive",
 ]

@@ -2,13 +2,14 @@
 
 The array comes zeroed, and `arena[0]` is the cursor. Carving touches no other memory and goes on
 past the end, so a kernel that is given a tiny arena and no work measures the arena that it needs.
+Uncompiled, matrices are NumPy's own, and all are of double precision.
 """
 
 from typing import Any
 
 import numpy as np
 
-from fastris_kernels.compiler.emit import WORD, Emitter, compiles
+from fastris_kernels.compiler.emit import DOUBLE, WORD, Emitter, compiles, register_of
 from fastris_kernels.simd import LANES
 from fastris_kernels.simd.matrix import Array, Matrix, MatrixType, Vector, View
 
@@ -22,20 +23,20 @@ def used(arena: Array) -> int:
 
 
 def _carve(e: Emitter) -> Any:
-    builder, word = e.builder, WORD
-    arena = e.array(0)
+    builder, arena, kind = e.builder, e.array(0), e.result_kind
     shape = [e.integer(position) for position in range(1, len(e.values))]
-    # An odd number of blocks keeps the rows of a matrix from meeting in one cache set.
-    blocks = builder.or_(
-        builder.udiv(builder.add(shape[-1], word(LANES - 1)), word(LANES)), word(1)
-    )
-    stride = builder.mul(blocks, word(LANES * (1 + e.result_kind.is_complex)))
-    size = builder.mul(stride, shape[0]) if len(shape) == 2 else stride
-    cursor = builder.fptosi(builder.load(arena.data), word)
-    builder.store(builder.sitofp(builder.add(cursor, size), arena.data.type.pointee), arena.data)
-    line = builder.and_(builder.add(builder.ptrtoint(arena.data, word), word(64)), word(-64))
+    blocks = builder.udiv(builder.add(shape[-1], WORD(kind.block - 1)), WORD(kind.block))
+    # An odd number of blocks keeps the rows of a matrix from meeting in one cache set. A vector has
+    # one to spare, since lanes of single precision span two.
+    blocks = builder.or_(blocks, WORD(1)) if len(shape) == 2 else builder.add(blocks, WORD(1))
+    row = builder.mul(blocks, WORD(1 + kind.is_complex))
+    size = builder.mul(builder.mul(row, shape[0]) if len(shape) == 2 else row, WORD(LANES))
+    cursor = builder.fptosi(builder.load(arena.data), WORD)
+    builder.store(builder.sitofp(builder.add(cursor, size), DOUBLE), arena.data)
+    line = builder.and_(builder.add(builder.ptrtoint(arena.data, WORD), WORD(64)), WORD(-64))
     data = builder.gep(builder.inttoptr(line, arena.data.type), [cursor])
-    return View(data, shape, stride).result(e)
+    data = builder.bitcast(data, register_of(kind.single).element.as_pointer())
+    return View(data, shape, builder.mul(row, WORD(kind.block))).result(e)
 
 
 def complex_zeros(arena: Array, *shape: int) -> Matrix:
@@ -48,6 +49,18 @@ def real_zeros(arena: Array, *shape: int) -> Matrix:
     return np.zeros_like(arena, float, shape=shape)
 
 
+def single_complex_zeros(arena: Array, *shape: int) -> Matrix:
+    """Carve a complex matrix or vector of single precision."""
+    return complex_zeros(arena, *shape)
+
+
+def single_real_zeros(arena: Array, *shape: int) -> Matrix:
+    """Carve a real matrix or vector of single precision."""
+    return real_zeros(arena, *shape)
+
+
+compiles(single_complex_zeros, lambda arena, *shape: MatrixType(True, len(shape), True))(_carve)
+compiles(single_real_zeros, lambda arena, *shape: MatrixType(False, len(shape), True))(_carve)
 compiles(complex_zeros, lambda arena, *shape: MatrixType(True, len(shape)))(_carve)
 compiles(real_zeros, lambda arena, *shape: MatrixType(False, len(shape)))(_carve)
 

@@ -1,4 +1,4 @@
-"""Arithmetic on lanes. Scalars mix in freely, and `+ - * /` work as usual."""
+"""Arithmetic on lanes. Scalars mix in at the lanes' precision, and `+ - * /` work as usual."""
 
 import operator
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba import types
 
 from fastris_kernels.compiler.emit import (
+    DOUBLE,
     Emitter,
     LanesType,
     Number,
@@ -15,7 +16,6 @@ from fastris_kernels.compiler.emit import (
     is_complex,
     number_type,
 )
-from fastris_kernels.simd import LANES
 
 _MIXED = [(LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)]
 
@@ -43,7 +43,7 @@ def _partwise(instruction: Callable[..., Any], a: Number, b: Number) -> Number:
     return Number(instruction(a.real, b.real), instruction(*parts))
 
 
-def _product(e: Emitter, a: Number, b: Number, addend: Number | None = None) -> Number:
+def fused_product(e: Emitter, a: Number, b: Number, addend: Number | None = None) -> Number:
     """addend + a b as chains of fused multiply-adds, leaving out parts that a real factor lacks."""
     sums = [None, None] if addend is None else list(addend)
     for i, x in enumerate(a.parts):
@@ -68,7 +68,7 @@ def _fold(e: Emitter, register: Any, combine: Callable[[Any, Any], Any]) -> Any:
     while (half := register.type.count // 2) > 0:
         lower, upper = list(range(half)), list(range(half, 2 * half))
         register = combine(e.shuffle(register, lower), e.shuffle(register, upper))
-    return e.builder.extract_element(register, ir.IntType(32)(0))
+    return e.cast(e.builder.extract_element(register, ir.IntType(32)(0)), DOUBLE)
 
 
 @compiles(operator.add, _operator_result, *_MIXED)
@@ -83,7 +83,7 @@ def _subtract(e: Emitter) -> Number:
 
 @compiles(operator.mul, _operator_result, *_MIXED)
 def _multiply(e: Emitter) -> Number:
-    return _product(e, e.number(0), e.number(1))
+    return fused_product(e, e.number(0), e.number(1))
 
 
 @compiles(operator.truediv, lambda *k: None if is_complex(*k) else _operator_result(*k), *_MIXED)
@@ -91,12 +91,12 @@ def _divide(e: Emitter) -> Number:
     return Number(e.builder.fdiv(e.number(0).real, e.number(1).real))
 
 
-def splat(x: Any) -> Any:
-    """The scalar x in every lane."""
+def splat(x: Any, like: Any = None) -> Any:
+    """The scalar x in every lane, in double precision or in that of the matrix `like`."""
     return x
 
 
-@compiles(splat, lambda x: LanesType(is_complex(x)))
+@compiles(splat, lambda x, like=None: LanesType(is_complex(x), getattr(like, "single", False)))
 def _splat(e: Emitter) -> Number:
     return e.number(0)
 
@@ -108,7 +108,7 @@ def mul_add(addend: Any, a: Any, b: Any) -> Any:
 
 @compiles(mul_add, _promoted)
 def _mul_add(e: Emitter) -> Number:
-    return _product(e, e.number(1), e.number(2), e.number(0))
+    return fused_product(e, e.number(1), e.number(2), e.number(0))
 
 
 def conj(x: Any) -> Any:
@@ -138,7 +138,7 @@ def real_dot(a: Any, b: Any) -> Any:
 
 @compiles(real_dot, _real)
 def _real_dot(e: Emitter) -> Number:
-    return Number(_product(e, _conjugate(e, e.number(0)), e.number(1)).real)
+    return Number(fused_product(e, _conjugate(e, e.number(0)), e.number(1)).real)
 
 
 def imag(x: Any) -> Any:
@@ -159,7 +159,7 @@ def abs2(x: Any) -> Any:
 @compiles(abs2, _real)
 def _abs2(e: Emitter) -> Number:
     x = e.number(0)
-    return Number(_product(e, _conjugate(e, x), x).real)
+    return Number(fused_product(e, _conjugate(e, x), x).real)
 
 
 def root(x: Any) -> Any:
@@ -212,8 +212,9 @@ def inside(x: Any, column: int, stop: int) -> Any:
 
 @compiles(inside, lambda x, column, stop: x)
 def _inside(e: Emitter) -> Number:
-    room = e.spread(e.builder.sub(e.integer(2), e.integer(1)))
-    kept = e.builder.icmp_signed("<", ir.Constant(room.type, list(range(LANES))), room)
+    count = e.number(0).real.type.count
+    room = e.spread(e.builder.sub(e.integer(2), e.integer(1)), count)
+    kept = e.builder.icmp_signed("<", ir.Constant(room.type, list(range(count))), room)
     return Number(*(e.builder.select(kept, part, _zero(part)) for part in e.number(0).parts))
 
 

@@ -5,6 +5,9 @@ Compiled, one is a pointer with its sizes, and owns nothing. A row is a run of a
 the last block, so no loop has a remainder; a kernel that could fill the padding masks it with
 `inside`. Indexing is NumPy's, without negative indices or steps, and a slice of columns must start
 on a block.
+
+A matrix of single precision has twice as many entries to a block. A loop that serves both steps by
+`lanes_of` its matrix. Scalars are always double.
 """
 
 import operator
@@ -23,12 +26,16 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from fastris_kernels.compiler.emit import WORD, Emitter, Number, compiles, number_type
-from fastris_kernels.compiler.internals import (
-    alloca_once_value,
-    pack_array,
+from fastris_kernels.compiler.emit import (
+    DOUBLE,
+    WORD,
+    Emitter,
+    Number,
+    compiles,
+    number_type,
+    register_of,
 )
-from fastris_kernels.simd import LANES
+from fastris_kernels.compiler.internals import alloca_once_value, pack_array
 
 Array: TypeAlias = NDArray[Any]  # NumPy's own layout, compiled or not.
 Matrix: TypeAlias = NDArray[Any]
@@ -38,15 +45,16 @@ Vector: TypeAlias = NDArray[Any]
 class MatrixType(types.Type):
     """The Numba type of a padded matrix (`ndim` 2) or vector (`ndim` 1)."""
 
-    def __init__(self, is_complex: bool, ndim: int) -> None:
-        self.is_complex, self.ndim = is_complex, ndim
-        super().__init__(f"padded_{'complex' if is_complex else 'real'}_{ndim}d")
+    def __init__(self, is_complex: bool, ndim: int, single: bool = False) -> None:
+        self.is_complex, self.ndim, self.single = is_complex, ndim, single
+        self.block = register_of(single).count
+        super().__init__(f"{'complex' if is_complex else 'real'}{32 if single else 64}_{ndim}d")
 
 
 @register_model(MatrixType)
 class _MatrixModel(models.StructModel):
     def __init__(self, manager: Any, kind: MatrixType) -> None:
-        members = [("data", types.CPointer(types.float64))]
+        members = [("data", types.CPointer(types.float32 if kind.single else types.float64))]
         members += [("shape", types.UniTuple(types.intp, kind.ndim))]
         super().__init__(manager, kind, members + [("stride", types.intp)] * (kind.ndim - 1))
 
@@ -55,7 +63,7 @@ make_attribute_wrapper(MatrixType, "shape", "shape")
 
 
 class View(NamedTuple):
-    """A matrix or vector as LLVM values; `stride` is in float64 and None for a vector."""
+    """A matrix or vector as LLVM values; `stride` is in real numbers, and None for a vector."""
 
     data: Any
     shape: list[Any]
@@ -72,9 +80,10 @@ class View(NamedTuple):
         return e.pack(parts[: 1 + len(self.shape)])
 
 
-def _at_column(e: Emitter, row: Any, column: Any) -> Any:
+def at_column(e: Emitter, row: Any, column: Any) -> Any:
+    """The pointer to an entry's real part, from that to its row in argument 0."""
     if e.kinds[0].is_complex:
-        column = e.builder.add(column, e.builder.and_(column, column.type(-LANES)))
+        column = e.builder.add(column, e.builder.and_(column, column.type(-e.kinds[0].block)))
     return e.builder.gep(row, [column])
 
 
@@ -96,7 +105,7 @@ def _select(e: Emitter) -> View:
         if used < len(view.shape):
             data = e.builder.gep(data, [e.builder.mul(start, view.stride)])
         else:
-            data = _at_column(e, data, start)
+            data = at_column(e, data, start)
     return View(data, shape + view.shape[used:], view.stride)
 
 
@@ -105,12 +114,14 @@ def _selected_type(matrix: Any, index: Any) -> Any:
         return None
     indices = index if isinstance(index, types.BaseTuple) else [index]
     ndim = matrix.ndim - sum(isinstance(kind, types.Integer) for kind in indices)
-    return MatrixType(matrix.is_complex, ndim) if ndim else number_type(matrix.is_complex)
+    if not ndim:
+        return number_type(matrix.is_complex)
+    return MatrixType(matrix.is_complex, ndim, matrix.single)
 
 
 def part_pointers(e: Emitter, real: Any) -> list[Any]:
     """Pointers to the real and, for a complex matrix, the imaginary part."""
-    imag = e.builder.gep(real, [WORD(LANES)])
+    imag = e.builder.gep(real, [WORD(e.kinds[0].block)])
     return [real, imag] if e.kinds[0].is_complex else [real]
 
 
@@ -118,15 +129,15 @@ def write(e: Emitter, pointers: list[Any], value: Number) -> None:
     """Store the parts of `value`; a real one has an imaginary part of zero."""
     zero = ir.Constant(value.real.type, None)
     for pointer, part in zip(pointers, value, strict=False):
-        e.builder.store(zero if part is None else part, pointer, align=8)
+        stored = e.cast(zero if part is None else part, register_of(e.kinds[0].single).element)
+        e.builder.store(stored, e.builder.bitcast(pointer, stored.type.as_pointer()), align=4)
 
 
 @compiles(operator.getitem, _selected_type, (MatrixType, types.Any))
 def _get(e: Emitter) -> Any:
-    view = _select(e)
-    return (
-        view.result(e) if view.shape else Number(*map(e.builder.load, part_pointers(e, view.data)))
-    )
+    if (view := _select(e)).shape:
+        return view.result(e)
+    return Number(*(e.cast(e.builder.load(at), DOUBLE) for at in part_pointers(e, view.data)))
 
 
 @compiles(
@@ -143,12 +154,22 @@ def _length(e: Emitter) -> Any:
     return View.of(e).shape[0]
 
 
+def lanes_of(matrix: Matrix) -> int:
+    """How many of its entries `load` takes at once: `LANES`, or twice that in single precision."""
+    return 1
+
+
+@compiles(lanes_of, lambda matrix: types.intp)
+def _lanes_of(e: Emitter) -> Any:
+    return WORD(e.kinds[0].block)
+
+
 def as_row(vector: Vector) -> Matrix:
     """The vector as a matrix of one row."""
     return vector[None]
 
 
-@compiles(as_row, lambda vector: MatrixType(vector.is_complex, 2))
+@compiles(as_row, lambda vector: MatrixType(vector.is_complex, 2, vector.single))
 def _as_row(e: Emitter) -> Any:
     view = View.of(e)
     return View(view.data, [WORD(1), *view.shape], WORD(0)).result(e)
@@ -157,9 +178,10 @@ def _as_row(e: Emitter) -> Any:
 class Handle:
     """A compiled matrix seen from Python, so that tests and benchmarks can call any kernel."""
 
-    def __init__(self, is_complex: bool, words: tuple[int, ...]) -> None:
+    def __init__(self, is_complex: bool, single: bool, words: tuple[int, ...]) -> None:
         ndim = len(words) // 2
-        self.kind, self.words, self.shape = MatrixType(is_complex, ndim), words, words[1:][:ndim]
+        self.kind = MatrixType(is_complex, ndim, single)
+        self.words, self.shape = words, words[1:][:ndim]
 
 
 typeof_impl.register(Handle)(lambda handle, context: handle.kind)
@@ -184,7 +206,7 @@ def _unbox(kind: MatrixType, handle: Any, c: Any) -> Any:
 
 @box(MatrixType)
 def _box(kind: MatrixType, value: Any, c: Any) -> Any:
-    constants = (Handle, kind.is_complex)
+    constants = (Handle, kind.is_complex, kind.single)
     objects = [c.pyapi.unserialize(c.pyapi.serialize_object(item)) for item in constants]
     objects.append(c.box(_words(kind), _reinterpret(c, value, _words(kind))))
     handle = c.pyapi.call_function_objargs(objects[0], objects[1:])

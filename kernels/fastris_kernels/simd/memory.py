@@ -5,45 +5,81 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from fastris_kernels.compiler.emit import REGISTER, WORD, Emitter, LanesType, Number, compiles
+from fastris_kernels.compiler.emit import (
+    DOUBLE,
+    WORD,
+    Emitter,
+    LanesType,
+    Number,
+    compiles,
+    register_of,
+)
 from fastris_kernels.compiler.internals import (
     alloca_once_value,
     get_or_insert_function,
     pointer_add,
 )
 from fastris_kernels.simd import LANES
-from fastris_kernels.simd.matrix import Array, Vector, View, part_pointers, write
+from fastris_kernels.simd.matrix import (
+    Array,
+    MatrixType,
+    Vector,
+    View,
+    at_column,
+    part_pointers,
+    write,
+)
 
 
-def _block_start(e: Emitter) -> Any:
-    column = e.integer(1)
-    offset = e.builder.mul(column, column.type(1 + e.kinds[0].is_complex))
-    return e.builder.gep(View.of(e).data, [offset])
+def _runs(e: Emitter, lanes: LanesType) -> list[list[Any]]:
+    """For each block that these lanes touch, from the column in argument 1, its parts' pointers."""
+    view, column, block = View.of(e), e.integer(1), e.kinds[0].block
+    count = register_of(lanes.single).count
+    if count < block:
+        return [part_pointers(e, at_column(e, view.data, column))]
+    columns = (e.builder.add(column, WORD(ahead)) for ahead in range(0, count, block))
+    offsets = (e.builder.mul(column, WORD(1 + e.kinds[0].is_complex)) for column in columns)
+    return [part_pointers(e, e.builder.gep(view.data, [offset])) for offset in offsets]
 
 
-def _block(e: Emitter) -> list[Any]:
-    e.check_index(e.integer(1), View.of(e).shape[0])
-    return [e.builder.bitcast(p, REGISTER.as_pointer()) for p in part_pointers(e, _block_start(e))]
+#: For `load`'s `like`.
+IN_DOUBLE = 0.0
 
 
-def load(vector: Vector, column: int) -> Any:
-    """The lanes from `column` on, which is a multiple of `LANES`."""
+def load(vector: Vector, column: int, like: Any = None) -> Any:
+    """The lanes from `column` on, a multiple of their number, in the precision of any `like`."""
     return vector[column]
 
 
-@compiles(load, lambda vector, column: LanesType(vector.is_complex))
+def _loaded_type(vector: Any, column: Any, like: Any = None) -> LanesType:
+    return LanesType(vector.is_complex, getattr(vector if like is None else like, "single", False))
+
+
+@compiles(load, _loaded_type)
 def _load(e: Emitter) -> Number:
-    return Number(*(e.builder.load(pointer, align=8) for pointer in _block(e)))
+    e.check_index(e.integer(1), View.of(e).shape[0])
+    register, runs, parts = register_of(e.result_kind.single), _runs(e, e.result_kind), []
+    piece = ir.VectorType(register_of(e.kinds[0].single).element, register.count // len(runs))
+    for pointers in zip(*runs, strict=True):
+        pieces = [
+            e.builder.load(e.builder.bitcast(p, piece.as_pointer()), align=4) for p in pointers
+        ]
+        parts.append(e.joined([e.cast(each, register.element) for each in pieces]))
+    return Number(*parts)
 
 
 def store(vector: Vector, column: int, lanes: Any) -> None:
-    """Write the lanes from `column` on, which is a multiple of `LANES`."""
+    """Write the lanes from `column` on, a multiple of their number, in the vector's precision."""
     vector[column] = lanes
 
 
 @compiles(store, lambda vector, column, x: types.none if isinstance(x, LanesType) else None)
 def _store(e: Emitter) -> None:
-    write(e, _block(e), e.number(2))
+    e.check_index(e.integer(1), View.of(e).shape[0])
+    runs, parts = _runs(e, e.kinds[2]), e.number(2).parts
+    for position, pointers in enumerate(runs):
+        half = list(range(position * LANES, (position + 1) * LANES))
+        write(e, pointers, Number(*(e.shuffle(p, half) if runs[1:] else p for p in parts)))
 
 
 def gather(array: Array, column: int) -> Any:
@@ -53,23 +89,33 @@ def gather(array: Array, column: int) -> Any:
 
 @compiles(gather, lambda array, column: LanesType(True))
 def _gather(e: Emitter) -> Number:
-    builder, word, column = e.builder, WORD, e.integer(1)
-    array = e.array(0)
-    (stride,), last = e.unpack(array.strides, 1), builder.sub(array.nitems, word(1))
+    builder, array, column = e.builder, e.array(0), e.integer(1)
     e.check_index(column, array.nitems)
-    entry, entries = ir.VectorType(ir.DoubleType(), 2).as_pointer(), []
-    for lane in range(LANES):
-        index = builder.add(column, word(lane))
-        index = builder.select(builder.icmp_signed("<", index, last), index, last)
-        pointer = pointer_add(builder, array.data, builder.mul(index, stride), entry)
-        entries.append(builder.load(pointer, align=8))
-    while len(entries) > 1:
-        order = list(range(2 * entries[0].type.count))
-        entries = [e.shuffle(a, order, b) for a, b in zip(entries[::2], entries[1::2], strict=True)]
-    return Number(*(e.shuffle(entries[0], list(range(part, 2 * LANES, 2))) for part in (0, 1)))
+    (stride,), room = e.unpack(array.strides, 1), builder.sub(array.nitems, column)
+    start = pointer_add(builder, array.data, builder.mul(column, stride))
+
+    def read(lane: Any, entries: int = 1) -> Any:
+        kind = ir.VectorType(DOUBLE, 2 * entries).as_pointer()
+        return builder.load(pointer_add(builder, start, builder.mul(lane, stride), kind), align=8)
+
+    with builder.if_else(builder.icmp_signed(">=", room, WORD(LANES)), likely=True) as (full, end):
+        with full:
+            step = LANES if e.kinds[0].layout == "C" else 1
+            whole = e.joined([read(WORD(k), step) for k in range(0, LANES, step)]), builder.block
+        with end:
+            last = builder.sub(room, WORD(1))
+            lanes = [
+                builder.select(builder.icmp_signed("<", WORD(k), last), WORD(k), last)
+                for k in range(LANES)
+            ]
+            clamped = e.joined(list(map(read, lanes))), builder.block
+    entries = builder.phi(whole[0].type)
+    entries.add_incoming(*whole)
+    entries.add_incoming(*clamped)
+    return Number(*(e.shuffle(entries, list(range(part, 2 * LANES, 2))) for part in (0, 1)))
 
 
-def prefetch(vector: Vector, column: int) -> None:
+def prefetch(vector: Vector | Array, column: int) -> None:
     """Hint that the lanes from `column` on will soon be loaded. It may be past the end."""
 
 
@@ -78,7 +124,12 @@ def _prefetch(e: Emitter) -> None:
     small, byte_pointer = ir.IntType(32), ir.IntType(8).as_pointer()
     prototype = ir.FunctionType(ir.VoidType(), [byte_pointer, small, small, small])
     hint = get_or_insert_function(e.builder.module, prototype, "llvm.prefetch.p0")
-    for pointer in part_pointers(e, _block_start(e)):  # For reading, into the second-level cache.
+    if isinstance(e.kinds[0], MatrixType):
+        (pointers,) = _runs(e, _loaded_type(*e.kinds))
+    else:  # Complex entries, one after the other, four to a cache line.
+        first = e.builder.gep(e.array(0).data, [e.integer(1)])
+        pointers = [e.builder.gep(first, [WORD(entry)]) for entry in range(0, LANES, 4)]
+    for pointer in pointers:  # For reading, into the second-level cache.
         e.builder.call(hint, [e.builder.bitcast(pointer, byte_pointer), *map(small, (0, 2, 1))])
 
 

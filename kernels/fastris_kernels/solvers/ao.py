@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import clear
-from fastris_kernels.algebra.products import CHUNK, add_inner_products
+from fastris_kernels.algebra.products import add_inner_products
 from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.compiler.references import by_reference
+from fastris_kernels.job import Job, has_start, record
 from fastris_kernels.objectives.eigenmodes import (
     Modes,
     best_beams,
@@ -17,8 +19,9 @@ from fastris_kernels.objectives.fixed_covariance import rate
 from fastris_kernels.simd import LANES, Array, Matrix, Vector, conj, is_set, load, store
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 from fastris_kernels.solvers.element_updates import Updates, new_updates, update_elements
-from fastris_kernels.solvers.job import Job, Outcome, State, begin, new_state, record, report
-from fastris_kernels.surfaces.link import effective_channel, element_gradient
+from fastris_kernels.solvers.state import Outcome, State, begin, new_state, report
+from fastris_kernels.surfaces.link import CHUNK
+from fastris_kernels.surfaces.passes import effective_channel, element_gradient
 from fastris_kernels.surfaces.phases import misalignment
 
 
@@ -106,7 +109,7 @@ def best_draw(options: Options, work: Work) -> int:
 def _alternate(job: Job, options: Options, index: int, work: Work, count: int) -> Outcome:
     state, trace = work.state, job.trace[index]
     stride = len(state.theta) + 1 if options.trace_elements else 1
-    if not len(job.theta0):
+    if not has_start(job):
         count += best_draw(options, work)
     iteration, converged = 0, False
     while True:
@@ -125,20 +128,21 @@ def _alternate(job: Job, options: Options, index: int, work: Work, count: int) -
         if job.tol > 0.0 and iteration > 0:
             count += best_weights(work.modes, active, work.weights)
             count += element_gradient(state.link, work.weights, work.gradient)
-            gap, products = misalignment(state.theta, work.gradient, work.unused, work.unused)
+            gap, products = misalignment(state.theta, work.gradient, nats, work.unused, work.unused)
             count += products
             converged = gap <= job.tol * nats
         if converged or iteration == job.max_iter or is_set(state.link.stop):
             return Outcome(streams, iteration, converged, count)
         elements = trace[iteration * stride + 1 : (iteration + 1) * stride]
-        count += update_elements(state, streams, job.alphabet[:0], work.updates, elements)[1]
+        count += update_elements(state, streams, work.updates, elements)
         iteration += 1
 
 
 @kernel
-def solve(job: Job, options: Options, first: int, last: int, arena: Array) -> None:
+def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> None:
     """Run AO on links `first` to `last - 1`, none of them cascaded."""
-    work = _new_work(arena, job, len(options.draws))
+    job = by_reference(batch)
+    work = by_reference(_new_work(arena, job, len(options.draws)))
     for index in range(first, last):
         usable, count = begin(job, index, work.state)
         if usable:

@@ -1,17 +1,27 @@
 """The climb: preconditioned L-BFGS with a line search, for any objective and any surface."""
 
+import math
 from typing import Any, NamedTuple
 
+from fastris_kernels.algebra.entrywise import copy
 from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.job import Job, record
 from fastris_kernels.objectives.interface import derivative, evaluate, new_objective
 from fastris_kernels.simd import Array, Matrix, Vector, is_set
-from fastris_kernels.simd.arena import complex_zeros, real_zeros
-from fastris_kernels.solvers.curvature import Memory, ascent_direction, new_memory, remember
-from fastris_kernels.solvers.job import Job, State, new_state, record
+from fastris_kernels.simd.arena import borrow, complex_zeros, single_real_zeros
+from fastris_kernels.solvers.curvature import (
+    Memory,
+    ascent_direction,
+    new_memory,
+    remember,
+    shorten,
+)
 from fastris_kernels.surfaces.interface import (
     accept,
     new_surface,
+    pull_back,
     reflect,
+    reflect_trial,
     slopes,
     try_alignment,
     try_step,
@@ -19,109 +29,143 @@ from fastris_kernels.surfaces.interface import (
 
 #: The share of its first-order gain that a step must deliver.
 _ARMIJO = 1e-4
-
-
 #: A relative change in the rate that rounding hides.
 _ROUNDING = 1e-15
+#: A rough evaluation may be off by this share of what there is left to gain.
+_ROUGHNESS = 1e-3
 
 
 class Work(NamedTuple):
-    """The solver's buffers. `state.theta` is the iterate."""
+    """The problem, and the climb's buffers."""
 
-    state: State
     objective: Any
     surface: Any
+    z: Matrix
+    trial_z: Matrix
+    weights: Matrix  # W
     memory: Memory
-    weights: Matrix  # K Z Q
-    slopes: Matrix  # The rate's derivative in each angle, now and a step ago, in alternate rows
-    inverse_curvature: Vector  # 1 / (2 |gradient|), the inverse of each angle's own curvature
-    direction: Vector
+    slopes: Matrix  # Now and a step ago, in alternate rows
+    inverse_curvature: Vector
     step: Vector
+    stop: Vector
 
 
-class Climb(NamedTuple):
-    """Where a climb stands."""
+class Goal(NamedTuple):
+    """When a climb ends, and how exactly it works."""
+
+    tol: float  # At a gap within this share of the rate. A negative one is never met.
+    limit: int  # At this iteration
+    rough: bool
+    trace: Array
+
+
+class Top(NamedTuple):
+    """Where a climb ended."""
 
     nats: float
-    gap: float  # The misalignment
+    gap: float
     iterations: int  # Since the solve began
     multiplications: int  # In this climb alone
 
 
 @kernel
 def new_work(arena: Array, job: Job, objective: Any, surface: Any, memory: int) -> Work:
-    """Carve a climb, from the options of an objective and a surface."""
-    state = new_state(arena, job)
-    (_, n_rx, n_tx), n_ris = job.h_dir.shape, job.h1.shape[1]
+    """Carve a climb with `memory` past steps, from the options of an objective and a surface."""
+    _, n_rx, n_tx = job.h_dir.shape
+    carved, variables = new_surface(surface, arena, job)
     return Work(
-        state,
         new_objective(objective, arena, job),
-        new_surface(surface, arena, state),
-        new_memory(arena, memory, n_ris),
+        carved,
         complex_zeros(arena, n_rx, n_tx),
-        real_zeros(arena, 2, n_ris),
-        real_zeros(arena, n_ris),
-        real_zeros(arena, n_ris),
-        real_zeros(arena, n_ris),
+        complex_zeros(arena, n_rx, n_tx),
+        complex_zeros(arena, n_rx, n_tx),
+        new_memory(arena, memory, variables),
+        single_real_zeros(arena, 2, variables),
+        single_real_zeros(arena, variables),
+        single_real_zeros(arena, variables),
+        borrow(job.stop),
     )
 
 
 @kernel
-def rate_at(work: Work, trial: bool) -> tuple[float, int]:
-    """The rate of the surface's setting, or of its trial."""
-    count = reflect(work.surface, work.state.z, trial)
-    nats, products = evaluate(work.objective, work.state.z)
+def stand(work: Work) -> tuple[float, int]:
+    """Bring Z and the objective afresh to the surface's setting, and return the rate."""
+    count = reflect(work.surface, work.z)
+    nats, products = evaluate(work.objective, work.z, 0.0)
     return nats, count + products
 
 
 @kernel
-def climb(work: Work, tol: float, limit: int, since: Climb, trace: Array) -> Climb:
-    """Climb from `state.theta` until the misalignment is within tol * rate, or no step helps.
+def _try(work: Work, accuracy: float) -> tuple[float, int]:
+    count = reflect_trial(work.surface, work.z, work.trial_z)
+    nats, products = evaluate(work.objective, work.trial_z, accuracy)
+    return nats, count + products
 
-    A negative `tol` goes on to `limit` iterations regardless. The trace never falls below `since`.
-    """
-    link, iterations = work.state.link, since.iterations
-    nats, count = rate_at(work, False)
-    pairs, scale, stepped = 0, 1.0, False
-    while True:
-        record(trace, iterations, max(nats, since.nats))
-        slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
-        count += derivative(work.objective, work.weights)
-        gap, products = slopes(work.surface, work.weights, slope, work.inverse_curvature)
+
+@kernel
+def _search_line(work: Work, nats: float, promised: float, accuracy: float) -> tuple[float, int]:
+    """Shorten `work.step` until it gains enough. Returns the new rate, or `nats` if none does."""
+    count = 0
+    while not is_set(work.stop):
+        count += try_step(work.surface, work.step)
+        tried, products = _try(work, accuracy)
         count += products
-        if (tol >= 0.0 and gap <= tol * nats) or iterations >= limit or is_set(link.stop):
+        if tried - nats > max(_ARMIJO * promised, 0.0):
+            return tried, count
+        if not math.inf > promised > max(_ROUNDING, accuracy) * nats:
+            break
+        # The top of the parabola through both rates and the slope, within reason.
+        share = max(0.1, 0.5 * promised / (promised - (tried - nats)))
+        promised *= shorten(work.step, share)
+    return nats, count
+
+
+@kernel
+def climb(work: Work, goal: Goal, first: int, floor: float) -> Top:
+    """Climb from the surface's setting until the goal is met, or no step helps.
+
+    Iterations count on from `first`, and the trace stays above the rate `floor`.
+    """
+    nats, count = stand(work)
+    iterations, pairs, scale, unit, stepped = first, 0, 1.0, nats, False
+    while True:
+        record(goal.trace, iterations, max(nats, floor))
+        slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
+        count += derivative(work.objective, work.z, work.weights)
+        count += pull_back(work.surface, work.weights)
+        if not stepped:  # Slopes are relative to the rate, which keeps them in single's range.
+            pairs, scale, unit = 0, 1.0, nats
+        gap, products = slopes(work.surface, unit, slope, work.inverse_curvature)
+        count += products
+        met = goal.tol >= 0.0 and gap <= goal.tol * nats
+        if met or iterations >= goal.limit or is_set(work.stop):
             break
         if stepped:
             pairs, scale = remember(
                 work.memory, pairs, work.step, before, slope, work.inverse_curvature
             )
 
+        accuracy = _ROUGHNESS * min(0.1, gap / nats) if goal.rough else 0.0
         tried, stepped = nats, False
-        if iterations == since.iterations:  # Far from the top, a jump to the gradient gains most.
+        if iterations == first:  # Far from the top, a jump to the gradient gains most.
             count += try_alignment(work.surface)
-            tried, products = rate_at(work, True)
+            tried, products = _try(work, accuracy)
             count += products
         if not tried > nats:
             rise = ascent_direction(
-                work.memory, pairs, slope, work.inverse_curvature, scale, work.direction
+                work.memory, pairs, slope, work.inverse_curvature, scale, work.step
             )
-            length = 1.0
-            while not is_set(link.stop):
-                count += try_step(work.surface, work.direction, length, work.step)
-                tried, products = rate_at(work, True)
-                count += products
-                promised = length * rise
-                stepped = tried - nats > max(_ARMIJO * promised, 0.0)
-                if stepped or not promised > _ROUNDING * nats:
-                    break
-                # The top of the parabola through both rates and the slope, within reason.
-                length *= max(0.1, 0.5 * promised / (promised - (tried - nats)))
-            if not stepped:
-                count += rate_at(work, False)[1]
-                if pairs == 0 and tol >= 0.0:
-                    break
-                pairs, scale, iterations = 0, 1.0, iterations + 1
-                continue
-        accept(work.surface)
-        nats, iterations = tried, iterations + 1
-    return Climb(nats, gap, iterations, count)
+            tried, products = _search_line(work, nats, rise * unit, accuracy)
+            count += products
+            stepped = tried > nats
+        if tried > nats:
+            accept(work.surface)
+            copy(work.trial_z, work.z)
+            nats = tried
+        else:
+            nats, products = stand(work)
+            count += products
+            if pairs == 0 and goal.tol >= 0.0:
+                break
+        iterations += 1
+    return Top(nats, gap, iterations, count)

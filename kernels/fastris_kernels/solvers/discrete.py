@@ -1,155 +1,182 @@
-"""From continuous phases to discrete ones: common rotations, then element by element."""
+"""From the optimum of an ideal surface to the states of a real one, for any objective.
 
-import cmath
+The candidates are the optimum under common rotations, and where annealing leads from it. The best
+of them are improved until neither a jump of all elements nor a single change gains.
+"""
+
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fastris_kernels.algebra.entrywise import copy
+from fastris_kernels.algebra.entrywise import assign
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.objectives.eigenmodes import (
-    Modes,
-    best_beams,
-    capacity,
-    estimate_capacity,
-    new_modes,
-)
-from fastris_kernels.simd import Array, Matrix, Vector, as_row, conj, is_set, mul_add
+from fastris_kernels.compiler.references import by_reference
+from fastris_kernels.job import Job, write_results
+from fastris_kernels.objectives.interface import derivative, evaluate, write_covariance
+from fastris_kernels.simd import LANES, Array, Vector, inside, is_set, load, store
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
-from fastris_kernels.solvers.element_updates import MARGIN, Updates, new_updates, update_elements
-from fastris_kernels.solvers.job import Job, Outcome, State, begin, new_state, report
-from fastris_kernels.surfaces.link import effective_channel
-from fastris_kernels.surfaces.phases import nearest_level
+from fastris_kernels.solvers.climb import Goal, Work, climb, new_work, stand
+from fastris_kernels.solvers.single_changes import (
+    ACCURACY,
+    MARGIN,
+    Shortlist,
+    change_singly,
+    new_shortlist,
+)
+from fastris_kernels.surfaces.interface import keep, load_link, restore, write_setting
+from fastris_kernels.surfaces.passes import effective_channel, element_gradient, path_energies
+from fastris_kernels.surfaces.table import FEW_STATES, best_states, mean_states
 
-#: Common rotations tried, over the gap between two levels.
+#: Common rotations tried, over the table's period.
 _ROTATIONS = 16
 #: The best rotations are improved in turn until this many elements have been, so small surfaces,
-#: where local optima differ most and passes cost least, get the widest search.
+#: where local optima differ most and cost least, get the widest search.
 _ELEMENTS = 400
-#: Every pass but the last raises the rate, and a handful is usual; the cap bounds the time.
-_MOST_PASSES = 100
+#: Annealing cools by this factor in this many steps.
+_COOLING, _STEPS = 30.0, 20
+#: Every round but the last raises the rate, and a handful is usual; the cap bounds the time.
+_MOST_ROUNDS = 200
 
 
-class Work(NamedTuple):
-    """The search's buffers."""
+class Options(NamedTuple):
+    """The problem. The optimum is centre + radius theta0; with no radius, `theta0` holds states."""
 
-    state: State
-    modes: Modes
-    updates: Updates
-    continuous: Vector
-    best: Vector
+    objective: Any
+    surface: Any
+    memory: int
+    centre: complex
+    radius: float
+
+
+class Search(NamedTuple):
+    """The buffers, beside the climb's."""
+
+    shortlist: Shortlist
+    optimum: Vector
     scores: Vector
-    trial: Matrix
+
+
+class Best(NamedTuple):
+    """The setting that the surface keeps, and the count so far."""
+
+    nats: float
+    settled: bool
+    multiplications: int
 
 
 @kernel
-def _new_work(arena: Array, job: Job) -> Work:
-    (_, n_rx, n_tx), n_ris = job.h_dir.shape, job.h1.shape[1]
-    return Work(
-        new_state(arena, job),
-        new_modes(arena, n_rx, n_tx),
-        new_updates(arena, n_rx, n_tx, n_ris),
-        complex_zeros(arena, n_ris),
-        complex_zeros(arena, n_ris),
-        real_zeros(arena, _ROTATIONS),
-        complex_zeros(arena, n_rx, n_tx),
-    )
+def _rate_of(work: Work, theta: Vector) -> tuple[float, int]:
+    count = effective_channel(work.surface.exact.link, theta, work.trial_z)
+    nats, products = evaluate(work.objective, work.trial_z, ACCURACY)
+    return nats, count + products
 
 
 @kernel
-def _evaluate(work: Work) -> tuple[float, int, int]:
-    """The water-filled rate of the state's theta, whose Z and beams are brought up to date."""
-    state = work.state
-    count = effective_channel(state.link, state.theta, state.z)
-    nats, active, products = capacity(state.z, work.modes)
-    streams, more = best_beams(work.modes, active, state.beams)
-    return nats, streams, count + products + more
-
-
-@kernel
-def _round_rotated(work: Work, rotation: int, alphabet: Array) -> int:
-    """Round the continuous phases after turning them all. Rotation 0 is plain rounding."""
+def _round_rotated(work: Work, search: Search, rotation: int) -> int:
+    """Round the optimum after turning it as a whole. Rotation 0 is plain rounding."""
+    table, theta = work.surface.table, work.surface.exact.theta
     share = rotation / _ROTATIONS - (1.0 if 2 * rotation > _ROTATIONS else 0.0)
-    turn = cmath.rect(1.0, 2.0 * math.pi * share / len(alphabet))
-    for j in range(len(work.continuous)):
-        work.state.theta[j] = nearest_level(turn * work.continuous[j], alphabet)
-    return len(work.continuous)
+    turn = complex(math.cos(share * table.period), math.sin(share * table.period))
+    for j in range(0, len(theta), LANES):
+        store(theta, j, turn * load(search.optimum, j))
+    return len(theta) + best_states(table, theta, theta)
 
 
 @kernel
-def _update_slices(work: Work, nats: float, alphabet: Array) -> tuple[int, int]:
-    """A pass for a cascaded channel, which has no closed form: try each phase's two neighbours."""
-    state, changes, count = work.state, 0, 0
-    n_rx, n_tx = state.z.shape
-    for m in range(len(state.theta)):
-        for side in range(min(2, len(alphabet) - 1)):
-            if is_set(state.link.stop):
-                return 0, count
-            level = nearest_level(state.theta[m] * alphabet[1 - 2 * side], alphabet)
-            change = level - state.theta[m]
-            for r in range(n_rx):
-                for t in range(n_tx):
-                    entry = conj(state.link.forward[r * n_tx + t, m])
-                    work.trial[r, t] = mul_add(state.z[r, t], change, entry)
-            tried, _, products = estimate_capacity(work.trial, work.modes)
-            count += 1 + n_rx * n_tx + products
-            if tried > nats * (1.0 + MARGIN):
-                copy(work.trial, state.z)
-                state.theta[m], nats, changes = level, tried, changes + 1
-                break
-    return changes, count
+def _relax(work: Work, search: Search, options: Options) -> int:
+    theta = work.surface.exact.theta
+    for j in range(0, len(theta), LANES):
+        store(
+            theta,
+            j,
+            inside(options.centre + options.radius * load(search.optimum, j), j, len(theta)),
+        )
+    return len(theta)
 
 
 @kernel
-def _improve(work: Work, alphabet: Array, no_trace: Array) -> tuple[float, bool, int]:
-    """Alternate passes and water-filling until no element changes; return the rate and if so."""
-    count, changes, passes = 0, 1, 0
+def _anneal(work: Work) -> int:
+    """Mean-field annealing: each element takes its mean state, at a falling temperature."""
+    part, count = work.surface.exact, 0
+    for step in range(_STEPS):
+        count += _rate_of(work, part.theta)[1]
+        count += derivative(work.objective, work.trial_z, work.weights)
+        count += element_gradient(part.link, work.weights, part.gradient)
+        coldness = _COOLING ** (step / (_STEPS - 1))
+        count += mean_states(work.surface.table, part.gradient, coldness, part.theta)
+    return count + best_states(work.surface.table, part.gradient, part.theta)
+
+
+@kernel
+def _improve(work: Work, search: Search, goal: Goal, best: Best) -> Best:
+    """Improve the surface's setting, and keep it if it ends above `best`."""
+    part, count, rounds, changed, jumping = work.surface.exact, best.multiplications, 0, True, True
     while True:
-        nats, streams, products = _evaluate(work)
-        count += products
-        if changes == 0 or passes == _MOST_PASSES:
-            return nats, changes == 0, count
-        if len(work.state.link.backward):
-            changes, products = update_elements(
-                work.state, streams, alphabet, work.updates, no_trace
-            )
+        top = climb(work, goal, 0, 0.0)
+        count += top.multiplications
+        if rounds == _MOST_ROUNDS or is_set(work.stop):
+            break
+        count += element_gradient(part.link, work.weights, part.gradient)
+        if jumping:
+            count += best_states(work.surface.table, part.gradient, part.trial)
+            tried, products = _rate_of(work, part.trial)
+            jumping, count = tried > top.nats * (1.0 + MARGIN), count + products
+        if jumping:
+            assign(part.trial, part.theta)
         else:
-            changes, products = _update_slices(work, nats, alphabet)
-        count += products
-        passes += 1
+            changed, products = change_singly(work, search.shortlist, top.nats)
+            count += products
+        if not changed:
+            break
+        rounds += 1
+    if not top.nats > best.nats:
+        return Best(best.nats, best.settled, count)
+    keep(work.surface)
+    return Best(top.nats, not changed and top.gap <= goal.tol * top.nats, count)
 
 
 @kernel
-def _search(job: Job, index: int, work: Work, count: int) -> Outcome:
-    state, scores = work.state, work.scores
-    copy(as_row(state.theta), as_row(work.continuous))
+def _search(work: Work, search: Search, options: Options, goal: Goal) -> Best:
+    part, table, scores = work.surface.exact, work.surface.table, search.scores
+    count = path_energies(part.link, search.shortlist.energies)
+    assign(part.theta, search.optimum)
+    if options.radius == 0.0:
+        return _improve(work, search, goal, Best(-1.0, False, count + stand(work)[1]))
+    count += _relax(work, search, options) + stand(work)[1]
     for rotation in range(_ROTATIONS):
-        if is_set(state.link.stop):
-            return Outcome(0, 0, False, count)
-        count += _round_rotated(work, rotation, job.alphabet)
-        scores[rotation], _, products = _evaluate(work)
+        count += _round_rotated(work, search, rotation)
+        scores[rotation], products = _rate_of(work, part.theta)
         count += products
-    highest, settled = -1.0, False
-    for _ in range(min(_ROTATIONS, 1 + _ELEMENTS // len(state.theta))):
+    best = Best(-1.0, False, count)
+    for _ in range(min(_ROTATIONS, 1 + _ELEMENTS // len(part.theta))):
         chosen = 0
         for rotation in range(_ROTATIONS):
             chosen = rotation if scores[rotation] > scores[chosen] else chosen
         scores[chosen] = -1.0
-        count += _round_rotated(work, chosen, job.alphabet)
-        nats, unchanged, products = _improve(work, job.alphabet, job.trace[index, :0])
-        count += products
-        if nats > highest:
-            highest, settled = nats, unchanged
-            copy(as_row(state.theta), as_row(work.best))
-    copy(as_row(work.best), as_row(state.theta))
-    _, streams, products = _evaluate(work)
-    return Outcome(streams, 0, settled, count + products)
+        count = best.multiplications + _round_rotated(work, search, chosen)
+        best = _improve(work, search, goal, Best(best.nats, best.settled, count))
+    if 1 < len(table.states) <= FEW_STATES:
+        count = best.multiplications + _relax(work, search, options) + _anneal(work)
+        best = _improve(work, search, goal, Best(best.nats, best.settled, count))
+    return best
 
 
 @kernel
-def solve(job: Job, options: None, first: int, last: int, arena: Array) -> None:
-    """Find good discrete phases near `job.theta0` for links `first` to `last - 1`."""
-    work = _new_work(arena, job)
+def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> None:
+    """Find good states near `job.theta0` for links `first` to `last - 1`."""
+    job, n_ris = by_reference(batch), batch.h2.shape[2]
+    work = by_reference(new_work(arena, job, options.objective, options.surface, options.memory))
+    search = by_reference(
+        Search(
+            new_shortlist(arena, n_ris), complex_zeros(arena, n_ris), real_zeros(arena, _ROTATIONS)
+        )
+    )
     for index in range(first, last):
-        usable, count = begin(job, index, work.state)
+        usable, _, count = load_link(work.surface, job, index)
         if usable:
-            report(job, index, work.state, _search(job, index, work, count))
+            goal = Goal(max(job.tol, MARGIN), job.max_iter, False, job.trace[index, :0])
+            best = _search(work, search, options, goal)
+            restore(work.surface)
+            count += best.multiplications + stand(work)[1]
+            write_setting(work.surface, job, index)
+            nats, products = write_covariance(work.objective, work.z, job, index)
+            write_results(job, index, nats, 0, best.settled, count + products)

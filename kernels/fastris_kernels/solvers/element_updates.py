@@ -1,4 +1,4 @@
-"""One pass of closed-form element updates at a fixed Q: AO's inner loop, and the discrete search.
+"""One pass of closed-form element updates at a fixed Q: AO's inner loop.
 
 With S = Z B^H, r column m of h2 and t row m of h1 B^H, let S_m = S - theta_m r t. The best phase is
 exp(-j arg tr(A_m^-1 B_m)). B_m has rank one, so that trace is a positive multiple of
@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 from fastris_kernels.algebra.cholesky import factorise, forward_substitute, log_determinant
 from fastris_kernels.algebra.entrywise import clear, copy
-from fastris_kernels.algebra.products import CHUNK, add_inner_products, multiply
+from fastris_kernels.algebra.products import add_inner_products, multiply
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.job import record
 from fastris_kernels.simd import (
     LANES,
     Array,
@@ -23,17 +24,13 @@ from fastris_kernels.simd import (
     is_set,
     load,
     mul_add,
-    real_dot,
     splat,
     store,
     total,
 )
 from fastris_kernels.simd.arena import complex_zeros
-from fastris_kernels.solvers.job import State, record
-from fastris_kernels.surfaces.phases import nearest_level
-
-#: A discrete phase changes only for more than rounding, so that ties cannot cycle.
-MARGIN = 1e-12
+from fastris_kernels.solvers.state import State
+from fastris_kernels.surfaces.link import CHUNK
 
 
 class Updates(NamedTuple):
@@ -93,16 +90,14 @@ def _best_direction(work: Updates, streams: int, column: int) -> tuple[complex, 
 
 
 @kernel
-def update_elements(
-    state: State, streams: int, alphabet: Array, work: Updates, trace: Array
-) -> tuple[int, int]:
-    """Update each element in turn, and return how many changed. `state.z` is left stale.
+def update_elements(state: State, streams: int, work: Updates, trace: Array) -> int:
+    """Update each element in turn. `state.z` is left stale.
 
     A non-empty `trace` gets the rate after each update.
     """
     link, theta, beams, seen = state.link, state.theta, state.beams[:streams], work.seen[:streams]
     clear(seen)
-    changes, count = 0, add_inner_products(beams, state.z, seen)
+    count = add_inner_products(beams, state.z, seen)
     for m in range(len(theta)):
         if is_set(link.stop):
             break
@@ -115,19 +110,13 @@ def update_elements(
         direction, products = _best_direction(work, streams, column)
         square = abs2(direction)
         count += products + 1
-        if square > TINY and len(alphabet):
-            level = nearest_level(direction, alphabet)
-            if real_dot(level - phase, direction) > MARGIN * math.sqrt(square):
-                phase = level
-            count += 1
-        elif square > TINY:
+        if square > TINY:
             phase = mul_add(0j, 1.0 / math.sqrt(square), direction)
             count += 1
-        changes += phase != theta[m]
         theta[m] = phase
         count += _add_element(seen, phase, work.fed, column, work.path)
         if len(trace):
             copy(seen, work.spent)
             count += factorise(work.spent[:streams], work.lower)
             record(trace, m, log_determinant(work.lower[:streams]))
-    return changes, count
+    return count

@@ -4,11 +4,12 @@ from fastris_kernels.algebra.eigen import new_eigen
 from fastris_kernels.algebra.entrywise import transfer
 from fastris_kernels.algebra.water_filling import project_covariance, water_fill
 from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.job import BITS_PER_NAT, RATE, Job
 from fastris_kernels.objectives.fixed_covariance import covariance_of, gradients, rate
 from fastris_kernels.simd import Array, as_row
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
-from fastris_kernels.solvers.job import BITS_PER_NAT, RATE, Job, begin, new_state
-from fastris_kernels.surfaces.link import effective_channel
+from fastris_kernels.solvers.state import begin, new_state
+from fastris_kernels.surfaces.passes import effective_channel
 from fastris_kernels.surfaces.phases import project_phases, round_phases
 
 

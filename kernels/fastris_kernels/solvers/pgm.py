@@ -11,6 +11,8 @@ from fastris_kernels.algebra.entrywise import add_scaled, clear, copy, distance
 from fastris_kernels.algebra.water_filling import TINY, project_covariance
 from fastris_kernels.compiler.externals import now
 from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.compiler.references import by_reference
+from fastris_kernels.job import BITS_PER_NAT, RATE, Job, has_start, record
 from fastris_kernels.objectives.eigenmodes import (
     Modes,
     estimate_capacity,
@@ -20,22 +22,12 @@ from fastris_kernels.objectives.eigenmodes import (
 from fastris_kernels.objectives.fixed_covariance import covariance_of, gradients, rate
 from fastris_kernels.simd import Array, Matrix, Vector, as_row, is_set, real_dot
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
-from fastris_kernels.solvers.job import (
-    BITS_PER_NAT,
-    RATE,
-    Job,
-    Outcome,
-    State,
-    begin,
-    new_state,
-    record,
-    report,
-)
-from fastris_kernels.surfaces.link import add_reflection, effective_channel
+from fastris_kernels.solvers.state import Outcome, State, begin, new_state, report
+from fastris_kernels.surfaces.passes import add_reflection, effective_channel
 from fastris_kernels.surfaces.phases import (
     misalignment,
     nearest_level,
-    project_phases,
+    project_step,
     round_phases,
 )
 
@@ -52,6 +44,7 @@ class Options(NamedTuple):
     shrink: float  # rho
     smallest_step: float
     restart_step: bool
+    alphabet: Array  # The discrete phases, or empty
     round_each_step: bool
     seconds: Array  # The clock at the start and after each iteration, or empty
 
@@ -115,12 +108,14 @@ def _automatic_scale(work: Work, power: float) -> tuple[float, int]:
 def _try_step(work: Work, theta_step: float, q_step: float, alphabet: Array) -> tuple[int, int]:
     """Put the projected gradient step into the state, and return its streams."""
     state = work.state
-    count = add_scaled(as_row(work.theta), theta_step, as_row(work.in_theta), as_row(state.theta))
+    count = add_scaled(work.covariance, q_step, work.in_q, work.eigen.matrix)
     if len(alphabet):
+        count += add_scaled(
+            as_row(work.theta), theta_step, as_row(work.in_theta), as_row(state.theta)
+        )
         round_phases(state.theta, alphabet, state.theta)
     else:
-        count += project_phases(state.theta, state.theta)
-    count += add_scaled(work.covariance, q_step, work.in_q, work.eigen.matrix)
+        count += project_step(work.theta, theta_step, work.in_theta, state.theta)
     streams, products = project_covariance(work.eigen, state.beams)
     return streams, count + products
 
@@ -152,7 +147,7 @@ def _is_stationary(work: Work, nats: float, tol: float, alphabet: Array) -> tupl
             gap += 2.0 * real_dot(nearest_level(g, alphabet) - work.theta[j], g)
         count += len(work.theta)
     else:
-        gap, count = misalignment(work.theta, work.in_theta, work.unused, work.unused)
+        gap, count = misalignment(work.theta, work.in_theta, nats, work.unused, work.unused)
     if gap > tol * nats:
         return False, count
     best, _, products = estimate_capacity(work.state.z, work.modes)
@@ -177,10 +172,10 @@ def _ascend(job: Job, options: Options, index: int, work: Work, count: int) -> O
         count += products
     theta_unit = _bounded(scale * scale)
     q_unit = _bounded(scale * scale * job.power) ** 2
-    alphabet = job.alphabet if options.round_each_step else job.alphabet[:0]
+    alphabet = options.alphabet if options.round_each_step else options.alphabet[:0]
     first_step = step = options.first_steps[index % len(options.first_steps)]
 
-    if not len(job.theta0):
+    if not has_start(job):
         for j in range(len(state.theta)):
             state.theta[j] = 1.0
     if len(alphabet):
@@ -223,16 +218,17 @@ def _ascend(job: Job, options: Options, index: int, work: Work, count: int) -> O
             step *= options.shrink
         iteration += 1
 
-    if len(job.alphabet) and not len(alphabet):
-        round_phases(state.theta, job.alphabet, state.theta)
+    if len(options.alphabet) and not len(alphabet):
+        round_phases(state.theta, options.alphabet, state.theta)
         count += effective_channel(state.link, state.theta, state.z)
     return Outcome(streams, iteration, converged, count)
 
 
 @kernel
-def solve(job: Job, options: Options, first: int, last: int, arena: Array) -> None:
+def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> None:
     """Run PGM on links `first` to `last - 1`."""
-    work = _new_work(arena, job)
+    job = by_reference(batch)
+    work = by_reference(_new_work(arena, job))
     for index in range(first, last):
         usable, count = begin(job, index, work.state)
         if usable:
@@ -240,9 +236,10 @@ def solve(job: Job, options: Options, first: int, last: int, arena: Array) -> No
 
 
 @kernel
-def automatic_scales(job: Job, out: Array, first: int, last: int, arena: Array) -> None:
+def automatic_scales(batch: Job, out: Array, first: int, last: int, arena: Array) -> None:
     """The k that `solve` would choose for each link."""
-    work = _new_work(arena, job)
+    job = by_reference(batch)
+    work = by_reference(_new_work(arena, job))
     for index in range(first, last):
         if begin(job, index, work.state)[0]:
             out[index] = _automatic_scale(work, job.power)[0]

@@ -1,57 +1,110 @@
-"""What the climb asks of a surface. Each is a named tuple of buffers with these kernels."""
+"""What the climb asks of a surface. Each is a named tuple of buffers with these kernels.
+
+A surface holds its setting, a trial setting, and one that it was told to keep. While it is *rough*,
+it works in single precision. The bodies here serve a surface that has a `Diagonal` named `exact`,
+and no continuous variables.
+"""
 
 from typing import Any
 
+from fastris_kernels.algebra.entrywise import assign, copy, transfer
 from fastris_kernels.compiler.jit import interface
-from fastris_kernels.simd import Array, Matrix, Vector
-from fastris_kernels.solvers.job import State
+from fastris_kernels.job import Job, load_channel
+from fastris_kernels.simd import Array, Matrix, Vector, as_row
+from fastris_kernels.surfaces.passes import effective_channel
 
 
 @interface
-def new_surface(options: Any, arena: Array, state: State) -> Any:
-    """Carve the surface that these options stand for."""
+def new_surface(options: Any, arena: Array, job: Job) -> tuple[Any, int]:
+    """Carve the surface that these options stand for. Also returns its number of real variables."""
     raise NotImplementedError
 
 
 @interface
-def reflect(surface: Any, z: Matrix, trial: bool) -> int:
-    """The Z of the setting, or of the trial."""
-    raise NotImplementedError
+def load_link(surface: Any, job: Job, index: int) -> tuple[bool, bool, int]:
+    """Load a link and any `theta0`. Returns whether it is within range, and is left rough."""
+    usable, _, count = load_channel(job, index, surface.exact.link, surface.exact.theta)
+    return usable, False, count
+
+
+@interface
+def make_exact(surface: Any) -> int:
+    """Work in double precision from here on."""
+    return 0
+
+
+@interface
+def direct_link(surface: Any) -> Matrix:
+    """The part of Z that no setting changes."""
+    return surface.exact.link.direct
+
+
+@interface
+def is_sparse(surface: Any) -> tuple[bool, int]:
+    """Whether the link looks to have few paths, and so is likely to have many local optima."""
+    return False, 0
+
+
+@interface
+def reflect(surface: Any, z: Matrix) -> int:
+    """The Z of the setting."""
+    return effective_channel(surface.exact.link, surface.exact.theta, z)
+
+
+@interface
+def pull_back(surface: Any, weights: Matrix) -> int:
+    """From W, the gradient in the setting, for `slopes` and `try_alignment`."""
+    return 0
 
 
 @interface
 def slopes(
-    surface: Any, weights: Matrix, slope: Vector, inverse_curvature: Vector
+    surface: Any, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
-    """From W, the rate's derivatives and a preconditioner. Returns what is left to gain."""
-    raise NotImplementedError
+    """The derivatives of rate / `unit`, and a diagonal preconditioner for them.
+
+    Returns the gap: what the rate would gain, to second order, if each variable went to its best.
+    """
+    return 0.0, 0
 
 
 @interface
 def try_alignment(surface: Any) -> int:
     """Make the trial the setting that is best along the gradient."""
-    raise NotImplementedError
+    return 0
 
 
 @interface
-def try_step(surface: Any, direction: Vector, length: float, step: Vector) -> int:
-    """Make the trial the setting after `step = length * direction`."""
-    raise NotImplementedError
+def try_step(surface: Any, step: Vector) -> int:
+    """Make the trial the setting after this step."""
+    return 0
+
+
+@interface
+def reflect_trial(surface: Any, z: Matrix, out: Matrix) -> int:
+    """The Z of the trial, given that of the setting."""
+    copy(z, out)
+    return 0
 
 
 @interface
 def accept(surface: Any) -> None:
     """Make the trial the setting."""
-    raise NotImplementedError
 
 
 @interface
 def keep(surface: Any) -> None:
     """Remember the setting."""
-    raise NotImplementedError
+    assign(surface.exact.theta, surface.exact.kept)
 
 
 @interface
 def restore(surface: Any) -> None:
     """Go back to the setting that was kept."""
-    raise NotImplementedError
+    assign(surface.exact.kept, surface.exact.theta)
+
+
+@interface
+def write_setting(surface: Any, job: Job, index: int) -> None:
+    """Write out the setting as theta."""
+    transfer(as_row(surface.exact.theta), job.theta[index : index + 1])

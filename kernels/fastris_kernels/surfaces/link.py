@@ -1,10 +1,8 @@
-"""One channel packed for SIMD, and the two passes over its elements."""
+"""One channel packed for SIMD, in double precision and rounded to single."""
 
-import math
 from typing import NamedTuple
 
-from fastris_kernels.algebra.entrywise import clear, copy
-from fastris_kernels.algebra.products import CHUNK, add_inner_products, multiply
+from fastris_kernels.algebra.entrywise import adjoint, copy
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import (
     LANES,
@@ -12,35 +10,43 @@ from fastris_kernels.simd import (
     Matrix,
     Vector,
     abs2,
-    as_row,
     conj,
     gather,
     inside,
-    is_set,
     larger,
     load,
-    mul_add,
     peak,
     prefetch,
     splat,
     store,
     total,
 )
-from fastris_kernels.simd.arena import borrow, complex_zeros
+from fastris_kernels.simd.arena import borrow, complex_zeros, single_complex_zeros
+
+#: From this many transmit antennas, Z is summed with the lanes along those, which saves adding
+#: up the lanes of each of its entries.
+_WIDE = 48
+#: Packing asks for the elements this far ahead, since the input is seldom in any cache.
+_AHEAD = 48
+#: Long rows come in stretches of this many columns, so that what one loop writes is in cache for
+#: the next, and the next stretch can be fetched from memory meanwhile.
+CHUNK = 256
 
 
 class Link(NamedTuple):
     """A channel with the element axis last, in units where noise and power are 1.
 
     A cascaded channel has no `backward` rows, and row r Nt + t of its `forward` holds the conjugate
-    of entry (r, t) of every slice.
+    of entry (r, t) of every slice. All but `direct` may be of single precision.
     """
 
     direct: Matrix  # h_dir
     forward: Matrix  # h1^H
     backward: Matrix  # h2
+    upright: Matrix  # h1 itself, in a rounded link with many transmit antennas; else no rows
     scratch: Matrix  # A stretch of h2's shape.
-    flat: Matrix  # An Nr x Nt matrix as one row, for a cascaded channel.
+    flat: Matrix  # Rows of Z or W; for a cascaded channel, all of it as one row
+    strips: Matrix  # W^T, four columns at a time, one strip below the other
     stop: Vector  # Raised by Python to abandon the work.
 
 
@@ -53,15 +59,17 @@ def new_link(arena: Array, h_dir: Array, h1: Array, h2: Array, stop: Array) -> L
         complex_zeros(arena, n_rx, n_tx),
         complex_zeros(arena, paths, n_ris),
         complex_zeros(arena, h2.shape[1], n_ris),
+        complex_zeros(arena, 0, paths),
         complex_zeros(arena, n_rx, min(n_ris, CHUNK)),
-        complex_zeros(arena, 1, paths),
+        complex_zeros(arena, 3, paths),
+        complex_zeros(arena, h2.shape[1] // 4 * n_tx, 4),
         borrow(stop),
     )
 
 
 @kernel
-def pack(h_dir: Array, h1: Array, h2: Array, gain: float, link: Link) -> tuple[float, int]:
-    """Fill the link with the channel times `gain`, and return about the SNR of its paths' sum.
+def pack(h_dir: Array, h1: Array, h2: Array, gain: float, link: Link) -> tuple[float, float, int]:
+    """Fill the link with the channel times `gain`. Returns about the direct and the reflected SNR.
 
     Each element's gain moves wholly into h2, so the way it was split cannot overflow a square.
     """
@@ -73,9 +81,11 @@ def pack(h_dir: Array, h1: Array, h2: Array, gain: float, link: Link) -> tuple[f
             store(direct[r], j, x)
             sums = sums + abs2(x)
         count += 2 * direct.shape[1]
+    direct_snr, sums = total(sums), splat(0.0)
     for j in range(0, n_ris, LANES):
         size = splat(0.0)
         for t in range(len(forward)):
+            prefetch(h1[j], (_AHEAD * len(forward)) + t * LANES)
             x = conj(inside(gather(h1[:, t], j), j, n_ris))
             store(forward[t], j, x)
             size = larger(size, peak(x))
@@ -83,77 +93,37 @@ def pack(h_dir: Array, h1: Array, h2: Array, gain: float, link: Link) -> tuple[f
         for t in range(len(forward)):
             store(forward[t], j, factor * load(forward[t], j))
         for r in range(len(backward)):
+            prefetch(h2[r], j + _AHEAD)
             x = gain * (size * gather(h2[r], j))
             store(backward[r], j, x)
             sums = sums + abs2(x)
         if not len(backward):
             sums = sums + (gain * size) * (gain * size)
     count += (len(forward) + 3 * len(backward)) * n_ris
-    snr = total(sums)
-    return math.inf if math.isnan(snr) else snr, count
+    return direct_snr, total(sums), count
 
 
 @kernel
-def add_reflection(link: Link, theta: Vector, z: Matrix) -> int:
-    """Z += h2 diag(theta) h1."""
-    (n_rx, n_tx), count = z.shape, 0
-    cascaded = len(link.backward) == 0
-    if cascaded:
-        clear(link.flat)
-    for start in range(0, len(theta), CHUNK):
-        if is_set(link.stop):
-            break
-        phases, h2 = theta[start : start + CHUNK], link.backward[:, start : start + CHUNK]
-        reflected = link.scratch[:, : len(phases)]
-        for r in range(len(h2)):
-            for j in range(0, len(phases), LANES):
-                prefetch(h2[r], j + CHUNK)
-                store(reflected[r], j, load(h2[r], j) * load(phases, j))
-            count += len(phases)
-        count += add_inner_products(
-            as_row(phases) if cascaded else reflected,
-            link.forward[:, start : start + CHUNK],
-            link.flat if cascaded else z,
-        )
-    if cascaded:
-        for r in range(n_rx):
-            for t in range(n_tx):
-                z[r, t] += link.flat[0, r * n_tx + t]
-    return count
+def new_rounded_link(arena: Array, link: Link) -> Link:
+    """Carve a link of single precision, for `round_link` to fill."""
+    (paths, n_ris), (n_rx, stretch) = link.forward.shape, link.scratch.shape
+    wide = paths >= _WIDE and len(link.backward) >= 4
+    return Link(
+        link.direct,
+        single_complex_zeros(arena, paths, n_ris),
+        single_complex_zeros(arena, len(link.backward), n_ris),
+        single_complex_zeros(arena, n_ris if wide else 0, paths),
+        single_complex_zeros(arena, n_rx, stretch),
+        single_complex_zeros(arena, n_rx if wide else 3, paths),
+        single_complex_zeros(arena, len(link.strips), 4),
+        link.stop,
+    )
 
 
 @kernel
-def effective_channel(link: Link, theta: Vector, z: Matrix) -> int:
-    """Z = h_dir + h2 diag(theta) h1."""
-    copy(link.direct, z)
-    return add_reflection(link, theta, z)
-
-
-@kernel
-def element_gradient(link: Link, weights: Matrix, out: Vector) -> int:
-    """out = vec_d(h2^H W h1^H), with no N x N matrix. W = K Z Q gives the gradient in theta."""
-    (n_rx, n_tx), count = weights.shape, 0
-    cascaded = len(link.backward) == 0
-    if cascaded:
-        for r in range(n_rx):
-            for t in range(n_tx):
-                link.flat[0, r * n_tx + t] = weights[r, t]
-    for start in range(0, len(out), CHUNK):
-        if is_set(link.stop):
-            break
-        part, h2 = out[start : start + CHUNK], link.backward[:, start : start + CHUNK]
-        count += multiply(
-            link.flat if cascaded else weights,
-            link.forward[:, start : start + CHUNK],
-            as_row(part) if cascaded else link.scratch,
-        )
-        if cascaded:
-            continue
-        for j in range(0, len(part), LANES):
-            sums = splat(0j)
-            for r in range(n_rx):
-                prefetch(h2[r], j + CHUNK)
-                sums = mul_add(sums, conj(load(h2[r], j)), load(link.scratch[r], j))
-            store(part, j, sums)
-        count += len(h2) * len(part)
-    return count
+def round_link(link: Link, rounded: Link) -> None:
+    """Round the packed link to single precision, in which a pass takes half the time."""
+    copy(link.forward, rounded.forward)
+    copy(link.backward, rounded.backward)
+    if len(rounded.upright):
+        adjoint(rounded.forward, rounded.upright)

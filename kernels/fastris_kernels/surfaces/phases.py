@@ -1,6 +1,7 @@
 """Unit-modulus phases: projection, quantisation, the slope in each angle, and the step."""
 
 import math
+from typing import Any
 
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import kernel
@@ -13,8 +14,10 @@ from fastris_kernels.simd import (
     conj,
     imag,
     inside,
+    lanes_of,
     larger,
     load,
+    mul_add,
     peak,
     root,
     splat,
@@ -22,20 +25,33 @@ from fastris_kernels.simd import (
     total,
     where_positive,
 )
+from fastris_kernels.simd.memory import IN_DOUBLE
 
-#: Keeps the inverse_curvature of a dead element finite.
-_NO_GRADIENT = 1e-200
+#: Keeps the inverse curvature of a dead element finite, in single precision too.
+_NO_GRADIENT = 1e-30
+
+
+@kernel
+def _unit(x: Any) -> tuple[Any, int]:
+    square = abs2(x)
+    return where_positive(square - TINY, (1.0 / root(larger(square, TINY))) * x, 1.0), 2
 
 
 @kernel
 def project_phases(u: Vector, out: Vector) -> int:
     """out = u / |u|, and 1 where u is zero. `out` may be u."""
     for j in range(0, len(u), LANES):
-        x = load(u, j)
-        square = abs2(x)
-        unit = where_positive(square - TINY, (1.0 / root(larger(square, TINY))) * x, 1.0)
-        store(out, j, inside(unit, j, len(u)))
+        store(out, j, inside(_unit(load(u, j, IN_DOUBLE))[0], j, len(u)))
     return 2 * len(u)
+
+
+@kernel
+def project_step(theta: Vector, length: float, gradient: Vector, out: Vector) -> int:
+    """`project_phases` of theta + length gradient."""
+    for j in range(0, len(theta), LANES):
+        moved = mul_add(load(theta, j), length, load(gradient, j))
+        store(out, j, inside(_unit(moved)[0], j, len(theta)))
+    return 3 * len(theta)
 
 
 @kernel
@@ -54,30 +70,34 @@ def round_phases(u: Vector, alphabet: Array, out: Vector) -> None:
 
 @kernel
 def misalignment(
-    theta: Vector, gradient: Vector, slope: Vector, inverse_curvature: Vector
+    theta: Vector, gradient: Vector, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
-    """To second order, the rate that turning each element to its gradient would gain.
+    """To second order, the rate that turning each element to its gradient g would gain.
 
-    It is zero exactly where theta is stationary, and being a rate it has no scale of its own. Each
-    angle's derivative goes to `slope`, and 1 / (2 |g|) to `inverse_curvature`.
+    It is zero exactly where theta is stationary, and being a rate it has no scale of its own. The
+    derivative of rate / `unit` in each angle goes to `slope`, and unit / (2 |g|) beside it.
     """
-    sums = splat(0.0)
-    for j in range(0, len(theta), LANES):
+    sums, factor = splat(0.0, theta), 2.0 / max(unit, TINY if lanes_of(theta) == LANES else 1e-20)
+    for j in range(0, len(theta), lanes_of(theta)):
         # Near the top this product is almost real, so its larger part serves for |g|, with no root.
         pull = conj(load(theta, j)) * load(gradient, j)
-        rise, soft = 2.0 * imag(pull), 0.5 / (peak(pull) + _NO_GRADIENT)
+        rise, inverse = factor * imag(pull), 1.0 / mul_add(_NO_GRADIENT, factor, peak(pull))
         store(slope, j, rise)
-        store(inverse_curvature, j, soft)
-        sums = sums + rise * soft * rise
-    return 0.5 * total(sums), len(theta)
+        store(inverse_curvature, j, inverse)
+        sums = sums + rise * inverse * rise
+    return total(sums) / factor, len(theta)
 
 
 @kernel
-def turn(theta: Vector, direction: Vector, length: float, step: Vector, out: Vector) -> int:
-    """Turn each phase by about `step = length * direction`, by the Cayley map: no sine or root."""
-    for j in range(0, len(theta), LANES):
-        angle = length * load(direction, j)
-        shrink = 1.0 / (1.0 + 0.25 * angle * angle)
-        store(step, j, angle)
-        store(out, j, load(theta, j) * compose(2.0 * shrink - 1.0, shrink * angle))
+def turn(theta: Vector, step: Vector, change: Vector, out: Vector) -> int:
+    """Turn each phase by about its angle in `step`, by the Cayley map: no sine or root.
+
+    `change` gets out - theta, with a rounding error that shrinks with the step.
+    """
+    for j in range(0, len(theta), lanes_of(theta)):
+        x, angle = load(theta, j), load(step, j, theta)
+        sine = angle / (1.0 + 0.25 * angle * angle)
+        difference = x * compose(-0.5 * angle * sine, sine)
+        store(change, j, difference)
+        store(out, j, x + difference)
     return len(theta)

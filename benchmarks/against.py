@@ -1,0 +1,86 @@
+"""This tree against an earlier commit, on one thread: `python -m benchmarks.against COMMIT`.
+
+Each runs in a process of its own. They take turns, and each counts at its best time.
+"""
+
+import multiprocessing
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Callable
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+#: How long the two take turns at each case.
+SECONDS = 3
+
+
+def _cases() -> dict[str, tuple[int, Callable[[], float]]]:
+    """Each case's number of links, and a run that returns their mean rate."""
+    import fastris
+    from benchmarks.suites.cases import Case, drawn, rayleigh
+
+    def batch(case: Case) -> Any:
+        return len(case.channel), lambda: case.solve(threads=1).rate.mean()
+
+    def one_by_one(case: Case, **options: Any) -> Any:
+        links, solve = case.links(), fastris.solve
+        return len(links), lambda: sum(solve(*link, **options).rate for link in links) / len(links)
+
+    paper = drawn(fastris.Scenario(), 200)
+    return {
+        "The paper's link, a call per link": one_by_one(paper),
+        "The paper's link, in a batch": batch(paper),
+        "Rayleigh 256x16, N = 128": batch(rayleigh(256, 16, 128, 10)),
+        "Rayleigh 64x64, N = 128": batch(rayleigh(64, 64, 128, 6)),
+        "Rayleigh 8x4, N = 4,096": batch(rayleigh(8, 4, 4096, 200)),
+        "PGM, 50 iterations": one_by_one(paper, method="pgm", tol=0, max_iter=50),
+    }
+
+
+def _serve(folder: Path, pipe: Any) -> None:
+    sys.path[:0] = [str(folder), str(folder / "kernels")]
+    cases = _cases()
+    pipe.send(list(cases))
+    while name := pipe.recv():
+        (links, run), began = cases[name], time.perf_counter()
+        rate = run()
+        pipe.send(((time.perf_counter() - began) / links, rate))
+
+
+def _ask(pipe: Any, name: str) -> tuple[float, float]:
+    pipe.send(name)
+    return pipe.recv()
+
+
+def compare(earlier: Path) -> str:
+    """A table of times and rates, against the tree in the folder `earlier`."""
+    from benchmarks.timing import duration, markdown
+
+    context, pipes, rows = multiprocessing.get_context("spawn"), [], []
+    for folder in (earlier, Path(__file__).parent.parent):
+        pipe, theirs = context.Pipe()
+        context.Process(target=_serve, args=(folder, theirs), daemon=True).start()
+        pipes.append(pipe)
+    names, _ = (pipe.recv() for pipe in pipes)
+    for name in names:
+        best, end = [_ask(pipe, name) for pipe in pipes], time.monotonic() + SECONDS
+        while time.monotonic() < end:
+            best = [min(so_far, _ask(pipe, name)) for so_far, pipe in zip(best, pipes, strict=True)]
+        (before, old_rate), (now, rate) = best
+        ratio, rates = f"{before / now:.2f}x", f"{old_rate:.5f} / {rate:.5f}"
+        rows.append([name, duration(before), duration(now), ratio, rates])
+    for pipe in pipes:
+        pipe.send("")
+    return markdown(["Case", "Then", "Now", "Ratio", "Mean rates"], rows)
+
+
+if __name__ == "__main__":
+    command = ["git", "archive", sys.argv[1], "fastris", "kernels"]
+    archive = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    with tempfile.TemporaryDirectory() as unpacked, tarfile.open(fileobj=BytesIO(archive)) as tar:
+        tar.extractall(unpacked, filter="data")
+        print(compare(Path(unpacked)))
