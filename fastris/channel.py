@@ -54,15 +54,21 @@ class Channel:
     (4, 64)
     """
 
-    __slots__ = ("_batch", "_given", "_sizes", "_stacks")
+    __slots__ = ("_batch", "_given", "_reading", "_sizes", "_stacks")
 
     _batch: Shape
     _sizes: Sizes
+    _reading: dict[str, str] | None  # The arguments of `load` that give it, if it is from a file.
     _given: tuple[Shape, ...]  # The batch axes that each matrix shows.
     # As `fastris_kernels.job.Job` takes them: if cascaded, the slices as h1 and no rows in h2.
     _stacks: tuple[Stack, ...]
 
     def __init__(self, h_dir: ArrayLike | None, h1: ArrayLike, h2: ArrayLike) -> None:
+        if doubt := self._check_and_hold(h_dir, h1, h2):
+            slips.warn(doubt)
+
+    def _check_and_hold(self, h_dir: ArrayLike | None, h1: ArrayLike, h2: ArrayLike) -> str:
+        """Returns the slip that the shapes suggest, if any."""
         direct = None if h_dir is None else checks.numeric("h_dir", h_dir, ("Nr", "Nt"))
         h1, h2 = checks.numeric("h1", h1, ("N", "Nt")), checks.numeric("h2", h2, ("Nr", "N"))
         direct_shape = None if direct is None else direct.shape
@@ -74,14 +80,13 @@ class Channel:
         batch = checks.batch_shape(h_dir=given[0], h1=given[1], h2=given[2])
         given[0] = batch if direct is None else given[0]
         self._hold([_direct(direct, n_rx, n_tx), _own("h1", h1), _own("h2", h2)], given, batch)
-        if doubt := shapes.doubt(direct_shape, h1.shape, h2.shape):
-            slips.warn(doubt)
+        return shapes.doubt(direct_shape, h1.shape, h2.shape)
 
     def _hold(self, arrays: list[Complex], given: list[Shape], batch: Shape) -> None:
         h_dir, h1, h2 = arrays
         self._stacks = Stack.of(h_dir, 2), Stack.of(h1, 2), Stack.of(h2, 2)
         self._sizes = h_dir.shape[-1], h_dir.shape[-2], h1.shape[-2], not h2.shape[-2]
-        self._given, self._batch = tuple(given), batch
+        self._given, self._batch, self._reading = tuple(given), batch, None
 
     @classmethod
     def _adopt(
@@ -113,6 +118,25 @@ class Channel:
         >>> Channel.from_cascaded(None, [np.eye(2)] * 16).is_cascaded
         True
         """
+        channel = cls._of_slices(h_dir, cascaded)
+        direct_shape = None if h_dir is None else np.shape(h_dir)
+        if doubt := shapes.cascaded_doubt(direct_shape, np.shape(cascaded)):
+            slips.warn(doubt)
+        return channel
+
+    @classmethod
+    def _from_file(cls, arrays: dict[str, Any], reading: dict[str, str]) -> "Channel":
+        """The channel of matrices by role, whose axes are known and so raise no doubts."""
+        if "cascaded" in arrays:
+            channel = cls._of_slices(arrays.get("h_dir"), arrays["cascaded"])
+        else:
+            channel = cls.__new__(cls)
+            channel._check_and_hold(arrays.get("h_dir"), arrays["h1"], arrays["h2"])
+        channel._reading = reading
+        return channel
+
+    @classmethod
+    def _of_slices(cls, h_dir: ArrayLike | None, cascaded: ArrayLike) -> "Channel":
         direct = None if h_dir is None else checks.numeric("h_dir", h_dir, ("Nr", "Nt"))
         slices = checks.numeric("cascaded", cascaded, ("N", "Nr", "Nt"))
         n_ris, n_rx, n_tx = slices.shape[-3:]
@@ -126,8 +150,6 @@ class Channel:
         check_sizes(n_tx, n_rx, n_ris)
         leading = () if direct is None else direct.shape[:-2]
         batch = checks.batch_shape(h_dir=leading, cascaded=slices.shape[:-3])
-        if doubt := shapes.cascaded_doubt(None if direct is None else direct.shape, slices.shape):
-            slips.warn(doubt)
         precision = np.finfo(np.float32 if checks.is_single(slices) else float)
         owned = _own("cascaded", slices, 3)
         factors = cascade.factor(owned, float(precision.eps)) or (
@@ -220,6 +242,7 @@ class Channel:
             link = object.__new__(Channel)
             link._stacks = tuple([stack.item(index) for stack in self._stacks])
             link._sizes, link._given, link._batch = self._sizes, ((), (), ()), ()
+            link._reading = None
             return link
         batch = np.shape(np.broadcast_to(False, self._batch)[index])
         index = (*(index if isinstance(index, tuple) else [index]), slice(None), slice(None))

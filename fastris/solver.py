@@ -164,6 +164,8 @@ def solve(
         "tol": tol,
         "max_iter": max_iter,
     }
+    if channel._reading:
+        settings["reading"] = channel._reading.copy()
     solution = _solution(
         job, batch, _trimmed_trace(job, batch, stride) if trace else None, settings
     )
@@ -199,7 +201,7 @@ def _from_start(problem: Problem, method: Method, length: int, advance: Advance 
     search = Task(discrete.solve, options, None, 50 * pass_cost(problem.channel._sizes), 1e3)
     optimum = Stack(frozen(continuous.theta), problem.batch)
     job = problem._replace(theta0=optimum, pattern=NO_PATTERN).run(search, 0, advance)
-    if problem.has_start:  # A discrete start may beat all that lies near the optimum.
+    if len(problem.theta0.items):  # A discrete start may beat all that lies near the optimum.
         _keep_better(job, problem.run(search))
     job.results[:, ITERATIONS] = continuous.results[:, ITERATIONS]
     job.results[:, CONVERGED] *= continuous.results[:, CONVERGED]

@@ -12,7 +12,7 @@ from fastris_kernels.algebra.entrywise import add_scaled
 from fastris_kernels.algebra.water_filling import project_covariance
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.compiler.references import by_reference
-from fastris_kernels.job import Job
+from fastris_kernels.job import RATE, Job
 from fastris_kernels.objectives.capacity import CapacityOptions
 from fastris_kernels.objectives.eigenmodes import (
     best_beams,
@@ -155,6 +155,7 @@ def _repeat(batch: Job, order: Order, first: int, last: int, arena: Array) -> No
     state, modes = bench.state, work.objective.modes
     begin(job, 0, state)
     load_link(work.surface, job, 0)
+    job.results[0, RATE] = 0.0
     for step in (17, 12, 10, 13, 14):
         _climbing_step(step, work)
     project_phases(work.surface.rough.theta, state.theta)

@@ -57,7 +57,8 @@ def doubt(h_dir: Shape | None, h1: Shape, h2: Shape) -> str:
             "a batch of single-antenna users, pass h2[..., None, :] and h_dir[..., None, :]; for "
             "one receiver, h2[..., None, :, :]"
         )
-    if _is_batch_of_vectors(h1, h2) and n_tx == n_ris and len(h_dir or ()) <= len(h1):
+    direct_too = h_dir is None or (len(h_dir) <= len(h1) and n_rx == n_tx)
+    if _is_batch_of_vectors(h1, h2) and n_tx == n_ris and direct_too:
         return (
             f"h1 {h1} is read as one transmitter with {n_tx} antennas, though h2 {h2} is a batch. "
             "For a batch of single-antenna transmitters, pass h1[..., None] and h_dir[..., None]; "

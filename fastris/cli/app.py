@@ -56,5 +56,5 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-_COMMANDS = (solving.solve, solving.simulate, studies.sweep, studies.reproduce)
+_COMMANDS = (solving.solve, solving.inspect, solving.simulate, studies.sweep, studies.reproduce)
 app = outline.new_app({command.__name__: _reporting(command) for command in _COMMANDS})

@@ -9,6 +9,7 @@ import fastris
 
 _SUMMARIES = {
     "solve": "Optimise the channels in a file.",
+    "inspect": "Show a file's variables, and how it could be read.",
     "simulate": "Optimise random channels of a link like the paper's.",
     "sweep": "Solve over a grid of scenarios, into a CSV table.",
     "reproduce": "Compute the paper's 13 result figures and its Table I.",

@@ -14,13 +14,17 @@ from fastris.arguments import checks, units
 from fastris.arguments.units import watts
 from fastris.cli import options
 from fastris.cli.scenarios import with_scenario
-from fastris.files import results
+from fastris.files import atomic, inspection, results, rows
 from fastris.files.channels import load_explained
+from fastris.files.readings import flags
 from fastris.solution import DEFAULT_TOL
 
-Out = Annotated[Path | None, Option(help="Save the solution, as .mat or .npz.")]
+Out = Annotated[
+    Path | None, Option(help="Save the solution as .mat or .npz, or a row per link as .csv.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, with a rate per channel.")]
-_VARIABLE = 'A variable (G, ch.IU, "ch.IU\'" to conjugate and transpose) or a .npy file'
+_VARIABLE = 'A variable or a file, and perhaps its axes, as in "conj(ch.IU): ris rx batch"'
+_FILES = "MATLAB, Octave, NumPy or HDF5 files; or a .npy or text file per matrix, or their folder."
 
 
 def solve(
@@ -32,9 +36,7 @@ def solve(
         str,
         Option(metavar="<number>", help='Noise power: linear, or with a unit, as in "-120 dBW".'),
     ],
-    files: Annotated[
-        list[Path] | None, Argument(help="A .mat or .npz file; or .npy files, or their folder.")
-    ] = None,
+    files: Annotated[list[Path] | None, Argument(help=_FILES)] = None,
     h_dir: Annotated[str | None, Option(help=f"Nr x Nt. {_VARIABLE}, or none.")] = None,
     h1: Annotated[str | None, Option(help=f"N x Nt. {_VARIABLE}.")] = None,
     h2: Annotated[str | None, Option(help=f"Nr x N. {_VARIABLE}.")] = None,
@@ -62,8 +64,8 @@ def solve(
     settings = {"power": watts("power", power), "noise": watts("noise", noise), "method": method}
     settings |= {"bits": bits, "starts": starts, "seed": seed, "tol": tol, "max_iter": max_iter}
     names = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
-    channel, mapping = load_explained(files, names, batch_axis)
-    options.note(f"read {mapping}")
+    channel, reading = load_explained(files, names, batch_axis)
+    options.note(f"read {reading}")
     _solve_and_print(channel, settings | {"threads": threads}, out, as_json, progress)
 
 
@@ -92,13 +94,25 @@ def simulate(
     _solve_and_print(channel, settings | {"threads": threads}, out, as_json, progress)
 
 
+def inspect(files: Annotated[list[Path], Argument(help=_FILES)]) -> None:
+    """Show the variables of files, with their mean powers, and the likely readings."""
+    print(inspection.describe(files))
+
+
+def _is_csv(path: Path) -> bool:
+    return path.suffix.lower() == ".csv"
+
+
 def _same_file(a: Path, b: Path) -> bool:
     a, b = a.expanduser(), b.expanduser()
     return a.exists() and b.exists() and a.samefile(b)
 
 
 def _check_out(out: Path | None, force: bool) -> None:
-    if out:
+    if out and _is_csv(out):
+        atomic.check_writable(out.expanduser())
+        options.protect(out.expanduser(), rows.is_ours, force)
+    elif out:
         results.check_target(out.expanduser())
         options.protect(out.expanduser(), results.is_solution, force)
 
@@ -111,7 +125,7 @@ def _solve_and_print(
     progress: bool | None,
 ) -> None:
     links = math.prod(channel.batch_shape)
-    if out:
+    if out and not _is_csv(out):
         results.check_target(out.expanduser(), 16 * links * max(channel.n_ris, channel.n_tx**2))
     smallest = fastris.Channel(None, [[1]], [[1]])
     fastris.solve(smallest[None][:0], **settings)  # Checks the flags before anything compiles.
@@ -121,9 +135,6 @@ def _solve_and_print(
     began = time.perf_counter()
     solution = fastris.solve(channel, **settings, progress=options.wants_bar(progress))
     seconds = time.perf_counter() - began
-    if out:
-        solution.save(out)
-        options.note(f"wrote {out}")
     per_link = {
         "rate": solution.rate,
         "rate_without_surface": fastris.rate_without_surface(
@@ -133,6 +144,13 @@ def _solve_and_print(
         "converged": solution.converged,
         "multiplications": solution.multiplications,
     }
+    if out and _is_csv(out):
+        stated = {"reading": flags(channel._reading)} if channel._reading else {}
+        rows.write(out.expanduser(), channel.batch_shape, per_link | stated)
+    elif out:
+        solution.save(out)
+    if out:
+        options.note(f"wrote {out}")
     sizes = {name: getattr(channel, name) for name in ("batch_shape", "n_tx", "n_rx", "n_ris")}
     if as_json:
         lists = {name: np.ravel(values).tolist() for name, values in per_link.items()}

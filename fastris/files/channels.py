@@ -2,18 +2,23 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fastris.arguments import checks
+from fastris.arguments import checks, slips
 from fastris.channel import Channel
-from fastris.files import formats, matching, variables
-from fastris.files.layouts import Layout
+from fastris.files import formats, matching, notation, variables
+from fastris.files.notation import Statement
+from fastris.files.readings import Reading
+from fastris.files.request import Request
 from fastris.files.tree import Budget, FileError, Struct, reading
+from fastris.files.variables import Variable
 from fastris.limits import check_sizes
 
 PathLike = str | os.PathLike[str]
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 
 def load(
@@ -28,17 +33,18 @@ def load(
     """Read a link, or a batch of links, with ``Z = h_dir + h2 diag(theta) h1``.
 
     The matrices are found by their usual names and their shapes. None is transposed or conjugated
-    unasked, and if two readings fit, the error says which argument settles it.
+    unasked, and where there is doubt, the error lists the likely readings.
 
     Parameters
     ----------
     path : path or list of paths, optional
-        A ``.mat`` (v5 to v7.3) or ``.npz`` file; or ``.npy`` files, or a folder of them, each of
-        which is a variable named after its file.
+        Files of MATLAB, Octave, NumPy or HDF5. A ``.npy`` or text file, or each one in a folder, is
+        a variable named after the file.
     h_dir, h1, h2, cascaded : str, optional
-        A variable as MATLAB would name it, such as ``"G"``, ``"ch.IU"`` or ``"runs{2}.H"``, or the
-        path of a ``.npy`` file. A final ``'`` conjugates and transposes, and ``.'`` only
-        transposes. ``h_dir="none"`` ignores the direct link.
+        A variable as MATLAB would write it, such as ``"ch.IU'"``, ``"runs{2}.H(:,:,end)"`` or
+        ``"conj(Hr)"``, or the path of a ``.npy`` or text file. After a colon may come a word for
+        each stored axis: ``tx``, ``rx``, ``ris``, ``batch``, ``user``, ``subcarrier`` or ``reim``.
+        ``h_dir="none"`` ignores the direct link.
     batch_axis : 0 or -1, optional
         Whether the batch axes come first or last, where shapes cannot tell.
 
@@ -48,60 +54,74 @@ def load(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     np.savez(f"{folder}/link.npz", G=np.ones((64, 8)), Hr=np.ones((64, 2)))
     ...     load(f"{folder}/link.npz", h2="Hr'")
+    ...     load(f"{folder}/link.npz", h1="G: ris tx", h2="conj(Hr): ris batch")
     Channel(batch_shape=(), n_tx=8, n_rx=2, n_ris=64)
+    Channel(batch_shape=(2,), n_tx=8, n_rx=1, n_ris=64)
     """
     names = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
     return load_explained(path, names, batch_axis)[0]
 
 
-def load_explained(path: Any, names: dict[str, Any], batch_axis: int | None) -> tuple[Channel, str]:
-    """`load`, and a line that says which variable became which matrix."""
-    given = {role: _text(role, name) for role, name in names.items() if name is not None}
-    if "cascaded" in given and given.keys() & {"h1", "h2"}:
+def load_explained(path: Any, names: dict[str, Any], batch_axis: Any) -> tuple[Channel, Reading]:
+    """`load`, and how it read the file."""
+    texts = {role: _text(role, name) for role, name in names.items() if name is not None}
+    if "cascaded" in texts and texts.keys() & {"h1", "h2"}:
         raise ValueError("give either cascaded, or h1 and h2, not both")
     if batch_axis is not None and (batch_axis := checks.integer("batch_axis", batch_axis, -1)) > 0:
         raise ValueError(f"batch_axis must be 0 (first) or -1 (last), got {batch_axis}")
-    paths = _paths(path)
-    for role, text in given.items():
-        name, mark = variables.split_transpose(text)
-        if name.lower().endswith(".npy"):
-            paths.append(Path(name))
-            given[role] = Path(name).stem + mark
+    if blocked := texts.get("h_dir", "").strip().lower() == "none":
+        del texts["h_dir"]
+    paths = expand(path)
+    for role, text in texts.items():
+        if file := _file_in(text):
+            paths.append(Path(file).expanduser())
+            texts[role] = text.replace(file, Path(file).stem, 1)
     if not paths:
-        raise ValueError("give the path of a file, or a .npy file for each matrix")
-    paths = list(dict.fromkeys(paths))
-    source = ", ".join(map(str, paths))
+        raise ValueError("give the path of a file, or a .npy or text file for each matrix")
+    source = ", ".join(map(str, dict.fromkeys(paths)))
     with contextlib.ExitStack() as files:
-        tree = _merged(paths, files)
+        tree = merged(paths, files)
         found = list(variables.flatten(tree))
-        named = {role: _named(role, text, tree, found, source) for role, text in given.items()}
+        named = {role: _named(role, text, tree, found, source) for role, text in texts.items()}
         with reading(source):
-            layout = matching.choose(source, found, matching.Request(named, batch_axis))
-        check_sizes(layout.n_tx, layout.n_rx, layout.n_ris)
-        Budget(source).arrays([(view.variable.size,) for view in layout.views])
+            verdict = matching.choose(source, Request(found, named, blocked, batch_axis))
+        (chosen,) = verdict.readings
+        check_sizes(*chosen.sizes.values())
+        Budget(source).arrays([(m.variable.whole or m.variable.size,) for m in chosen.matrices])
         with reading(source):
-            arrays = [view.read(layout.batch_axes) for view in layout.views]
-    direct, explanation = arrays.pop() if layout.direct else None, _explain(layout)
+            arrays = {matrix.role: matrix.read(list(chosen.batch)) for matrix in chosen.matrices}
     try:
-        return (Channel if len(arrays) == 2 else Channel.from_cascaded)(
-            direct, *arrays
-        ), explanation
+        channel = Channel._from_file(arrays, chosen.statements())
     except MemoryError:
         raise
     except ValueError as error:
-        raise FileError(f"{source}: {error}; read as {explanation}") from None
+        raise FileError(f"{source}: {error}; read as {chosen}") from None
+    if verdict.caution:
+        slips.warn(f"{source}: {verdict.caution}. If this reading is right, state it: {chosen}")
+    return channel, chosen
+
+
+def _file_in(text: str) -> str:
+    """The path of a file that holds one matrix, if the statement names one."""
+    name = notation.parse(text).name if re.search(r"\.\w{3}\b", text) else ""
+    for path in (name, re.sub(r"\([^()]*\)$", "", name)):
+        suffix = Path(path).suffix.lower()
+        if suffix == ".npy" or (suffix in _TEXT_SUFFIXES and Path(path).expanduser().is_file()):
+            return path
+    return ""
 
 
 def _text(role: str, name: Any) -> str:
     if not isinstance(name, str | os.PathLike):
         raise TypeError(
-            f"{role} must be the name of a variable or of a .npy file, got {type(name).__name__}; "
+            f"{role} must be the name of a variable or of a file, got {type(name).__name__}; "
             "for arrays in memory, use fastris.Channel"
         )
     return os.fsdecode(name)
 
 
-def _paths(path: Any) -> list[Path]:
+def expand(path: Any) -> list[Path]:
+    """The files that a path, a folder or a list of them stands for."""
     listed = [] if path is None else path if isinstance(path, list | tuple) else [path]
     paths: list[Path] = []
     for item in listed:
@@ -109,14 +129,20 @@ def _paths(path: Any) -> list[Path]:
             raise TypeError(f"path must be a path or a list of paths, got {type(item).__name__}")
         item = Path(item).expanduser()
         # Hidden files are no channels: macOS leaves a ._H1.npy beside each H1.npy.
-        found = sorted(item.glob("[!.]*.npy")) if item.is_dir() else [item]
+        inside = sorted(item.glob("[!.]*")) if item.is_dir() else []
+        kinds = (".npy",), (".csv", ".tsv"), _TEXT_SUFFIXES
+        groups = ([each for each in inside if each.suffix.lower() in kind] for kind in kinds)
+        found = next(filter(None, groups), []) if item.is_dir() else [item]
         if not found:
-            raise FileError(f"{item} is a folder with no .npy files; give the path of a file")
+            raise FileError(
+                f"{item} is a folder with no .npy or text files; give the path of a file"
+            )
         paths += found
     return paths
 
 
-def _merged(paths: list[Path], files: contextlib.ExitStack) -> Struct:
+def merged(paths: list[Path], files: contextlib.ExitStack) -> Struct:
+    """The variables of all the files, which can be read until `files` closes."""
     tree: Struct = {}
     seen = set()
     for path in paths:
@@ -132,23 +158,16 @@ def _merged(paths: list[Path], files: contextlib.ExitStack) -> Struct:
 
 
 def _named(
-    role: str, text: str, tree: Struct, found: list[variables.Variable], source: str
-) -> variables.Variable | None:
-    if role == "h_dir" and text.lower() == "none":
-        return None
-    if (variable := variables.lookup(tree, text)) is None:
-        raise FileError(f"{source} has no variable {text} for {role}\n{matching.listing(found)}")
-    if role == "cascaded" and variable.transpose:
-        raise ValueError(f"a transpose applies to matrices, not to the slices {variable.name}")
-    return variable
-
-
-def _explain(layout: Layout) -> str:
-    roles = ("h1", "h2") if len(layout.surface) == 2 else ("cascaded",)
-    parts = [f"h_dir = {layout.direct.variable if layout.direct else 'none'}"]
-    parts += [f"{role} = {view.variable}" for role, view in zip(roles, layout.surface, strict=True)]
-    if layout.surface[0].elements_last:
-        parts.append("element axis last")
-    if any(view.batch for view in layout.views):
-        parts.append(f"batch axis {'last' if layout.surface[0].batch_last else 'first'}")
-    return ", ".join(parts)
+    role: str, text: str, tree: Struct, found: list[Variable], source: str
+) -> tuple[Variable, Statement]:
+    statement = Statement(text) if text in tree else notation.parse(text)
+    if (variable := variables.lookup(tree, statement.name)) is None:
+        raise FileError(
+            f"{source} has no variable {statement.name} for {role}\n{matching.listing(found)}"
+        )
+    if role == "cascaded" and statement.transposed and statement.words is None:
+        raise ValueError(
+            f"a transpose applies to matrices, not to the slices {variable.name}; say what their "
+            f'axes are, as in "conj({variable.name}): tx ris"'
+        )
+    return variable, statement

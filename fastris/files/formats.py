@@ -1,16 +1,23 @@
 """Telling a file's format from its first bytes, whatever its name says."""
 
 import contextlib
+import re
 import zipfile
 from pathlib import Path
 
-from fastris.files import matlab, numpy_formats
-from fastris.files.tree import FileError, Struct, reading
+from fastris.files import matlab, matlab4, numpy_formats, octave, text
+from fastris.files.tree import Budget, FileError, Struct, reading
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OCTAVE_CURE = "in Octave, save it again with: save -v7 channels.mat"
+_PYTORCH = (
+    "is a PyTorch file, which is a pickle and so is never loaded; convert it with: "
+    'numpy.savez("channels.npz", **{k: v.numpy(force=True) for k, v in torch.load(path).items()})'
+)
+_WORKBOOK = "is a spreadsheet; save each matrix from it as CSV"
 _FOREIGN = {
-    (b"# Created by Octave", b"# name:"): f"is in Octave's text format; {_OCTAVE_CURE}",
+    (b"\x80\x02\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19",): _PYTORCH,
+    (b"\xd0\xcf\x11\xe0",): _WORKBOOK,
     (b"Octave-1-",): f"is in Octave's own binary format; {_OCTAVE_CURE}",
     (b"\x1f\x8b",): f"is compressed with gzip; unpack it, or {_OCTAVE_CURE}",
     (b"version https://git-lfs",): "is only a Git LFS pointer; fetch the data with: git lfs pull",
@@ -29,10 +36,34 @@ def _foreign(opening: bytes) -> str:
             return cause
     if opening.startswith(b"MATLAB"):
         return "is a MAT-file that is truncated or damaged in its header; copy or save it again"
-    return (
-        "is not a MAT-file (v5 to v7.3), .npz or .npy; save the channels with MATLAB's or "
-        "Octave's save -v7, or with numpy.savez"
-    )
+    if re.search(r"[\x00-\x08]", text.decode(opening)):
+        return (
+            "is not a MAT-file, HDF5, .npz, .npy or text; save the channels with MATLAB's or "
+            "Octave's save -v7, or with numpy.savez"
+        )
+    return ""
+
+
+def _scan_zip(path: Path, archive: zipfile.ZipFile) -> Struct:
+    names = {name.rpartition("/")[2] for name in archive.namelist()}
+    if "data.pkl" in names or names & {"workbook.xml", "content.xml"}:
+        raise FileError(f"{path} {_PYTORCH if 'data.pkl' in names else _WORKBOOK}")
+    return numpy_formats.scan_archive(path, archive)
+
+
+def _scan_hdf5(path: Path, files: contextlib.ExitStack, is_matlab: bool) -> Struct:
+    import h5py
+
+    from fastris.files import hdf5, matlab73, octave_hdf5
+
+    # Through a stream, since HDF5's own locks clash with network drives and other readers.
+    file = files.enter_context(h5py.File(files.enter_context(path.open("rb"))))
+    members = hdf5.members(file, budget := Budget(path), 0)
+    if is_matlab or matlab73.wrote(members):
+        return matlab73.scan(members, budget)
+    if octave_hdf5.wrote(members):
+        return octave_hdf5.scan(members, budget)
+    return hdf5.scan(file, Budget(path))
 
 
 def scan(path: Path, files: contextlib.ExitStack) -> Struct:
@@ -47,15 +78,15 @@ def scan(path: Path, files: contextlib.ExitStack) -> Struct:
         if opening.startswith(b"\x93NUMPY"):
             return numpy_formats.scan_array(path)
         if opening.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            return numpy_formats.scan_archive(path, files.enter_context(zipfile.ZipFile(path)))
+            return _scan_zip(path, files.enter_context(zipfile.ZipFile(path)))
         if opening[124 : matlab.HEADER] in (b"\x00\x01IM", b"\x01\x00MI"):
             return matlab.scan(path)
         if _HDF5 in (opening[:8], opening[512:]):
-            import h5py
-
-            from fastris.files import hdf5
-
-            # Through a stream, since HDF5's own locks clash with network drives and other readers.
-            stream = files.enter_context(path.open("rb"))
-            return hdf5.scan(path, files.enter_context(h5py.File(stream)))
-    raise FileError(f"{path} {_foreign(opening)}")
+            return _scan_hdf5(path, files, opening.startswith(b"MATLAB"))
+        if matlab4.head(opening):
+            return matlab4.scan(path)
+        if re.search(rb"^# (Created by Octave|name: .*\n# type: )", opening, re.MULTILINE):
+            return octave.scan(path)
+        if cause := _foreign(opening):
+            raise FileError(f"{path} {cause}")
+        return text.scan(path)

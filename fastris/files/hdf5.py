@@ -1,7 +1,6 @@
-"""MAT-files of version 7.3, which are HDF5 with MATLAB's axes in reverse."""
+"""HDF5 files as h5py writes them, and the guarded reading that MATLAB's and Octave's share."""
 
 import functools
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -9,115 +8,98 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastris.files.matlab import dense
-from fastris.files.tree import Budget, Cells, FileError, Leaf, Node, Other, Struct, kind_of
+from fastris.files.tree import Budget, FileError, Leaf, Node, Other, Struct, kind_of
 
-_CLASS = "MATLAB_class"
-_NUMERIC = {"", "double", "single", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64))}
+_PARTS = {("real", "imag"), ("re", "im"), ("r", "i")}
 
 
-def _class(item: Any) -> str:
-    """MATLAB writes its class as text of a fixed length.
+def text_attribute(item: Any, name: str) -> str:
+    """An attribute that is text of a fixed length.
 
     Any other kind is left unread: it lies in a heap which, if damaged, can hang the HDF5 library.
     """
-    if _CLASS not in item.attrs or item.attrs.get_id(_CLASS).dtype.kind != "S":
+    if name not in item.attrs or item.attrs.get_id(name).dtype.kind != "S":
         return ""
-    return str(np.ravel(item.attrs[_CLASS])[0].decode("latin-1"))
+    return str(np.ravel(item.attrs[name])[0].decode("latin-1"))
 
 
-def _kind(dtype: Any) -> Any:
-    return "complex" if dtype.names == ("real", "imag") else kind_of(dtype)
+def kind(dtype: Any) -> Any:
+    """The kind of leaf that holds this dtype, if any does."""
+    return "complex" if tuple(map(str.lower, dtype.names or ())) in _PARTS else kind_of(dtype)
+
+
+def holds_references(item: Any) -> bool:
+    """Whether it is an array of references to other objects."""
+    return isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is h5py.Reference
 
 
 def _is_standard(dataset: Any) -> bool:
     """h5py widens an odd float within its record, and reading it then writes out of bounds."""
     stored, dtype = dataset.id.get_type(), dataset.dtype
-    if not dtype.names:
-        return bool(stored == h5py.h5t.py_create(dtype, logical=True))
-    members = (stored.get_member_type(index) for index in range(len(dtype)))
-    return all(m == h5py.h5t.py_create(dtype[index]) for index, m in enumerate(members))
+    if not isinstance(stored, h5py.h5t.TypeCompoundID):
+        return dtype.kind == "c" or bool(stored == h5py.h5t.py_create(dtype, logical=True))
+    parts = [dtype[k] for k in range(len(dtype))] or [np.zeros(0, dtype).real.dtype] * 2
+    return all(stored.get_member_type(k) == h5py.h5t.py_create(p) for k, p in enumerate(parts))
 
 
-def _values(dataset: Any) -> NDArray[Any]:
+def values(dataset: Any) -> NDArray[Any]:
+    """The numbers, with the axes in the order of the file."""
     if dataset.external or dataset.is_virtual:
         raise FileError(f"{dataset.name} points into another file, which is never followed")
-    if not _holds_references(dataset) and not _is_standard(dataset):
+    if not holds_references(dataset) and not _is_standard(dataset):
         raise ValueError(f"the numbers of {dataset.name} are of no standard type")
     if dataset.size and not dataset.id.get_storage_size():  # HDF5 would make up zeros.
         raise ValueError(f"{dataset.name} was never written")
     array = np.asarray(dataset[()])
-    if array.dtype.names:
-        joined = np.empty(array.shape, np.result_type(array["real"], np.complex64))
-        joined.real, joined.imag = array["real"], array["imag"]
-        array = joined
-    return array.T
+    if not array.dtype.names:
+        return array
+    real, imaginary = (array[name] for name in array.dtype.names)
+    joined = np.empty(array.shape, np.result_type(real, np.complex64))
+    joined.real, joined.imag = real, imaginary
+    return joined
 
 
-def _sparse(group: Any, shape: tuple[int, int], budget: Budget) -> NDArray[Any]:
-    from scipy.sparse import csc_array
-
-    if "data" not in group:
-        return np.zeros(shape)
-    budget.arrays([group[part].shape for part in ("data", "ir", "jc")])
-    data, rows, starts = (_values(group[part]).ravel() for part in ("data", "ir", "jc"))
-    return dense(csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape))
+def column_major(dataset: Any) -> Node:
+    """An array of MATLAB or Octave, which store its axes in reverse."""
+    if not (found := kind(dataset.dtype)):
+        return Other(f"a {dataset.dtype}")
+    shape = dataset.shape[::-1] + (1,) * (2 - dataset.ndim)
+    return Leaf(shape, found, lambda: values(dataset).T.reshape(shape), True)
 
 
-def _referenced(dataset: Any, budget: Budget, depth: int) -> Cells:
-    budget.enter(depth, dataset.size)
-    targets = _values(dataset).ravel(order="F")
-    return Cells(
-        dataset.shape[::-1], [_node(dataset.file[at], budget, depth + 1) for at in targets]
-    )
+def compressed_columns(parts: list[Any], shape: tuple[int, int], budget: Budget) -> Leaf:
+    """A sparse matrix from its values, their rows and the columns' starts; or from no parts."""
+
+    def read() -> NDArray[Any]:
+        from scipy.sparse import csc_array
+
+        if not parts:
+            return np.zeros(shape)
+        budget.arrays([part.shape for part in parts])
+        data, rows, starts = (values(part).ravel() for part in parts)
+        return dense(csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape))
+
+    return Leaf(shape, kind(parts[0].dtype) if parts else "real", read, True)
 
 
-def _holds_references(item: Any) -> bool:
-    return isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is h5py.Reference
-
-
-def _members(group: Any, budget: Budget, depth: int) -> dict[str, Any]:
+def members(group: Any, budget: Budget, depth: int) -> dict[str, Any]:
     """The group's own members: no links to elsewhere, and none of MATLAB's #bookkeeping#."""
     budget.enter(depth, len(group))
     names = [name for name in group if not name.startswith("#")]
     return {n: group[n] for n in names if isinstance(group.get(n, getlink=True), h5py.HardLink)}
 
 
-def _struct(group: Any, budget: Budget, depth: int) -> Node:
-    members = _members(group, budget, depth)
-    if not members or not all(
-        _holds_references(m) and _CLASS not in m.attrs for m in members.values()
-    ):
-        return {name: _node(member, budget, depth + 1) for name, member in members.items()}
-    # A struct array keeps each field as references with no class of their own.
-    fields = [_referenced(member, budget, depth) for member in members.values()]
-    rows = zip(*(field.items for field in fields), strict=True)
-    return Cells(fields[0].shape, [dict(zip(members, row, strict=True)) for row in rows])
-
-
 def _node(item: Any, budget: Budget, depth: int) -> Node:
-    name = _class(item)
     if isinstance(item, h5py.Group):
-        if "MATLAB_sparse" in item.attrs and name in _NUMERIC:
-            shape = int(item.attrs["MATLAB_sparse"]), item["jc"].size - 1
-            kind: Any = _kind(item["data"].dtype) if "data" in item else "real"
-            return Leaf(shape, kind, functools.partial(_sparse, item, shape, budget))
-        return _struct(item, budget, depth) if name in ("", "struct") else Other(f"a {name}")
-    if not isinstance(item, h5py.Dataset) or item.shape is None or item.attrs.get("MATLAB_empty"):
-        return Other("empty")  # An empty array stores its sizes where its numbers would be.
-    if _holds_references(item):
-        return _referenced(item, budget, depth)
-    if name in _NUMERIC and (kind := _kind(item.dtype)):
-        return Leaf(item.shape[::-1], kind, functools.partial(_values, item))
-    return Other(f"a {name or item.dtype}")
+        return scan(item, budget, depth)
+    if not isinstance(item, h5py.Dataset) or item.shape is None:
+        return Other("empty")
+    if found := kind(item.dtype):
+        return Leaf(item.shape, found, functools.partial(values, item))
+    return Other("text" if h5py.check_string_dtype(item.dtype) else f"a {item.dtype}")
 
 
-def scan(path: Path, file: Any) -> Struct:
+def scan(group: Any, budget: Budget, depth: int = 0) -> Struct:
     """The variables of an open file, which must stay open while they are read."""
-    budget = Budget(path)
-    members = _members(file, budget, 0)
-    if not file.userblock_size and not any(_CLASS in m.attrs for m in members.values()):
-        raise FileError(
-            f"{path} is HDF5 but not a MAT-file, so the order of its axes is unknown; from Octave, "
-            "save with -v7, and from Python, with numpy.savez"
-        )
-    return {name: _node(member, budget, 1) for name, member in members.items()}
+    found = members(group, budget, depth)
+    return {name: _node(member, budget, depth + 1) for name, member in found.items()}

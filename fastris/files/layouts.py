@@ -1,190 +1,124 @@
-"""The ways in which stored arrays can be read as a link, judged by their shapes alone."""
+"""The ways in which one variable can be read in a role: as stated, as is usual, or at all."""
 
 import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from fastris.files.notation import Statement
+from fastris.files.readings import AXES, Matrix
+from fastris.files.tree import FileError
 from fastris.files.variables import Variable
 
-Shape = tuple[int, ...]
-
-
-class View(NamedTuple):
-    """One way to read a variable: as a batch of arrays of shape `core`."""
-
-    variable: Variable
-    batch: Shape  # Not counting the variable's cells.
-    core: Shape  # After any transpose that was asked for.
-    batch_last: bool
-    elements_last: bool = False  # Cascaded slices stored as (Nr, Nt, N).
-    squeezed: bool = False  # A batch of vectors or scalars whose singleton axes were dropped.
-
-    def padded(self, axes: int) -> Shape:
-        """The cells and the batch, with `axes` axes in all.
-
-        MATLAB drops trailing singletons, and NumPy leading ones.
-        """
-        whole = self.variable.cells + self.batch
-        spare = (1,) * (axes - len(whole))
-        return whole + spare if self.batch_last else spare + whole
-
-    def read(self, axes: int) -> NDArray[Any]:
-        """The numbers as (*batch, *core), with `axes` axes in the batch if there is one."""
-        variable, core, cells = self.variable, self.core, self.variable.cells
-        stored = core[::-1] if variable.transpose else core
-        stored = (*core[1:], core[0]) if self.elements_last else stored
-        array = variable.read()
-        if self.batch_last:
-            array = array.reshape(cells + stored + self.batch)
-            array = np.moveaxis(array, range(len(cells), len(cells + core)), range(-len(core), 0))
-        array = array.reshape((self.padded(axes) if cells or self.batch else ()) + stored)
-        array = np.moveaxis(array, -1, -3) if self.elements_last else array
-        array = array.swapaxes(-1, -2) if variable.transpose else array
-        return array.conj() if variable.transpose == "'" else array
+Words = tuple[str, ...]
+_OUTER = ("batch", "user", "subcarrier")
+#: Advice is given for arrays with up to this many axes longer than 1.
+_MOST_AXES = 5
 
 
 class Layout(NamedTuple):
-    """Views that fit together: h1 and h2, or the cascaded slices alone, and perhaps h_dir."""
+    """A way to read a variable, and what is odd about it."""
 
-    surface: tuple[View, ...]
-    direct: View | None
-    n_tx: int
-    n_rx: int
-    n_ris: int
+    matrix: Matrix
+    squeezed: bool = False  # A batch of vectors or scalars whose axes of length 1 were dropped
+    elements_last: bool = False  # Cascaded slices stored as (Nr, Nt, N)
 
-    @property
-    def views(self) -> tuple[View, ...]:
-        return (*self.surface, self.direct) if self.direct else self.surface
 
-    @property
-    def batch_axes(self) -> int:
-        return max(len(view.variable.cells + view.batch) for view in self.views)
+def _spread(variable: Variable, words: Words) -> Words | None:
+    """A word or none for each stored axis, if it is clear which axes were left out."""
+    axes = variable.axes
+    if variable.cells and len(words) != len(axes) and not "".join(words[:1]).startswith(_OUTER):
+        words = ("batch",) * len(variable.cells) + words
+    if len(words) >= len(axes):
+        spare = len(words) == len(axes) or variable.from_matlab or variable.size == 1
+        return words[: len(axes)] if spare else None
+    ones = {axis for axis, size in enumerate(axes) if size == 1}
+    last = {axis for axis in ones if ones.issuperset(range(axis, len(axes)))}
+    for dropped in (ones, variable.fixed & ones, last if len(ones) == len(last) else set()):
+        if len(kept := [a for a in range(len(axes)) if a not in dropped]) <= len(words) and (
+            len(kept) == len(words) or dropped == last
+        ):
+            named = dict(zip(kept, words, strict=False))
+            return tuple(named.get(axis, "") for axis in range(len(axes)))
+    return None
 
-    @property
-    def squeezed(self) -> int:
-        return sum(view.squeezed for view in self.views)
 
-    @property
-    def meaning(self) -> Any:
-        """Equal for two layouts that give the same channel."""
-        return tuple(
-            (
-                view.variable.name,
-                view.core,
-                view.batch,
-                view.elements_last,
-                view.batch_last and max(view.batch, default=1) > 1,
-            )
-            for view in self.views
+def _checked(matrix: Matrix) -> Matrix:
+    own = {*AXES[matrix.role], "reim", "batch", "subcarrier"}
+    own |= {"user"} if "rx" in own else set()
+    if foreign := set(matrix.unnumbered().long_words) - own:
+        raise FileError(
+            f"{matrix}: {matrix.role} has no {foreign.pop()} axis, only {', '.join(sorted(own))}"
         )
+    if "reim" in matrix.words and (matrix.size("reim") != 2 or matrix.variable.is_complex):
+        raise FileError(f"{matrix}: reim must be an axis of length 2 in a real array")
+    if "batch" in matrix.words and len(matrix.batch_axes) > matrix.words.count("batch"):
+        raise FileError(f"{matrix}: number all of its batch axes, or none")
+    kept = (word if word.rstrip("0123456789") in own else "" for word in matrix.words)
+    return matrix._replace(words=tuple(kept))
 
 
-def _split(shape: Shape, axes: int, last: bool) -> tuple[Shape, Shape]:
-    return (shape[axes:], shape[:axes]) if last else (shape[:-axes], shape[-axes:])
+def stated(role: str, variable: Variable, statement: Statement) -> list[Layout]:
+    """The layout in words. After a transpose, they may be those of the axes before or after it."""
+    ways = [statement.words or ()]
+    inner = [word for word in ways[0] if word in ("user", *AXES[role])]
+    if statement.transposed and len(inner) > 2:
+        raise FileError(f"{variable.name}: a transpose applies to two axes; use conj() and words")
+    if statement.transposed and len(inner) == 2:
+        swap = dict(zip(inner, inner[::-1], strict=True))
+        ways.append(tuple(swap.get(word, word) for word in ways[0]))
+    found = []
+    for words in ways:
+        if (spread := _spread(variable, words)) is None:
+            long = sum(size != 1 for size in variable.axes)
+            counts = " or ".join(map(str, sorted({len(variable.axes), long})))
+            raise FileError(f"{variable} needs {counts} words for its axes, got {len(words)}")
+        found.append(Layout(_checked(Matrix(role, variable, spread, statement.conjugated))))
+    return found
 
 
-def _matrix_views(variable: Variable, last: bool) -> Iterator[View]:
-    shape, found = variable.shape, []
+def _placed(core: Words, axes: int, last: bool) -> Words:
+    batch = ("batch",) * (axes - len(core))
+    return core + batch if last else batch + core
+
+
+def _matrix_words(shape: tuple[int, ...], core: Words, last: bool) -> Iterator[tuple[Words, bool]]:
     if len(shape) >= 2:
-        found.append((*_split(shape, 2, last), False))
-    if len(shape) < 2:
-        size = shape[0] if shape else 1
-        found += [((), (size, 1), False), ((), (1, size), False)]
-    if len(shape) == 2:
-        batch, (size,) = _split(shape, 1, last)
-        found += [(batch, (size, 1), True), (batch, (1, size), True)]
-    if len(shape) == 1 or (len(shape) == 2 and 1 in shape):
-        found.append(((max(shape),), (1, 1), True))
-    for batch, core, squeezed in dict.fromkeys(found):
-        # With a batch of one, dropping an axis would be a transpose in disguise.
-        if 0 not in core and not (squeezed and batch == (1,)):
-            yield View(
-                variable, batch, core[::-1] if variable.transpose else core, last, False, squeezed
-            )
+        yield _placed(core, len(shape), last), False
+    else:
+        yield from (((word,) * len(shape), False) for word in core)
+    # With a batch of one, dropping an axis would be a transpose in disguise.
+    if len(shape) == 2 and shape[-1 if last else 0] != 1:
+        yield from ((_placed((word,), 2, last), True) for word in core)
+    if len(shape) in (1, 2) and sum(size != 1 for size in shape) == 1:
+        yield tuple("" if size == 1 else "batch" for size in shape), True
 
 
-def _slice_views(variable: Variable, last: bool) -> Iterator[View]:
-    shape = variable.shape
-    if 0 in shape[-3:]:
-        return
+def usual(role: str, variable: Variable, statement: Statement, last: bool) -> list[Layout]:
+    """The layouts with the axes in `Channel`'s order, and any batch first or `last`."""
+    shape, core = variable.shape, AXES[role][:: -1 if statement.transposed else 1]
+
+    def layout(words: Words, **oddities: bool) -> Layout:
+        words = ("batch",) * len(variable.cells) + words
+        return Layout(Matrix(role, variable, words, statement.conjugated), **oddities)
+
+    if role != "cascaded":
+        return [layout(w, squeezed=squeezed) for w, squeezed in _matrix_words(shape, core, last)]
     if len(shape) < 3:
-        size, other = (*shape, 1, 1)[:2]
-        yield from (View(variable, (), core, last) for core in ((size, other, 1), (size, 1, other)))
+        return [layout(("ris", word)[: len(shape)]) for word in ("rx", "tx")]
+    moved = layout(_placed(("rx", "tx", "ris"), len(shape), True), elements_last=True)
+    return [layout(_placed(core, len(shape), last)), *([moved] if last else [])]
+
+
+def possible(role: str, variable: Variable) -> Iterator[Matrix]:
+    """Every way to give the role's words to the axes. Those left over are the batch."""
+    axes, cells = variable.axes, len(variable.cells)
+    long = [axis for axis in range(cells, len(axes)) if axes[axis] != 1]
+    if len(long) + cells > _MOST_AXES:
         return
-    batch, core = _split(shape, 3, last)
-    yield View(variable, batch, core, last)
-    if last:
-        yield View(variable, batch, (core[2], *core[:2]), last, elements_last=True)
-
-
-def _batches(layout: Layout) -> list[Shape]:
-    """Each view's batch, cells included, lined up for broadcasting."""
-    return [view.padded(layout.batch_axes) for view in layout.views]
-
-
-def _broadcasts(layout: Layout) -> bool:
-    try:
-        np.broadcast_shapes(*_batches(layout))
-    except ValueError:
-        return False
-    return True
-
-
-def _is_vouched_for(layout: Layout) -> bool:
-    """Whether each squeezed batch is also that of a variable which kept its axes."""
-    pairs = list(zip(_batches(layout), layout.views, strict=True))
-    kept = [batch for batch, view in pairs if not view.squeezed]
-    return all(batch in kept for batch, view in pairs if view.squeezed)
-
-
-def _candidates(
-    surface: tuple[Variable, ...], direct: Variable | None, last: bool
-) -> Iterator[Layout]:
-    viewer = _matrix_views if len(surface) == 2 else _slice_views
-    directs = list(_matrix_views(direct, last)) if direct else [None]
-    for views in itertools.product(*(viewer(variable, last) for variable in surface)):
-        if len(views) == 2:
-            (n_ris, n_tx), (n_rx, n_columns) = views[0].core, views[1].core
-        else:
-            n_ris, n_rx, n_tx = views[0].core
-            n_columns = n_ris
-        for view in directs:
-            if n_columns == n_ris and (view is None or view.core == (n_rx, n_tx)):
-                yield Layout(views, view, n_tx, n_rx, n_ris)
-
-
-def _oddness(layout: Layout, batch_axis: int | None) -> tuple[int, ...]:
-    """Orders the layouts of the same variables. Only those tied for the lowest are kept.
-
-    From most to least odd: a squeezed batch that nothing vouches for; a vector that does not run
-    along the elements; a matrix left whole though the user named a batch axis; slices moved so that
-    they have fewer elements than antennas; and 2-D slices that a dropped last axis cannot explain.
-    """
-    slices, unconfirmed = len(layout.surface) == 1, layout.direct is None
-    few_elements = layout.n_ris <= max(layout.n_tx, layout.n_rx)
-    first = layout.surface[0]
-    return (
-        not _is_vouched_for(layout),
-        layout.n_ris == 1 and any(v.squeezed or len(v.variable.shape) == 1 for v in layout.surface),
-        0 if batch_axis is None else -layout.squeezed,
-        slices and few_elements and (batch_axis is not None or first.elements_last),
-        slices and unconfirmed and len(first.variable.shape) < 3 and layout.n_tx > 1,
-    )
-
-
-def layouts(
-    surface: tuple[Variable, ...], direct: Variable | None, batch_axis: int | None
-) -> list[Layout]:
-    """Each different channel that these variables could hold. None transposes a matrix unasked."""
-    found = [
-        layout
-        for last in ((False, True) if batch_axis is None else (batch_axis == -1,))
-        for layout in _candidates(surface, direct, last)
-        if _broadcasts(layout) and (batch_axis is not None or _is_vouched_for(layout))
-    ]
-    least = min((_oddness(layout, batch_axis) for layout in found), default=None)
-    kept = [layout for layout in found if _oddness(layout, batch_axis) == least]
-    return list({layout.meaning: layout for layout in reversed(kept)}.values())[::-1]
+    parts = [] if variable.is_complex else [a for a in {*long[:1], *long[-1:]} if axes[a] == 2]
+    words = (*AXES[role], "reim")
+    for places in itertools.product(*[[*long, None]] * len(AXES[role]), [None, *parts]):
+        named = {axis: word for axis, word in zip(places, words, strict=True) if axis is not None}
+        if len(named) == len(places) - places.count(None):
+            spread = (named.get(a, "" if size == 1 else "batch") for a, size in enumerate(axes))
+            yield Matrix(role, variable, tuple(spread))

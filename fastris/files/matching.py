@@ -1,207 +1,173 @@
-"""Choosing which variables are the channel. Where there is doubt, the answer is a refusal."""
+"""Choosing the one reading that a file allows. Where there is doubt, the answer is a refusal."""
 
-import dataclasses
 import itertools
+import re
 from typing import NamedTuple
 
 from fastris.arguments import shapes
-from fastris.files.layouts import Layout, layouts
+from fastris.files import advice
+from fastris.files.fitting import plain_readings
+from fastris.files.names import meaning
+from fastris.files.readings import MisfitError, Reading, fit
+from fastris.files.request import Request, is_zero, may_be_distance
 from fastris.files.tree import FileError
 from fastris.files.variables import Variable
 
-#: Usual names, without case or separators.
-NAMES = {
-    "h_dir": {"hdir", "hdirt", "hdirect", "hd", "direct", "hsd", "hbu", "h0", "d"},
-    "h1": {"h1", "h1t", "forward", "incident", "hsr", "hbr", "hbi", "hti", "ht", "htx"},
-    "h2": {"h2", "h2t", "backward", "reflected", "hrd", "hru", "hiu", "hr", "hrx"},
-    "cascaded": {"cascaded", "cascade", "hcascaded", "hcascade", "hcas"},
-}
-#: Authors use these for either hop.
-EITHER = {"g", "h"}
-#: These are as often a distance or a height as a direct link.
-_DOUBTFUL = {"d", "h0"}
+Chosen = dict[str, Variable]
 _MOST_LISTED, _MOST_PAIRS = 25, 2500
 
 
-class Request(NamedTuple):
-    """What the user said. A role that is absent from `named` is to be found."""
+class Verdict(NamedTuple):
+    """The readings that fit as they are. There is one, unless there is a problem."""
 
-    named: dict[str, Variable | None]  # None: there is no direct link.
-    batch_axis: int | None
-
-
-def _flag(role: str, value: object) -> str:
-    text = f'"{value}"' if set(str(value)) & set("'{( ") else value
-    return f"--{role.replace('_', '-')} {text}"
+    readings: list[Reading]
+    problem: str = ""
+    caution: str = ""
 
 
-def _roles(surface: tuple[Variable, ...]) -> tuple[str, ...]:
-    return ("h1", "h2") if len(surface) == 2 else ("cascaded",)
-
-
-def _flags(surface: tuple[Variable, ...], direct: Variable | None) -> str:
-    pairs = zip(("h_dir", *_roles(surface)), (direct, *surface), strict=True)
-    return " ".join(_flag(role, v.name + v.transpose if v else "none") for role, v in pairs)
-
-
-def _hops(variables: list[Variable], request: Request, role: str) -> list[Variable]:
-    if given := request.named.get(role):
-        return [given]
-    taken = {variable.name for variable in request.named.values() if variable}
+def _hops(request: Request, role: str, exact: bool) -> list[Variable]:
+    if role in request.named:
+        return [request.named[role][0]]
     found = [
         variable
-        for variable in variables
-        if variable.name not in taken
-        and (variable.key in NAMES[role] or (variable.key in EITHER and variable.size != 1))
+        for variable in request.unnamed()
+        if ((name := meaning(variable.name)).is_exact or not exact)
+        and (name.role == role or (name.role == "either" and variable.size != 1))
     ]
     # Beside matrices, scalars under such names are path losses and the like.
     found = [variable for variable in found if variable.size != 1] or found
     # Beside an H1, a G is a rival if it has the same shape. It is never a fallback for a misfit.
-    clear = {variable.shape for variable in found if variable.key in NAMES[role] and variable.size}
-    return [v for v in found if v.key in NAMES[role] or not clear or v.shape in clear]
+    clear = {v.shape for v in found if meaning(v.name).role == role and v.size}
+    return [v for v in found if meaning(v.name).role == role or not clear or v.shape in clear]
 
 
-def _surfaces(variables: list[Variable], request: Request) -> list[tuple[Variable, ...]]:
+def _surfaces(request: Request, exact: bool) -> list[Chosen]:
     """The variables that, by name, could be h1 and h2, or the cascaded slices."""
-    if given := request.named.get("cascaded"):
-        return [(given,)]
-    firsts, seconds = _hops(variables, request, "h1"), _hops(variables, request, "h2")
+    if "cascaded" in request.named:
+        return [{"cascaded": request.named["cascaded"][0]}]
+    firsts, seconds = _hops(request, "h1", exact), _hops(request, "h2", exact)
     if len(firsts) * len(seconds) > _MOST_PAIRS:
         raise FileError("too many variables are named like channels; choose with --h1 and --h2")
-    pairs = [(a, b) for a, b in itertools.product(firsts, seconds) if a is not b]
-    surfaces: list[tuple[Variable, ...]] = [
-        pair for pair in pairs if pair[0].scope == pair[1].scope
+    given = request.named.keys() & {"h1", "h2"}
+    pairs = [
+        (a, b)
+        for a, b in itertools.product(firsts, seconds)
+        if a is not b
+        and (len(given) == 2 or exact or meaning(a.name).suffix == meaning(b.name).suffix)
     ]
-    surfaces = surfaces or list(pairs)
-    if not request.named.keys() & {"h1", "h2"}:
-        surfaces += [(v,) for v in variables if v.key in NAMES["cascaded"] and v.size != 1]
-    return surfaces
-
-
-def _is_zero(variable: Variable) -> bool:
-    """Whether it is MATLAB's shorthand for no link: [] or 0."""
-    if variable.fault:
-        return variable.fault == "empty"
-    return variable.size <= 1 and not (variable.size and variable.read().any())
-
-
-def _directs(variables: list[Variable], surface: tuple[Variable, ...]) -> list[Variable]:
-    """The variables that, by name, could be the direct link: the likeliest group of them."""
-    scopes = {variable.scope for variable in surface}
-    found = [
-        variable
-        for variable in variables
-        if variable.key in NAMES["h_dir"]
-        and all(variable.name != hop.name for hop in surface)
-        and (variable.scope in scopes or variable.size > 1)
-        and not (variable.fault and variable.key in _DOUBTFUL)
+    surfaces = [
+        {"h1": a, "h2": b} for a, b in [p for p in pairs if p[0].scope == p[1].scope] or pairs
     ]
-
-    def rank(variable: Variable) -> tuple[bool, bool]:
-        return variable.key in _DOUBTFUL and not variable.is_complex, variable.scope not in scopes
-
-    return [variable for variable in found if rank(variable) == min(map(rank, found))]
+    slices = [v for v in request.variables if meaning(v.name).role == "cascaded" and v.size != 1]
+    slices = [] if given else [v for v in slices if meaning(v.name).is_exact or not exact]
+    return surfaces + [{"cascaded": variable} for variable in slices]
 
 
-class _Search:
-    """The layouts that fit, and the reasons why others do not."""
-
-    def __init__(self, variables: list[Variable], request: Request) -> None:
-        self.variables, self.request = variables, request
-        self.fitting: list[Layout] = []
-        self.reasons: list[str] = []
-        self.doubts: list[str] = []  # About the direct link of a surface that fits.
-
-    def fit(self, surface: tuple[Variable, ...], direct: Variable | None) -> list[Layout]:
-        return layouts(surface, direct, self.request.batch_axis)
-
-    def consider(self, surface: tuple[Variable, ...]) -> None:
-        named = self.request.named
-        if "h_dir" in named:
-            directs = [given] if (given := named["h_dir"]) else []
-        else:
-            directs = _directs(self.variables, surface)
-        real = [direct for direct in directs if not _is_zero(direct)]
-        found = [layout for direct in real for layout in self.fit(surface, direct)]
-        if "h_dir" not in named and real and real[0].key in _DOUBTFUL and not real[0].is_complex:
-            # A real D that does not fit is a distance. One that fits may be either.
-            real = [
-                direct
-                for direct in real
-                if self.fit(surface, direct) or self.fit(surface, _turned(direct))
-            ]
-            doubted = found and found[0].direct and found[0].direct.variable
-            if doubted and doubted.size == 1:
-                self.doubts.append(_maybe_direct(doubted))
-                return
-        if not real:
-            found = self.fit(surface, None)
-            if found and "h_dir" not in named and (stray := self.stray_direct(surface)):
-                self.doubts.append(_maybe_direct(stray))
-                return
-        self.fitting += found
-        if not found:
-            self.reasons.append(self.misfit(surface, real[0] if real else None))
-
-    def stray_direct(self, surface: tuple[Variable, ...]) -> Variable | None:
-        """A variable under an unknown name that has just the shape of the direct link."""
-        if any(v.key in NAMES["h_dir"] - _DOUBTFUL for v in _directs(self.variables, surface)):
-            return None  # The file itself says that the link is zero.
-        used = {variable.name for variable in surface}
-        all_real = not any(variable.is_complex for variable in surface)
-        for variable in self.variables:
-            nearby = variable.scope == surface[0].scope and variable.name not in used
-            alike = variable.is_complex or (all_real and variable.size > 1)
-            if nearby and alike and self.fit(surface, variable):
-                return variable
-        return None
-
-    def misfit(self, surface: tuple[Variable, ...], direct: Variable | None) -> str:
-        chosen = (direct, *surface) if direct else surface
-        reason = f"{', '.join(map(str, chosen))} do not fit together"
-        if len(surface) == 1:
-            return f"{reason}: h_dir must be (Nr, Nt) and cascaded (N, Nr, Nt)"
-        reason += f": {shapes.RULE}"
-        if self.fit(surface[::-1], direct):
-            reason += f". h1 and h2 look swapped; if so, pass {_flags(surface[::-1], direct)}"
-        for turns in list(itertools.product((False, True), repeat=len(chosen)))[1:]:
-            tried = [_turned(v) if turn else v for v, turn in zip(chosen, turns, strict=True)]
-            hops, link = tuple(tried[-2:]), tried[0] if direct else None
-            if self.fit(hops, link):
-                names = " and ".join(v.name for v, turn in zip(chosen, turns, strict=True) if turn)
-                return (
-                    f"{reason}. They would with {names} transposed: pass {_flags(hops, link)} if "
-                    "the conjugate transpose is stored, and .' in place of ' for the plain one"
-                )
-        return reason + ", with any batch axis first or last in all of them"
-
-
-def _turned(variable: Variable) -> Variable:
-    return dataclasses.replace(variable, transpose="" if variable.transpose else "'")
-
-
-def _maybe_direct(variable: Variable) -> str:
-    return (
-        f"{variable} may or may not be the direct link; pass {_flag('h_dir', variable.name)} "
-        f"or {_flag('h_dir', 'none')}"
+def _misfit(request: Request, chosen: Chosen) -> str:
+    problem = f"{', '.join(map(str, chosen.values()))} do not fit together"
+    if all(map(request.is_worded, chosen)):
+        try:
+            fit(tuple(request.layouts(role, v, False)[0].matrix for role, v in chosen.items()))
+        except MisfitError as error:
+            return f"{problem}: {error}"
+        return f"--batch-axis {request.batch_axis} contradicts the words of the axes; leave it out"
+    rule = (
+        "h_dir must be (Nr, Nt) and cascaded (N, Nr, Nt)" if "cascaded" in chosen else shapes.RULE
     )
+    return f"{problem} as they are: {rule}, with any batch axis first or last in all of them"
 
 
-def _choices(fitting: list[Layout]) -> str:
-    def names(layout: Layout) -> str:
-        surface = tuple(view.variable for view in layout.surface)
-        return _flags(surface, layout.direct.variable if layout.direct else None)
+def _with_direct_link(request: Request, surface: Chosen) -> Verdict:
+    """The readings of a surface with the direct link that the names point to."""
+    named = request.directs(tuple(surface.values()))
+    directs = [variable for variable in named if not is_zero(variable)]
+    found = [r for v in directs for r in plain_readings(request, surface | {"h_dir": v})]
+    if directs and "h_dir" not in request.named and may_be_distance(directs[0]):
+        # A real D that does not fit is a distance. One that fits may be either.
+        if found and found[0].matrices[-1].variable.size > 1:
+            return Verdict(found)
+    elif directs:
+        return Verdict(found, "" if found else _misfit(request, surface | {"h_dir": directs[0]}))
+    if not (found := plain_readings(request, surface)):
+        return Verdict([], _misfit(request, surface))
+    said_zero = "h_dir" in request.named or any(not may_be_distance(v) for v in named)
+    strays = [] if said_zero else advice.with_direct_links(request, found[0])
+    if unused := [r.matrices[-1].variable for r in strays if not is_zero(r.matrices[-1].variable)]:
+        return Verdict(found, f"{unused[0]} may or may not be the direct link")
+    return Verdict(found)
 
-    lines = []
-    for layout in fitting[:8]:
-        flags = names(layout)
-        rivals = [other for other in fitting if other is not layout and names(other) == flags]
-        if any(other.squeezed > layout.squeezed for other in rivals):
-            flags = "saving each shared matrix with a batch axis of length 1"
-        elif rivals:
-            flags += " " + _flag("batch_axis", -layout.surface[0].batch_last)
-        lines.append(f"  {flags}    (Nt={layout.n_tx}, Nr={layout.n_rx}, N={layout.n_ris})")
-    return "more than one reading fits; settle it with one of:\n" + "\n".join(lines)
+
+def _unaccounted(request: Request, reading: Reading) -> str:
+    """Why a reading that fits, but was not stated in full, is unlikely to be what was meant."""
+    matrices, variables = reading.matrices, [matrix.variable for matrix in reading.matrices]
+    if all(request.is_worded(matrix.role) for matrix in matrices):
+        return ""
+    used = {variable.name for variable in variables}
+    spare = [v for v in request.variables if v.is_complex and v.size > 1 and v.name not in used]
+    guessed = any(matrix.role not in request.named for matrix in reading.surface)
+    if reading.sizes["ris"] == 1 and ((spare and guessed) or len(reading.batch) > 1):
+        return f"read as they are, {', '.join(map(str, variables))} make a surface of one element"
+    if request.batch_axis is not None:
+        whole = not reading.batch and reading.sizes["rx"] > 1 and not variables[0].from_matlab
+        return f"no batch fits at --batch-axis {request.batch_axis}" if whole else ""
+    if not any(v.is_complex for v in variables) and list(reading.batch.values()) == [2]:
+        pairs = all(matrix.batch_axes and not matrix.variable.cells for matrix in matrices)
+        return "an axis of length 2 may be two links, or real and imaginary parts" if pairs else ""
+    if reading.direct and "h_dir" not in request.named and request.is_worded("h2"):
+        return _unsure_direct_link(reading)
+    return "" if reading.direct else _vectors_as_rows(request, reading)
+
+
+def _vectors_as_rows(request: Request, reading: Reading) -> str:
+    """In NumPy code, a small h beside a capital G is a batch of vectors."""
+    first, second = (m.variable for m in (reading.surface[0], reading.surface[-1]))
+    own = [variable.name.rpartition(".")[2] for variable in (first, second)]
+    vector = re.fullmatch("h[a-z_]*", own[1]) and own[0][:1].isupper() and len(second.axes) == 2
+    if vector and reading.sizes["rx"] > 1 and not second.from_matlab and "h2" not in request.named:
+        return f"the rows of {second} may be antennas or realizations"
+    return ""
+
+
+def _unsure_direct_link(reading: Reading) -> str:
+    """Whether the direct link may share a conjugate or a transpose that was stated for h2."""
+    direct, second = reading.matrices[-1], reading.surface[-1]
+    square = reading.sizes["tx"] == reading.sizes["rx"]
+    flat = square or len(direct.variable.shape) < 2 + len(direct.batch_axes)
+    if flat and (second.conjugated or (square and advice.is_turned(second))):
+        return (
+            f'h2 is "{second.unnumbered()}", and shapes cannot tell if {direct.variable} is like it'
+        )
+    return ""
+
+
+def _caution(request: Request, reading: Reading) -> str:
+    """The same doubts where an earlier release read the file, and so this one must."""
+    n_tx, n_rx, n_ris = reading.sizes.values()
+    if all(request.is_worded(matrix.role) for matrix in reading.matrices):
+        return ""
+    if not reading.direct:
+        swapped = n_tx == n_rx > 2 * n_ris and len(reading.surface) == 2
+        return "there are far more antennas than elements" if swapped else ""
+    if request.batch_axis is None and (doubt := _vectors_as_rows(request, reading)):
+        return doubt
+    return "" if "h_dir" in request.named else _unsure_direct_link(reading)
+
+
+def judge(request: Request) -> Verdict:
+    """What fits, by the exact names if any do, and otherwise by those with suffixes."""
+    surfaces = _surfaces(request, exact=True) or _surfaces(request, exact=False)
+    verdicts = [_with_direct_link(request, surface) for surface in surfaces]
+    found = [reading for verdict in verdicts if not verdict.problem for reading in verdict.readings]
+    if doubts := [verdict.problem for verdict in verdicts if verdict.problem and verdict.readings]:
+        return Verdict([], doubts[0])
+    if not found:
+        unknown = "found no h1 and h2 under their usual names"
+        return Verdict([], verdicts[0].problem if verdicts else unknown)
+    if len(found) > 1:
+        return Verdict([r for r in found if r.sizes["ris"] > 1], "more than one reading fits")
+    if problem := _unaccounted(request, found[0]):
+        return Verdict([], problem)
+    return Verdict(found, "", _caution(request, found[0]))
 
 
 def listing(variables: list[Variable]) -> str:
@@ -210,26 +176,16 @@ def listing(variables: list[Variable]) -> str:
     more = f", and {len(ranked) - _MOST_LISTED} more" if len(ranked) > _MOST_LISTED else ""
     return (
         f"Variables: {', '.join(map(str, ranked[:_MOST_LISTED])) or 'none'}{more}\n"
-        'In Python, the flags are arguments of load: --h1 G is h1="G".'
+        "In Python, the flags are the arguments of load: h_dir=, h1=, h2= and cascaded=."
     )
 
 
-def choose(source: str, variables: list[Variable], request: Request) -> Layout:
-    """The one layout that the variables allow, or an error that says how to settle the matter."""
-    search = _Search(variables, request)
-    for surface in _surfaces(variables, request):
-        search.consider(surface)
-    if len(search.fitting) == 1 and not search.doubts:
-        return search.fitting[0]
-    if search.doubts:
-        problem = search.doubts[0]
-    elif search.fitting:
-        problem = _choices(search.fitting)
-    elif search.reasons:
-        problem = max(search.reasons, key=lambda reason: reason.count("pass --"))
-    else:
-        problem = (
-            "found no h1 and h2 under their usual names; name them with --h1 NAME (transmitter to "
-            "surface), --h2 NAME (surface to receiver) and --h-dir NAME, or with --cascaded NAME"
-        )
-    raise FileError(f"{source}: {problem}\n{listing(variables)}")
+def choose(source: str, request: Request) -> Verdict:
+    """The one reading that the variables allow, or an error that offers the likely ones."""
+    verdict = judge(request)
+    if not verdict.problem:
+        return verdict
+    offered = advice.offer(advice.likely_readings(request, verdict.readings))
+    if request.batch_axis is not None:
+        offered += "\nWith words for the axes, leave out --batch-axis."
+    raise FileError(f"{source}: {verdict.problem}.\n{offered}\n{listing(request.variables)}")

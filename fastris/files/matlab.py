@@ -179,7 +179,7 @@ class _File:
 def _leaf(head: _Head, read: Any) -> Leaf:
     if head.type == _CHAR or head.flags & _LOGICAL:
         return Leaf(head.shape, "text" if head.type == _CHAR else "logical", read)
-    return Leaf(head.shape, "complex" if head.flags & _COMPLEX else "real", read)
+    return Leaf(head.shape, "complex" if head.flags & _COMPLEX else "real", read, True)
 
 
 def _other(head: _Head) -> Other:

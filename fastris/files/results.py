@@ -30,7 +30,7 @@ _LARGEST_MAT_VARIABLE = 2**31 - 2**10
 def check_target(path: Path, largest_array: int = 0) -> None:
     """Fail now if a result with an array of that many bytes cannot be saved as `path`."""
     if path.suffix.lower() not in (".npz", ".mat"):
-        raise ValueError(f"a solution is saved as .npz or .mat, got {path}")
+        raise ValueError(f"a solution is saved as .npz or .mat (--out also takes .csv), got {path}")
     if path.suffix.lower() == ".mat" and largest_array > _LARGEST_MAT_VARIABLE:
         raise ValueError(f"{path} cannot hold an array of over 2 GiB; save as .npz")
     atomic.check_writable(path)

@@ -24,6 +24,7 @@ class Leaf:
     shape: tuple[int, ...]
     kind: Literal["complex", "real", "logical", "text"]
     read: Callable[[], NDArray[Any]]
+    from_matlab: bool = False  # Then any last axes of length 1 were dropped.
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,31 @@ def kind_of(dtype: Any) -> Literal["complex", "real", "logical", "text"] | None:
     if dtype.kind in "iuf":
         return "real"
     return "logical" if dtype.kind == "b" else "text" if dtype.kind == "U" else None
+
+
+def scattered(entries: NDArray[Any], shape: tuple[int, int]) -> Leaf:
+    """A sparse matrix, from rows of: a row and a column from 1, a real and any imaginary part."""
+    places = entries[:, :2].real.astype(np.int64) - 1
+    if min(shape) < 0 or entries.shape[1] not in (3, 4) or ((places < 0) | (places >= shape)).any():
+        raise ValueError("a sparse matrix has an entry outside it")
+
+    def read() -> NDArray[Any]:
+        values = entries[:, 2] + 1j * entries[:, 3] if entries.shape[1] == 4 else entries[:, 2]
+        full = np.zeros(shape, values.dtype)
+        full[tuple(places.T)] = values
+        return full
+
+    return Leaf(shape, "complex" if entries.shape[1] == 4 else "real", read, True)
+
+
+def struct_array(fields: Struct) -> Node:
+    """The struct array whose fields are each a cell array, as Octave and HDF5 store it."""
+    columns = [field for field in fields.values() if isinstance(field, Cells)]
+    if len(columns) < len(fields):
+        raise ValueError("a field of a struct array is no cell array")
+    rows = zip(*(column.items for column in columns), strict=True)
+    items: list[Node] = [dict(zip(fields, row, strict=True)) for row in rows]
+    return items[0] if len(items) == 1 else Cells(columns[0].shape if columns else (0, 0), items)
 
 
 class Budget:
@@ -95,7 +121,7 @@ def reading(path: Path | str) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):  # `Channel` names what is not finite.
             yield
-    except (FileError, limits.TooLargeError, PermissionError):
+    except (FileError, limits.TooLargeError, PermissionError, FileNotFoundError):
         raise
     except Exception as error:
         cause = str(error) or type(error).__name__

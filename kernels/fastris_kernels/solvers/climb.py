@@ -127,9 +127,11 @@ def climb(work: Work, goal: Goal, first: int, floor: float) -> Top:
     Iterations count on from `first`, and the trace stays above the rate `floor`.
     """
     nats, count = stand(work)
-    iterations, pairs, scale, unit, stepped = first, 0, 1.0, nats, False
+    iterations, pairs, scale, unit, stepped, gap = first, 0, 1.0, nats, False, math.inf
     while True:
         record(goal.trace, iterations, max(nats, floor))
+        if goal.rough and iterations >= goal.limit:  # Only an exact climb reports its gap.
+            break
         slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
         count += derivative(work.objective, work.z, work.weights)
         count += pull_back(work.surface, work.weights)

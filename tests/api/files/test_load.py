@@ -1,5 +1,3 @@
-import re
-import shlex
 import struct
 
 import h5py
@@ -35,15 +33,6 @@ def matrices(channel):
 
 def named(channel, names=NAMES[0]):
     return dict(zip(names, matrices(channel), strict=True))
-
-
-@pytest.fixture
-def load(tmp_path):
-    def save_and_load(variables, writer=writers.mat7, **options):
-        writer(tmp_path / "channels.mat", variables)
-        return fastris.load(tmp_path / "channels.mat", **options)
-
-    return save_and_load
 
 
 @given(
@@ -99,14 +88,24 @@ def test_dropped_singleton_axes(load, shape, count):
 def test_a_squeezed_batch_that_could_be_antennas_is_refused(load):
     users = rayleigh(4, 1, 6, 5).channel
     variables = {"hd": users.h_dir[:, 0], "G": users.h1, "hr": users.h2[:, 0]}
-    with pytest.raises(ValueError, match=r"(?s)Nr=5.*--batch-axis 0 +\(Nt=4, Nr=1"):
+    with pytest.raises(ValueError, match=r"(?s)Nr=5.*hr: batch ris.*Nr=1"):
         load(variables)
     assert_same_channel(load({name: np.moveaxis(a, 0, -1) for name, a in variables.items()}), users)
 
 
-@pytest.mark.parametrize("axis", [0, -1])
-def test_a_batch_axis_does_not_split_a_single_link(load, axis):
-    assert_same_channel(load(named(LINK), batch_axis=axis), LINK)
+def test_a_batch_axis_is_obeyed_or_refused(load):
+    users = Channel(LINK.h_dir[:, None], LINK.h1, LINK.h2[:, None])
+    assert_same_channel(load(named(LINK), batch_axis=0), users)
+    assert_same_channel(load(named(LINK), batch_axis=-1), LINK)  # MATLAB dropped a batch of one.
+    with pytest.raises(ValueError, match="no batch fits"):
+        load(named(LINK), writers.npz, batch_axis=-1)
+    with pytest.raises(ValueError, match="contradicts"):
+        load(
+            named(BATCH), h_dir="none", h1="h1: batch ris tx", h2="h2: batch rx ris", batch_axis=-1
+        )
+    columns = {"Ht": LINK.h1, "Hr": BATCH.h1[1]}
+    meant = Channel(None, LINK.h1.T[..., None], BATCH.h1[1].T[:, None].conj())
+    assert_same_channel(load(columns, h2="Hr'", batch_axis=-1), meant)
 
 
 def test_struct_arrays_and_grids_of_cells_are_batches(load):
@@ -196,60 +195,6 @@ def test_cascaded_slices(load, rng, axes, writer):
     assert_same_channel(
         load({"cascaded": channel.cascaded[0]}, writer), channel[0].without_direct_link(), 0
     )
-
-
-SQUARE, CUBE = support.link(3, 3, 8), rayleigh(3, 3, 3, 3).channel
-MISO, SISO = support.link(4, 1, 6), support.link(1, 1, 6)
-
-
-@pytest.mark.parametrize(
-    ("variables", "meant", "flags"),
-    [
-        (
-            {"G": SQUARE.h1, "H": SQUARE.h2},
-            SQUARE.without_direct_link(),
-            "--h-dir none --h1 G --h2 H",
-        ),
-        (named(CUBE), CUBE, "--h-dir h_dir --h1 h1 --h2 h2 --batch-axis 0"),
-        (
-            {"true": named(LINK), "est": named(BATCH[1])},
-            LINK,
-            "--h-dir true.h_dir --h1 true.h1 --h2 true.h2",
-        ),
-        (named(LINK) | {"Hd": BATCH.h_dir[1]}, LINK, "--h-dir h_dir --h1 h1 --h2 h2"),
-        (named(LINK, ("Hsomething", "H1", "H2")), LINK, "--h-dir Hsomething"),
-        (named(LINK, ("H", "H1", "H2")), LINK, "--h-dir H"),
-        (
-            {"H": LINK.h_dir, "H1": LINK.h1, "H2": LINK.h2.conj().T},
-            LINK.without_direct_link(),
-            '--h-dir none --h1 H1 --h2 "H2\'"',
-        ),
-        ({"G": BATCH.h1[1]} | named(LINK), LINK, "--h-dir h_dir --h1 h1 --h2 h2"),
-        ({"h1": SISO.h1, "h2": SISO.h2, "d": 50.0}, SISO.without_direct_link(), "--h-dir none"),
-        (named(LINK, ("hd", "h2", "h1")), LINK, "--h-dir hd --h1 h2 --h2 h1"),
-        (
-            named(LINK) | {"h2": LINK.h2.conj().T} | CLUTTER,
-            LINK,
-            '--h-dir h_dir --h1 h1 --h2 "h2\'"',
-        ),
-        (named(LINK) | {"h_dir": LINK.h_dir.conj().T}, LINK, '--h-dir "h_dir\'" --h1 h1 --h2 h2'),
-        (
-            {"hd": MISO.h_dir.conj().T, "G": MISO.h1, "hr": MISO.h2.conj().T},
-            MISO,
-            '--h-dir "hd\'" --h1 G --h2 "hr\'"',
-        ),
-    ],
-)
-def test_doubt_is_refused_with_flags_that_settle_it(load, variables, meant, flags):
-    with pytest.raises(ValueError, match=f"(?s){re.escape(flags)}.*Variables: "):
-        load(variables)
-    words = shlex.split(flags)
-    options = {
-        flag[2:].replace("-", "_"): value
-        for flag, value in zip(words[::2], words[1::2], strict=True)
-    }
-    options |= {"batch_axis": 0} if "batch_axis" in options else {}
-    assert_same_channel(load(variables, **options), meant)
 
 
 @pytest.mark.parametrize(

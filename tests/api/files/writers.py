@@ -24,6 +24,22 @@ def npz(path, variables):
         np.savez_compressed(stream, **variables)
 
 
+def mat4(path, variables):
+    io.savemat(path, variables, appendmat=False, format="4")
+
+
+def hdf5(path, variables):
+    def put(group, members):
+        for name, value in members.items():
+            if isinstance(value, dict):
+                put(group.create_group(name), value)
+            else:
+                group[name] = value
+
+    with h5py.File(path, "w") as file:
+        put(file, variables)
+
+
 def _compound(array):
     if not np.iscomplexobj(array):
         return array
