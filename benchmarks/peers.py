@@ -50,6 +50,13 @@ def _modes(y: Array, power: float) -> tuple[Array, Array, Array]:
     return gains[-len(powers) :], np.array(powers), vectors[:, -len(powers) :]
 
 
+def capacity_and_weights(z: Array, power: float) -> tuple[float, Array]:
+    """Minus the water-filled rate, and its gradient in Z."""
+    gains, powers, u = _modes(z, power)
+    snr = gains * powers
+    return -BITS * np.log1p(snr).sum(), (u * (-2 * BITS * powers / (1 + snr))) @ (u.conj().T @ z)
+
+
 class WaterFilled:
     """Minus the water-filled rate as a function of theta alone, with its analytic gradient."""
 
@@ -60,11 +67,8 @@ class WaterFilled:
         self.size = len(link.h1)
 
     def at_theta(self, theta: Array) -> tuple[float, Array]:
-        z = self.link.effective(theta)
-        gains, powers, u = _modes(z, self.link.power)
-        snr = gains * powers
-        weights = (u * (-2 * BITS * powers / (1 + snr))) @ (u.conj().T @ z)
-        return -BITS * np.log1p(snr).sum(), ((weights @ self.h1_h) * self.h2_conj).sum(0)
+        cost, weights = capacity_and_weights(self.link.effective(theta), self.link.power)
+        return cost, ((weights @ self.h1_h) * self.h2_conj).sum(0)
 
     def at_angles(self, angles: Array) -> tuple[float, Array]:
         theta = np.exp(1j * angles)

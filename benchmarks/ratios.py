@@ -16,15 +16,22 @@ from benchmarks.timing import duration, markdown, prepare, race
 Call = Callable[[Case], Callable[[], float]]
 
 
-def duel(label: str, count: int, ours: Call, peer: Callable[..., float]) -> list[str]:
-    """One call per channel on each side. Sides take turns; a channel counts at its best of five."""
-    links = drawn(fastris.Scenario(), count).links()
-    calls = [ours(link) for link in links]
-    calls += [functools.partial(peer, peers.Link.of(*link)) for link in links]
-    rates = np.reshape([call() for call in calls], (2, count)).sum(axis=1)
-    seconds = np.reshape(race(*calls), (2, count)).sum(axis=1)
-    means = " / ".join(f"{rate:.4f}" for rate in rates / count)
-    return [label, *map(duration, seconds / count), f"{seconds[1] / seconds[0]:.0f}x", means]
+def duel(label: str, case: Case, ours: Call, peer: Call, rounds: int = 5) -> list[str]:
+    """One call per channel on each side. Sides take turns, and a channel counts at its best."""
+    links, rates = case.links(), {}
+    calls = [side(link) for side in (ours, peer) for link in links]
+    calls[0]()  # Compiles.
+    noting = [lambda call=call: rates.update({call: call()}) for call in calls]
+    seconds = np.reshape(race(*noting, rounds=rounds), (2, -1)).mean(axis=1)
+    means = " / ".join(f"{rate:.4f}" for rate in np.reshape(list(rates.values()), (2, -1)).mean(1))
+    return [label, *map(duration, seconds), f"{seconds[1] / seconds[0]:,.0f}x", means]
+
+
+def _on_the_papers_link(
+    label: str, count: int, ours: Call, peer: Callable[..., float]
+) -> list[str]:
+    case = drawn(fastris.Scenario(), count)
+    return duel(label, case, ours, lambda link: functools.partial(peer, peers.Link.of(*link)))
 
 
 def solvers() -> str:
@@ -44,13 +51,19 @@ def solvers() -> str:
 
     from_our_start = functools.partial(peers.scipy_lbfgs, ours=True)
     rows = [
-        duel("Default solver / SciPy's L-BFGS-B", 200, rate(), peers.scipy_lbfgs),
-        duel("The same, with SciPy from our start", 200, rate(), from_our_start),
-        duel("The same, building the `Channel` too", 200, from_arrays, peers.scipy_lbfgs),
-        duel("The same, `tol=1e-4` for an equal rate", 200, rate(tol=1e-4), peers.scipy_lbfgs),
-        duel("PGM / NumPy, 50 iterations", 200, rate(method="pgm", tol=0, max_iter=50), pgm),
-        duel("AO / NumPy, 20 outer iterations", 40, *ao(20)),
-        duel("AO / NumPy, 1 outer iteration", 200, *ao(1)),
+        _on_the_papers_link("Default solver / SciPy's L-BFGS-B", 200, rate(), peers.scipy_lbfgs),
+        _on_the_papers_link("The same, with SciPy from our start", 200, rate(), from_our_start),
+        _on_the_papers_link(
+            "The same, building the `Channel` too", 200, from_arrays, peers.scipy_lbfgs
+        ),
+        _on_the_papers_link(
+            "The same, `tol=1e-4` for an equal rate", 200, rate(tol=1e-4), peers.scipy_lbfgs
+        ),
+        _on_the_papers_link(
+            "PGM / NumPy, 50 iterations", 200, rate(method="pgm", tol=0, max_iter=50), pgm
+        ),
+        _on_the_papers_link("AO / NumPy, 20 outer iterations", 40, *ao(20)),
+        _on_the_papers_link("AO / NumPy, 1 outer iteration", 200, *ao(1)),
     ]
     return markdown(["fastris / peer", "fastris", "Peer", "Ratio", "Mean rates"], rows)
 

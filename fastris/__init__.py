@@ -7,23 +7,28 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fastris import compat, complexity
     from fastris.arguments.slips import InputWarning
+    from fastris.baselines import capacity, rate_with_random_phases, rate_without_surface
+    from fastris.bound import upper_bound
     from fastris.channel import Channel
     from fastris.files.channels import load
     from fastris.methods import AO, LBFGS, PGM
+    from fastris.models import Multipath, Rayleigh
+    from fastris.objectives import SumRate, Wideband
     from fastris.operations import (
         achievable_rate,
         gradient,
         lipschitz_constant,
         project_covariance,
         project_phases,
-        rate_without_surface,
         water_fill,
     )
     from fastris.scenario import Scenario
     from fastris.solution import ConvergenceWarning, Solution
     from fastris.solver import solve
-    from fastris.studies.plots import plot_sweep
+    from fastris.studies.own_code import SweepError
+    from fastris.studies.plots import plot_cdf, plot_sweep
     from fastris.studies.sweeps import sweep
+    from fastris.surfaces import AmplitudeLaw, BeyondDiagonal, States
 
 __version__ = "0.1.0"
 
@@ -31,23 +36,35 @@ __all__ = [
     "AO",
     "LBFGS",
     "PGM",
+    "AmplitudeLaw",
+    "BeyondDiagonal",
     "Channel",
     "ConvergenceWarning",
     "InputWarning",
+    "Multipath",
+    "Rayleigh",
     "Scenario",
     "Solution",
+    "States",
+    "SumRate",
+    "SweepError",
+    "Wideband",
     "achievable_rate",
+    "capacity",
     "compat",
     "complexity",
     "gradient",
     "lipschitz_constant",
     "load",
+    "plot_cdf",
     "plot_sweep",
     "project_covariance",
     "project_phases",
+    "rate_with_random_phases",
     "rate_without_surface",
     "solve",
     "sweep",
+    "upper_bound",
     "water_fill",
 ]
 
@@ -55,14 +72,20 @@ __all__ = [
 #: `fastris --help` need not wait a second for Numba.
 _HOMES = {
     "arguments.slips": ["InputWarning"],
+    "baselines": ["capacity", "rate_with_random_phases", "rate_without_surface"],
+    "bound": ["upper_bound"],
     "channel": ["Channel"],
     "files.channels": ["load"],
     "methods": ["AO", "LBFGS", "PGM"],
+    "models": ["Multipath", "Rayleigh"],
+    "objectives": ["SumRate", "Wideband"],
     "scenario": ["Scenario"],
     "solution": ["ConvergenceWarning", "Solution"],
     "solver": ["solve"],
-    "studies.plots": ["plot_sweep"],
+    "studies.own_code": ["SweepError"],
+    "studies.plots": ["plot_cdf", "plot_sweep"],
     "studies.sweeps": ["sweep"],
+    "surfaces": ["AmplitudeLaw", "BeyondDiagonal", "States"],
 }
 
 

@@ -1,12 +1,13 @@
 """`Channel`: a link or a batch of links, checked once and then read-only."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastris.arguments import cascade, checks, shapes, slips
+from fastris.arguments import cascade, checks, points, shapes, slips, units
 from fastris.arguments.checks import Complex
 from fastris.engine.stacks import Stack, distinct
 from fastris.limits import check_sizes, require_memory
@@ -54,11 +55,12 @@ class Channel:
     (4, 64)
     """
 
-    __slots__ = ("_batch", "_given", "_reading", "_sizes", "_stacks")
+    __slots__ = ("_batch", "_from_slices", "_given", "_reading", "_sizes", "_stacks")
 
     _batch: Shape
     _sizes: Sizes
-    _reading: dict[str, str] | None  # The arguments of `load` that give it, if it is from a file.
+    _from_slices: bool  # Then any h1 and h2 are right only in their product for each element.
+    _reading: dict[str, Any] | None  # The arguments of `load` that give it, if it is from a file.
     _given: tuple[Shape, ...]  # The batch axes that each matrix shows.
     # As `fastris_kernels.job.Job` takes them: if cascaded, the slices as h1 and no rows in h2.
     _stacks: tuple[Stack, ...]
@@ -87,14 +89,20 @@ class Channel:
         self._stacks = Stack.of(h_dir, 2), Stack.of(h1, 2), Stack.of(h2, 2)
         self._sizes = h_dir.shape[-1], h_dir.shape[-2], h1.shape[-2], not h2.shape[-2]
         self._given, self._batch, self._reading = tuple(given), batch, None
+        self._from_slices = self._sizes[3]
 
     @classmethod
     def _adopt(
-        cls, arrays: list[Complex], batch: Shape, given: list[Shape] | None = None
+        cls,
+        arrays: list[Complex],
+        batch: Shape,
+        given: list[Shape] | None = None,
+        from_slices: bool = False,
     ) -> "Channel":
         """A channel over arrays that are known to be sound and that nobody else writes to."""
         channel = cls.__new__(cls)
         channel._hold([distinct(array, 2) for array in arrays], given or [batch] * 3, batch)
+        channel._from_slices |= from_slices
         return channel
 
     @classmethod
@@ -157,7 +165,46 @@ class Channel:
             np.zeros((0, n_ris), complex),
         )
         given = [batch if direct is None else leading, slices.shape[:-3], slices.shape[:-3]]
-        return cls._adopt([_direct(direct, n_rx, n_tx), *factors], batch, given)
+        return cls._adopt([_direct(direct, n_rx, n_tx), *factors], batch, given, True)
+
+    @staticmethod
+    def from_taps(
+        h_dir: ArrayLike | None,
+        h1: ArrayLike | None = None,
+        h2: ArrayLike | None = None,
+        cascaded: ArrayLike | None = None,
+        subcarriers: int | None = None,
+    ) -> "Channel":
+        """A wideband link from its impulse responses, for the objective `Wideband`.
+
+        Each hop gets its own unnormalised DFT, so the two convolve. The last batch axis of the
+        result is the subcarriers, which are formed only if they are asked for.
+
+        Parameters
+        ----------
+        h_dir : (..., taps, Nr, Nt) array_like or None
+            Transmitter to receiver. Each array has its own number of taps.
+        h1 : (..., taps, N, Nt) array_like, optional
+            Transmitter to surface.
+        h2 : (..., taps, Nr, N) array_like, optional
+            Surface to receiver.
+        cascaded : (..., taps, N, Nr, Nt) array_like, optional
+            Each element's path, in place of `h1` and `h2`.
+        subcarriers : int
+            S, at least the taps of each array.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> Channel.from_taps(None, np.ones((3, 16, 2)), np.ones((5, 1, 16)), subcarriers=64)
+        Channel(batch_shape=(64,), n_tx=2, n_rx=1, n_ris=16)
+        """
+        from fastris.taps import TapChannel
+
+        given = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
+        return TapChannel(
+            {n: array for n, array in given.items() if array is not None}, subcarriers
+        )
 
     @property
     def batch_shape(self) -> Shape:
@@ -224,7 +271,47 @@ class Channel:
         """
         surface = [stack.spread(stack.leading) for stack in self._stacks[1:]]
         arrays = [_direct(None, self.n_rx, self.n_tx), *surface]
-        return self._adopt(arrays, self._batch, [self._batch, *self._given[1:]])
+        return self._adopt(arrays, self._batch, [self._batch, *self._given[1:]], self._from_slices)
+
+    def with_errors(self, nmse: float | str, seed: int | None = 0) -> "Channel":
+        """An estimate of the channel: imperfect CSI, with complex Gaussian errors.
+
+        Parameters
+        ----------
+        nmse : float or str
+            The errors' variance over the mean power of each link's matrix: linear, or text in dB.
+            A matrix of zeros stays zero.
+        seed : int or None
+            Every link has its own draw.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> true = Channel(None, np.ones((400, 8)), np.ones((1, 400)))
+        >>> round(float(np.var(true.with_errors("-10 dB").h1)), 2)
+        0.1
+        """
+        variance = checks.positive("nmse", units.ratio("nmse", nmse), or_zero=True)
+        return self._with_errors(variance, checks.seed(seed), 0)
+
+    def _with_errors(self, variance: float, seed: int, first: int) -> "Channel":
+        """Draws are numbered along the first batch axis, from `first`."""
+        truths = [stack.spread(self._batch) for stack in self._stacks]
+        rows = self._batch[0] if self._batch else 1
+        edges = np.cumsum([0, *(true.size // max(rows, 1) for true in truths)])
+        drawn = points.draw_for_each(
+            lambda rng: rng.standard_normal(2 * edges[-1]).view(complex),
+            range(first, first + rows),
+            seed,
+            points.ESTIMATE_STREAM,
+        )
+        arrays = []
+        for true, start, stop in zip(truths, edges, edges[1:], strict=False):
+            largest = abs(true).max((-2, -1), keepdims=True, initial=1e-300)
+            power = np.square(abs(true / largest)).sum((-2, -1), keepdims=True)
+            size = largest * np.sqrt(variance / 2 * power / max(math.prod(true.shape[-2:]), 1))
+            arrays.append(true + size * drawn[:, start:stop].reshape(true.shape))
+        return Channel._adopt(arrays, self._batch, None, self._from_slices)
 
     def __len__(self) -> int:
         if not self._batch:
@@ -242,7 +329,7 @@ class Channel:
             link = object.__new__(Channel)
             link._stacks = tuple([stack.item(index) for stack in self._stacks])
             link._sizes, link._given, link._batch = self._sizes, ((), (), ()), ()
-            link._reading = None
+            link._reading, link._from_slices = None, self._from_slices
             return link
         batch = np.shape(np.broadcast_to(False, self._batch)[index])
         index = (*(index if isinstance(index, tuple) else [index]), slice(None), slice(None))
@@ -250,11 +337,11 @@ class Channel:
             stack.items[0] if len(stack.items) == 1 else stack.spread(self._batch)[index]
             for stack in self._stacks
         ]
-        return self._adopt(arrays, batch)
+        return self._adopt(arrays, batch, None, self._from_slices)
 
     def __reduce__(self) -> tuple[Any, ...]:
         arrays = [stack.spread(stack.leading) for stack in self._stacks]
-        return self._adopt, (arrays, self._batch, list(self._given))
+        return self._adopt, (arrays, self._batch, list(self._given), self._from_slices)
 
     def __repr__(self) -> str:
         sizes = f"n_tx={self.n_tx}, n_rx={self.n_rx}, n_ris={self.n_ris}"

@@ -13,7 +13,7 @@ from fastris.arguments import checks, points
 from fastris.arguments.checks import Real
 from fastris.channel import Sizes
 from fastris.engine import lipschitz
-from fastris.engine.problem import Problem, pass_cost, update_cost
+from fastris.engine.problem import SCOUTING, Problem, pass_cost, update_cost
 from fastris.engine.runner import Task
 from fastris.limits import MAX_STARTS, require_memory
 from fastris_kernels.objectives.capacity import CapacityOptions
@@ -21,12 +21,6 @@ from fastris_kernels.solvers import ao, lbfgs, pgm
 from fastris_kernels.surfaces.ideal import IdealOptions
 
 _NO_CLOCK = np.zeros(0)
-
-
-def _keep(options: Any, **checked: Any) -> None:
-    """Store checked values in a frozen dataclass."""
-    for name, value in checked.items():
-        object.__setattr__(options, name, value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,16 +46,31 @@ class LBFGS:
     memory: int = 3
 
     def __post_init__(self) -> None:
-        _keep(self, memory=checks.integer("memory", self.memory, 1, 100))
+        checks.keep(self, memory=checks.integer("memory", self.memory, 1, 100))
 
     def _task(self, problem: Problem) -> Task:
-        return _climbing(self.memory, problem.channel._sizes, problem.max_iter)
+        task = _climbing(self.memory, problem.sizes, problem.max_iter, problem.surface)
+        if (form := problem.form) is None:
+            return task
+        parts = 1 if form.is_plain else form.parts
+        return task._replace(
+            options=task.options._replace(objective=form.options, scouting=form.scouting),
+            layout=(task.layout, type(form.options).__name__, form.layout),
+            iteration_cost=task.iteration_cost + form.extra_cost,
+            outputs=task.outputs and (task.outputs[0], parts),
+        )
 
 
-@functools.lru_cache(64)
-def _climbing(memory: int, sizes: Sizes, max_iter: int) -> Task:
-    options = lbfgs.Options(CapacityOptions(), IdealOptions(), memory)
-    return Task(lbfgs.solve, options, memory, pass_cost(sizes), 10 * max_iter + 50)
+@functools.lru_cache(64, typed=True)
+def _climbing(memory: int, sizes: Sizes, max_iter: int, surface: Any) -> Task:
+    options = lbfgs.Options(CapacityOptions(), surface, memory, SCOUTING)
+    if isinstance(surface, IdealOptions):
+        return Task(lbfgs.solve, options, memory, pass_cost(sizes), 10 * max_iter + 50)
+    (n_tx, n_rx, n_ris, _), group = sizes, surface.group
+    size = min(group, n_tx + n_rx)
+    entries = n_ris // group * size * size + (n_ris * size if size < group else 0)
+    cost = pass_cost(sizes) + n_ris // group * (30 * size**3 + 2e3)
+    return Task(lbfgs.solve, options, (memory, group), cost, 10 * max_iter + 50, (entries, 1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,10 +125,10 @@ class PGM:
             if isinstance(value, str) and value not in words:
                 raise ValueError(f"{name} must be a positive number or in {words}, got {value!r}")
             if not isinstance(value, str) and (name, value) != ("scale", None):
-                _keep(self, **{name: checks.positive(name, value)})
+                checks.keep(self, **{name: checks.positive(name, value)})
         if self.rounding not in ("end", "each"):
             raise ValueError(f'rounding must be "end" or "each", got {self.rounding!r}')
-        _keep(
+        checks.keep(
             self,
             initial_step=checks.positive("initial_step", self.initial_step),
             delta=checks.positive("delta", self.delta, or_zero=True),
@@ -203,7 +212,7 @@ class AO:
     trace_elements: bool = False
 
     def __post_init__(self) -> None:
-        _keep(
+        checks.keep(
             self,
             draws=checks.integer("draws", self.draws, 1, MAX_STARTS),
             trace_elements=checks.flag("trace_elements", self.trace_elements),

@@ -1,5 +1,6 @@
 """The building blocks of the methods, one call each: rate, gradient, projections, water-filling."""
 
+import importlib
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from fastris.arguments.checks import Complex, Real
 from fastris.arguments.units import watts
 from fastris.channel import Channel, require_channel
 from fastris.engine import lipschitz, runner
-from fastris.engine.problem import Problem, pass_cost, refuse_high_snr
+from fastris.engine.problem import Problem, pass_cost
 from fastris.engine.stacks import Stack, per_link
 from fastris.limits import MAX_ANTENNAS
-from fastris_kernels.job import HIGHEST_SNR, RATE, Job
+from fastris_kernels.job import RATE, Job
 from fastris_kernels.solvers import operations
 
 
@@ -92,7 +93,7 @@ def gradient(
     (array([0.4+0.j]), array([[0.8+0.j]]))
     """
     job, batch = _at_point(operations.rate_gradients, channel, theta, covariance, noise)
-    in_q = points.hermitian_part(job.covariance) / job.power
+    in_q = points.hermitian_part(job.covariance) / job.levels[0, 1]
     return job.theta.reshape(batch + job.theta.shape[1:]), in_q.reshape(batch + in_q.shape[1:])
 
 
@@ -192,33 +193,6 @@ def water_fill(gains: ArrayLike, power: float | str) -> Real:
     return powers
 
 
-def rate_without_surface(channel: Channel, power: float | str, noise: float | str) -> Any:
-    """The water-filled rate of `h_dir` alone, in bit/s/Hz: what the surface has to beat.
-
-    Parameters
-    ----------
-    channel : Channel
-    power, noise : float or str
-        Linear numbers, or text in W, mW, dBW or dBm.
-
-    Returns
-    -------
-    float, or an array of the batch's shape
-
-    Examples
-    --------
-    >>> round(rate_without_surface(Channel([[1]], [[5]], [[5]]), power=3, noise=1), 9)
-    2.0
-    """
-    power, noise = watts("power", power), watts("noise", noise)
-    singular = np.linalg.svd(require_channel(channel).h_dir, compute_uv=False)
-    with np.errstate(over="ignore"):
-        gains = np.square(singular * np.sqrt(power) / np.sqrt(noise))
-    refuse_high_snr(np.broadcast_to(gains[..., 0] > HIGHEST_SNR, channel.batch_shape), power, noise)
-    rate = np.log1p(gains * water_fill(gains, 1.0)).sum(axis=-1) / np.log(2)
-    return per_link(rate, channel.batch_shape)
-
-
 def lipschitz_constant(
     channel: Channel, *, power: float | str, noise: float | str, scale: float = 1.0
 ) -> Real | float:
@@ -248,3 +222,9 @@ def lipschitz_constant(
         require_channel(channel), power, noise, checks.positive("scale", scale)
     )
     return per_link(result, channel.batch_shape)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "rate_without_surface":  # It was released here, and pickles name it so.
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module("fastris.baselines").rate_without_surface

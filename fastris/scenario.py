@@ -10,9 +10,9 @@ import numpy as np
 
 from fastris.arguments import checks, slips
 from fastris.arguments.checks import Complex, Real
-from fastris.arguments.points import generator
-from fastris.arguments.units import QUANTITIES
+from fastris.arguments.units import convert_fields
 from fastris.channel import Channel, require_channel
+from fastris.engine import fading
 from fastris.engine.stacks import distinct
 from fastris.limits import check_sizes, require_memory
 
@@ -23,10 +23,6 @@ N_RIS_ADVICE = (
 )
 
 _Class = TypeVar("_Class", bound=type)
-_FADING_STREAM, _ERROR_STREAM = 10, 11
-#: Small realizations share a generator in blocks, since making one, and taking back the GIL after
-#: each draw, costs as much as the draw. Changing these changes every seeded sample.
-_BLOCK, _SMALL_REALIZATION = 16, 2**15  # Realizations, and real numbers in one.
 _INDOOR: dict[str, Any] = {
     "distance": 30,
     "ris_position": 5,
@@ -77,6 +73,7 @@ class Scenario:
     Parameters
     ----------
     n_tx, n_rx : int
+        Antennas at the transmitter, and at each user.
     ris_shape : (int, int)
         Elements along the wall and upwards. The upward index runs fastest in `theta`.
     frequency : float or str
@@ -92,8 +89,14 @@ class Scenario:
     path_loss_exponent : float
         Of the direct link.
     direct_link : bool
+        False blocks it.
     power, noise : float or str
         In watts, or text in W, mW, dBW or dBm. They are for `solve`, and do not enter the channel.
+    users : int
+        If there are several, each realization places them anew, uniformly in a horizontal disc
+        around the receiver's position. They are the channel's rows, `n_rx` each, for `SumRate`.
+    user_radius : float
+        Of that disc.
 
     Examples
     --------
@@ -116,18 +119,25 @@ class Scenario:
     direct_link: bool = True
     power: float = 1.0
     noise: float = 1e-12
+    users: int = 1
+    user_radius: float = 5.0
 
     def __post_init__(self) -> None:
         values = vars(self)  # Frozen for others; checked values replace the given ones here.
-        for name in ("n_tx", "n_rx"):
+        for name in ("n_tx", "n_rx", "users"):
             values[name] = checks.integer(name, values[name], 1)
-        for name, (_, convert) in QUANTITIES.items():
-            values[name] = convert(name, values[name])
+        convert_fields(self, Scenario)
         for name in ("frequency", "distance", "tx_offset", "rx_offset", "path_loss_exponent"):
             values[name] = checks.positive(name, values[name])
         values["direct_link"] = checks.flag("direct_link", self.direct_link)
-        values["ris_shape"] = _grid(self.ris_shape)
-        check_sizes(self.n_tx, self.n_rx, self.n_ris)
+        values["ris_shape"] = checks.grid("ris_shape", self.ris_shape)
+        check_sizes(self.n_tx, self.users * self.n_rx, self.n_ris)
+        checks.positive("user_radius", self.user_radius, or_zero=True)
+        if self.users > 1 and self.user_radius >= (room := min(self.rx_offset, self.distance)):
+            raise ValueError(
+                f"user_radius must be below rx_offset and distance ({room:g}), so that the users "
+                f"stay between the walls, got {self.user_radius:g}"
+            )
         if not 0 <= self.ris_position <= self.distance:
             raise ValueError(
                 f"ris_position must be from 0 to distance ({self.distance:g}), "
@@ -170,15 +180,22 @@ class Scenario:
     @property
     def direct_gain(self) -> float:
         """The power gain of the direct link, were it not blocked: one over its path loss."""
-        length = math.hypot(self.distance, self.tx_offset - self.rx_offset)
-        return (self.wavelength / (4 * math.pi)) ** 2 / length**self.path_loss_exponent
+        return float(self._path_gains(self.distance, self.rx_offset, math.hypot)[0])
 
     @property
     def indirect_gain(self) -> float:
         """The power gain of the path by way of one element."""
-        d1, d2 = self.hops
-        obliquity = self.tx_offset / d1 + self.rx_offset / d2
-        return (self.wavelength**2 * obliquity / (16 * math.pi * d1 * d2)) ** 2
+        return float(self._path_gains(self.distance, self.rx_offset, math.hypot)[1])
+
+    def _path_gains(self, distance: Any, offset: Any, hypot: Any) -> tuple[Any, Any]:
+        """The direct and the indirect one, for receivers at these places."""
+        length, d1 = hypot(distance, self.tx_offset - offset), self.hops[0]
+        d2 = hypot(distance - self.ris_position, offset)
+        obliquity = self.tx_offset / d1 + offset / d2
+        return (
+            (self.wavelength / (4 * math.pi)) ** 2 / length**self.path_loss_exponent,
+            (self.wavelength**2 * obliquity / (16 * math.pi * d1 * d2)) ** 2,
+        )
 
     @property
     def fspl_ratio(self) -> float:
@@ -193,43 +210,39 @@ class Scenario:
             modulus = math.sqrt(math.pi / 4 / (k + 1)) * ((1 + k) * i0e(k / 2) + k * i1e(k / 2))
         return float(self.direct_gain / (self.indirect_gain * self.n_ris**2 * modulus**4))
 
-    def _line_of_sight(self) -> list[Complex]:
+    def _line_of_sight(self, distance: Any, offset: Any) -> list[Complex]:
+        """For the rows' users at these places: numbers, or (..., rows, 1) arrays."""
+
         def row(count: int) -> Real:
             return (np.arange(count) - (count - 1) / 2) * self.wavelength / 2
 
         def phases(along: Any, across: Any, up: Any) -> Complex:
             return np.exp(-2j * np.pi / self.wavelength * np.sqrt(along**2 + across**2 + up**2))
 
-        tx, rx = self.tx_offset - row(self.n_tx), self.rx_offset - row(self.n_rx)[:, None]
+        tx = self.tx_offset - row(self.n_tx)
+        rx = offset - np.tile(row(self.n_rx), self.users)[:, None]
         along = np.repeat(self.ris_position + row(self.ris_shape[0]), self.ris_shape[1])
         up = np.tile(row(self.ris_shape[1]), self.ris_shape[0])
         return [
-            phases(self.distance, rx - tx, 0.0),
+            phases(distance, rx - tx, 0.0),
             phases(along[:, None], tx, up[:, None]),
-            phases(self.distance - along, rx, up),
+            phases(distance - along, rx, up),
         ]
 
-    def _amplitudes(self) -> list[float]:
-        return [math.sqrt(self.direct_gain) * self.direct_link, math.sqrt(self.indirect_gain), 1.0]
+    @property
+    def _shapes(self) -> list[tuple[int, ...]]:
+        rows = self.users * self.n_rx
+        return [(rows, self.n_tx), (self.n_ris, self.n_tx), (rows, self.n_ris)]
 
-    def _gaussians(
-        self, indices: range, variance: float, amplitudes: list[float], seed: int, stream: int
-    ) -> list[Complex]:
-        """The three matrices with CN(0, variance) entries, times `amplitudes`, per index."""
-        shapes = [(self.n_rx, self.n_tx), (self.n_ris, self.n_tx), (self.n_rx, self.n_ris)]
-        size = 16 * (len(indices) + 4) * sum(map(math.prod, shapes))
-        require_memory(size, f"a sample of {len(indices)} channels")
-        arrays = [np.empty((len(indices), *shape), complex) for shape in shapes]
-        edges = np.cumsum([0, *(2 * math.prod(shape) for shape in shapes)])
-        factors = [amplitude * math.sqrt(variance / 2) for amplitude in amplitudes]
-        block = _BLOCK if edges[-1] <= _SMALL_REALIZATION else 1
-        for start in range(indices.start - indices.start % block, indices.stop, block):
-            first, stop = max(start, indices.start), min(start + block, indices.stop)
-            drawn = generator(seed, stream, start).standard_normal((stop - start, edges[-1]))
-            for array, factor, a, b in zip(arrays, factors, edges, edges[1:], strict=False):
-                rows = array[first - indices.start : stop - indices.start].view(float)
-                np.multiply(drawn[first - start :, a:b], factor, out=rows.reshape(-1, b - a))
-        return arrays
+    def _places(self, indices: range, seed: int) -> tuple[Any, Any]:
+        """The distance and the offset of each row's user."""
+        if self.users == 1:
+            return self.distance, self.rx_offset
+        (drawn,) = fading.gaussians([(self.users, 1)], indices, seed, fading.PLACES)
+        # Of a Gaussian g, the angle and exp(-|g|^2) are uniform.
+        shifts = self.user_radius * np.exp(1j * np.angle(drawn) - abs(drawn) ** 2 / 2)
+        shifts = shifts.repeat(self.n_rx, 1)
+        return self.distance + shifts.real, self.rx_offset + shifts.imag
 
     def sample(self, n: int, seed: int | None = 0, *, first: int = 0) -> Channel:
         """Draw a batch of `n` channels. Realization i depends only on the scenario, `seed` and i.
@@ -237,7 +250,9 @@ class Scenario:
         Parameters
         ----------
         n : int
+            The realizations.
         seed : int or None
+            None is a fresh one.
         first : int
             The number of the first realization, for drawing a long run in parts.
 
@@ -247,19 +262,35 @@ class Scenario:
         >>> bool((whole.h1[8:] == part.h1).all())
         True
         """
-        n, first = checks.integer("n", n, 0, 2**62), checks.integer("first", first, 0)
-        scattered = 1 / (self.rician_k + 1)
-        indices, amplitudes = range(first, first + n), self._amplitudes()
-        arrays = self._gaussians(indices, scattered, amplitudes, checks.seed(seed), _FADING_STREAM)
-        sights = self._line_of_sight()
+        indices, seed = fading.numbered(n, first), checks.seed(seed)
+        scattered, gains = 1 / (self.rician_k + 1), (self.direct_gain, self.indirect_gain)
+        amplitudes = [math.sqrt(gains[0]) * self.direct_link, math.sqrt(gains[1]), 1.0]
+        arrays = fading.gaussians(self._shapes, indices, seed, fading.FADING, amplitudes, scattered)
+        if self.users > 1:
+            require_memory(3 * arrays[2].nbytes, f"a sample of {len(indices)} channels")
+        places = self._places(indices, seed)
+        sights = self._line_of_sight(*places)
         for array, sight, amplitude in zip(arrays, sights, amplitudes, strict=True):
             array += amplitude * math.sqrt(1 - scattered) * sight
-        return Channel._adopt(arrays, (n,))
+        if self.users > 1:
+            own = self._path_gains(*places, np.hypot)
+            arrays[0] *= np.sqrt(own[0] / gains[0])
+            arrays[2] *= np.sqrt(own[1] / gains[1])
+        return Channel._adopt(arrays, (len(indices),))
 
     def estimate(self, channel: Channel, variance: float, seed: int | None = 0) -> Channel:
         """An imperfect estimate of a sample: CN(0, `variance`) errors on its three fading matrices.
 
         Path loss is taken as known, and so is a blocked link: a matrix of zeros stays zero.
+
+        Parameters
+        ----------
+        channel : Channel
+            A sample of this scenario.
+        variance : float
+            Of each entry's error, linear, where the fading has unit power.
+        seed : int or None
+            None is a fresh one.
 
         Warns
         -----
@@ -279,7 +310,7 @@ class Scenario:
             checks.positive("variance", variance, or_zero=True),
             require_channel(channel).batch_shape,
         )
-        sizes = self.n_tx, self.n_rx, self.n_ris
+        sizes = self.n_tx, self.users * self.n_rx, self.n_ris
         if (channel.n_tx, channel.n_rx, channel.n_ris) != sizes or channel.is_cascaded:
             raise ValueError(
                 f"channel must be a sample of this scenario, with (Nt, Nr, N) = {sizes}, "
@@ -288,9 +319,8 @@ class Scenario:
         truths = {"h_dir": channel.h_dir, "h1": channel.h1, "h2": channel.h2}
         gains = self.direct_gain, self.indirect_gain, 1.0
         amplitudes = list(map(_fading_amplitude, truths, truths.values(), gains))
-        errors = self._gaussians(
-            range(math.prod(batch)), variance, amplitudes, checks.seed(seed), _ERROR_STREAM
-        )
+        indices, seed = range(math.prod(batch)), checks.seed(seed)
+        errors = fading.gaussians(self._shapes, indices, seed, fading.ERRORS, amplitudes, variance)
         arrays = [error.reshape(batch + error.shape[1:]) for error in errors]
         for array, true in zip(arrays, truths.values(), strict=True):
             array *= true.any(axis=(-2, -1), keepdims=True)
@@ -317,11 +347,3 @@ def _fading_amplitude(name: str, matrices: Complex, gain: float) -> float:
         "that drew the channel"
     )
     return math.sqrt(mean)
-
-
-def _grid(shape: Any) -> tuple[int, int]:
-    if isinstance(shape, str) or not hasattr(shape, "__len__"):
-        raise TypeError(f"ris_shape must be a pair of integers such as (15, 15), got {shape!r}")
-    if len(shape) != 2:
-        raise ValueError(f"ris_shape must be a pair of integers such as (15, 15), got {shape!r}")
-    return checks.integer("ris_shape[0]", shape[0], 1), checks.integer("ris_shape[1]", shape[1], 1)

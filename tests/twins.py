@@ -92,3 +92,25 @@ def bfgs_direction(steps, gradient_changes, slope, diagonal):
         left = np.eye(len(s)) - np.outer(s, y) / (s @ y)
         inverse = left @ inverse @ left.T + np.outer(s, s) / (s @ y)
     return inverse @ slope
+
+
+def scattered(channel, scattering):
+    return channel.h_dir + channel.h2 @ scattering @ channel.h1
+
+
+def user_rates(z, covariances, antennas, weights=None, dirty_paper=False):
+    """Of one link, on the downlink. Under dirty-paper coding a user hears those encoded after it."""
+    users, edges = range(len(antennas)), np.cumsum([0, *antennas])
+    order = sorted(users, key=lambda k: -weights[k] if weights else 0)
+    rates = []
+    for k in users:
+        heard = order[order.index(k) + 1 :] if dirty_paper else [j for j in users if j != k]
+        rows, others = z[edges[k] : edges[k + 1]], covariances[heard].sum(0)
+        rates.append(log_det(rows, others + covariances[k]) - log_det(rows, others))
+    return np.array(rates) / np.log(2)
+
+
+def capacity(z, power, bands=1):
+    """With one water level over the `bands` matrices of `z`."""
+    gains = np.maximum(np.linalg.svd(z, compute_uv=False).ravel() ** 2, 1e-200)
+    return np.log2(1 + gains * fill(-1 / gains, power * bands)).sum() / bands

@@ -99,3 +99,20 @@ PAPER_LINKS = {
     "460 m, blocked": fastris.Scenario(ris_position=460, direct_link=False),
     "indoor": fastris.Scenario.indoor(),
 }
+
+
+def wideband(
+    n_tx: int, n_rx: int, n_ris: int, subcarriers: int, taps: int, count: int = 1, seed: int = 0
+) -> Case:
+    """Rayleigh hops at 10 dB that convolve to an odd number of `taps`, each 2 dB below the last."""
+    rng = np.random.default_rng(seed)
+
+    def decaying(length: int, *shape: int) -> Any:
+        profile = 10 ** (-0.2 * np.arange(length))
+        return np.sqrt(profile / profile.sum())[:, None, None] * gaussian(
+            rng, count, length, *shape
+        )
+
+    h_dir, hop = decaying(taps, n_rx, n_tx), (taps + 1) // 2
+    h1, h2 = decaying(hop, n_ris, n_tx), decaying(hop, n_rx, n_ris) / math.sqrt(n_ris)
+    return Case(fastris.Channel.from_taps(h_dir, h1, h2, subcarriers=subcarriers), 10.0, 1.0)

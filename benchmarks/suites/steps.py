@@ -12,7 +12,7 @@ from fastris_kernels.algebra.entrywise import add_scaled
 from fastris_kernels.algebra.water_filling import project_covariance
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.compiler.references import by_reference
-from fastris_kernels.job import RATE, Job
+from fastris_kernels.job import RATE, Job, gain_of
 from fastris_kernels.objectives.capacity import CapacityOptions
 from fastris_kernels.objectives.eigenmodes import (
     best_beams,
@@ -104,7 +104,7 @@ def _step(step: int, job: Job, bench: Bench, streams: int) -> int:
         scratch = bench.updates.lower
         return count + products + covariance_of(bench.beams[:kept], scratch, bench.eigen.matrix)
     if step == 7:
-        return link.pack(job.h_dir[0], job.h1[0], job.h2[0], job.gain, state.link)[2]
+        return link.pack(job.h_dir[0], job.h1[0], job.h2[0], gain_of(job, 0), state.link)[2]
     if step == 8:
         count = passes.effective_channel(state.link, state.theta, state.z)
         return count + update_elements(state, streams, bench.updates, job.trace[0])
@@ -130,13 +130,13 @@ def _climbing_step(step: int, work: Work) -> int:
         curvature.remember(work.memory, 0, slope, slope, work.slopes[1], weights)
         curvature.ascent_direction(work.memory, 3, slope, weights, 1.0, work.step)
         return 0
-    return choose_pattern(work, 0) + start_from_pattern(work)
+    return choose_pattern(work, 0) + start_from_pattern(work.objective, work)
 
 
 @kernel
 def _repeat(batch: Job, order: Order, first: int, last: int, arena: Array) -> None:
     job, (_, n_rx, n_tx), n_ris = by_reference(batch), batch.h_dir.shape, batch.h1.shape[1]
-    work = by_reference(new_work(arena, job, order.objective, order.surface, 3))
+    work = by_reference(new_work(arena, job, order.objective, order.surface, 3, 1))
     bench = by_reference(
         Bench(
             new_state(arena, job),
@@ -175,7 +175,7 @@ class Step:
     """One of `STEPS` on the first link of a case, at the default solver's start."""
 
     def __init__(self, name: str, case: Case) -> None:
-        parts = points.alphabet(2), CapacityOptions(), IdealOptions()
+        parts = points.alphabet(2), CapacityOptions(), IdealOptions(0j, 1.0)
         self.order = Order(STEPS.index(name), 1, np.zeros(1, int), *parts)
         problem = Problem(case.channel[0], (), case.power, case.noise)
         self.job = problem.run(runner.Task(_repeat, self.order, None, 1, 1))

@@ -12,6 +12,7 @@ from fastris.limits import require_memory
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
+Level = float | Real  # A power, or one for each link
 
 
 def _scalar(value: Any) -> Any:
@@ -64,6 +65,16 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
+
+
+def grid(name: str, shape: Any) -> tuple[int, int]:
+    """`shape` as the two sides of a planar array."""
+    rule = f"{name} must be a pair of integers such as (15, 15), got {shape!r}"
+    if isinstance(shape, str) or not hasattr(shape, "__len__"):
+        raise TypeError(rule)
+    if len(shape) != 2:
+        raise ValueError(rule)
+    return integer(f"{name}[0]", shape[0], 1), integer(f"{name}[1]", shape[1], 1)
 
 
 def seed(value: Any) -> int:
@@ -136,3 +147,9 @@ def batch_shape(**leading: tuple[int, ...]) -> tuple[int, ...]:
     except ValueError:
         listed = ", ".join(f"{name} has {shape}" for name, shape in leading.items())
         raise ValueError(f"the leading (batch) axes must broadcast, but {listed}") from None
+
+
+def keep(options: Any, **checked: Any) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in checked.items():
+        object.__setattr__(options, name, value)

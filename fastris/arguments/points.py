@@ -1,19 +1,22 @@
 """Phases and covariances as arguments: their checks, and random ones."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastris.arguments import checks, slips
-from fastris.arguments.checks import Complex, Real
+from fastris.arguments.checks import Complex, Level, Real
 from fastris.engine.stacks import Stack, frozen
-from fastris.limits import MAX_BITS
+from fastris.limits import MAX_BITS, require_memory
 
 #: How far a given phase may be from the unit circle: single precision passes.
 _OFF_CIRCLE = 1e-6
 _PHASE_STREAM, _COVARIANCE_STREAM, DRAW_STREAM, _PATTERN_STREAM = range(4)
+#: These draw for each link. The models of channels use the streams from 10 on.
+RANDOM_PHASE_STREAM, ESTIMATE_STREAM = range(4, 6)
 
 
 def check_bits(bits: Any) -> int | None:
@@ -91,7 +94,7 @@ def random_pattern(seed: int, start: int, n_rx: int, n_tx: int) -> Complex:
     return frozen(drawn.view(complex))
 
 
-def _is_random(name: str, value: Any) -> bool:
+def is_random(name: str, value: Any) -> bool:
     if isinstance(value, str) and value != "random":
         raise ValueError(f'{name} must be an array or "random", got {value!r}')
     return isinstance(value, str)
@@ -99,7 +102,7 @@ def _is_random(name: str, value: Any) -> bool:
 
 def start_phases(theta0: Any, n_ris: int, seed: int) -> Stack:
     """`theta0`, which must lie on the unit circle."""
-    if _is_random("theta0", theta0):
+    if is_random("theta0", theta0):
         return Stack.of(np.exp(2j * np.pi * generator(seed, _PHASE_STREAM, 0).random(n_ris)), 1)
     theta = coefficients("theta0", theta0, n_ris)
     modulus = abs(theta)
@@ -129,7 +132,7 @@ def square_root(covariance: Complex) -> tuple[Complex, Real]:
     return vectors * np.sqrt(kept)[..., None, :], values
 
 
-def beams(name: str, value: ArrayLike, n_tx: int, budget: float = np.inf) -> tuple[Complex, Real]:
+def beams(name: str, value: ArrayLike, n_tx: int, budget: Level = np.inf) -> tuple[Complex, Real]:
     """B with B^H B = Q, and tr Q, for a Q that must be positive semidefinite and within budget."""
     array = checks.numeric(name, value, ("Nt", "Nt"))
     if array.shape[-2:] != (n_tx, n_tx):
@@ -153,17 +156,30 @@ def beams(name: str, value: ArrayLike, n_tx: int, budget: float = np.inf) -> tup
     spent = np.asarray(np.maximum(values, 0.0).sum(axis=-1))
     if (bad := spent > budget * (1.0 + slack)).any():
         index = checks.first_index(bad)
+        trace, allowed = (np.broadcast_to(each, bad.shape)[index] for each in (spent, budget))
         raise ValueError(
             f"{name} is over the power budget: {checks.entry(name, index)} has trace "
-            f"{spent[index]:.10g} and power is {budget:g}, in the same linear unit"
+            f"{trace:.10g} and power is {allowed:g}, in the same linear unit"
         )
     return factor.conj().swapaxes(-1, -2), spent
 
 
-def start_beams(q0: Any, n_tx: int, power: float, seed: int) -> Stack:
+def start_beams(q0: Any, n_tx: int, power: Level, seed: int) -> Stack:
     """The beams of `q0 / power`."""
-    if _is_random("q0", q0):
+    if is_random("q0", q0):
         drawn = generator(seed, _COVARIANCE_STREAM).standard_normal((n_tx, 2 * n_tx)).view(complex)
         return Stack.of(drawn / np.linalg.norm(drawn), 2)
     factor, spent = beams("q0", q0, n_tx, power)
     return Stack.of(factor / np.sqrt(np.maximum(spent, power))[..., None, None], 2)
+
+
+def draw_for_each(
+    draw: Callable[[np.random.Generator], Any], indices: range, seed: int, stream: int
+) -> NDArray[Any]:
+    """A draw for each index, which depends on the seed and that index alone."""
+    first = draw(generator(seed, stream, indices.start))
+    require_memory(len(indices) * first.nbytes, f"a draw for each of {len(indices)} links")
+    drawn = np.empty((len(indices), *first.shape), first.dtype)
+    for row, index in enumerate(indices):
+        drawn[row] = draw(generator(seed, stream, index)) if row else first
+    return drawn

@@ -1,11 +1,15 @@
 """Powers, frequencies, lengths and ratios as people write them."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Callable
 from typing import Any
 
-from fastris.arguments import checks
+import numpy as np
+
+from fastris.arguments import checks, slips
+from fastris.arguments.checks import Level
 
 _NUMBER = re.compile(r"([+-]?)\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(.*)", re.DOTALL)
 _ASCII = str.maketrans(
@@ -17,6 +21,11 @@ _LINEAR_DIVISORS = {"kw": 1e-3, "w": 1.0, "mw": 1e3, "uw": 1e6, "nw": 1e9, "pw":
 #: Powers of ten.
 _FREQUENCIES = {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "THz": 12}
 _LENGTHS = {"m": 0, "km": 3, "cm": -2, "mm": -3}
+_ANGLES = (
+    dict.fromkeys(("", "rad"), 1.0)
+    | dict.fromkeys(("deg", "degrees", "\u00b0"), math.pi / 180)
+    | dict.fromkeys(("pi", "\u03c0"), math.pi)
+)
 POWER_UNITS = frozenset({"db", *_DECIBEL_OFFSETS, *_LINEAR_DIVISORS})
 
 
@@ -50,6 +59,23 @@ def watts(name: str, value: Any) -> float:
             f'{name} must be one real number, or text such as "-90 dBm", got {value!r}'
         ) from None
     return _linear(name, number)
+
+
+def levels(name: str, value: Any) -> Level:
+    """`watts` of one power, or of each in an array of several."""
+    if isinstance(value, str) or not (np.iterable(value) or hasattr(value, "__array__")):
+        return watts(name, value)
+    numeric = isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
+    array = value if numeric else np.array(value, object)
+    if array.size == 1 or np.ma.is_masked(value):
+        return watts(name, value if np.ma.is_masked(value) else array.item())
+    if not array.size:
+        raise ValueError(f"{name} must have at least one value, got none")
+    if numeric and ((array > 0) & (array < math.inf)).all():
+        return np.array(array, float)
+    if doubt := mixed(name, [each for each in array.flat if isinstance(each, str)]):
+        slips.warn(doubt)
+    return np.reshape([watts(name, each) for each in array.flat], array.shape)
 
 
 def _linear(name: str, number: float) -> float:
@@ -137,6 +163,39 @@ def ratio(name: str, value: Any) -> float:
     return math.inf if number > 3000 else 10.0 ** (number / 10.0)
 
 
+def radians(name: str, value: Any) -> float:
+    """An angle: a number stays as it is, and text in deg or in multiples of pi gives radians.
+
+    Examples
+    --------
+    >>> radians("phi", "-90 deg") == radians("phi", "-0.5pi") == -math.pi / 2
+    True
+    """
+    if not isinstance(value, str):
+        return checks.real(name, value)
+    digits, written = split(re.sub(r"^\s*([+-]?)(?=pi|\u03c0)", r"\g<1>1", plain(value)))
+    if not digits or (unit := written.lower().removeprefix("*")) not in _ANGLES:
+        raise ValueError(
+            f"{name} must be a number, alone (radians) or followed by deg or pi, got {value!r}"
+        )
+    return float(digits) * _ANGLES[unit]
+
+
+def in_unit(name: str, values: Any, unit: str) -> Any:
+    """Values of a quantity, from the unit of a bare number to another."""
+    convert = QUANTITIES[name][1]
+    if unit.lower().startswith("db"):
+        with np.errstate(divide="ignore"):
+            return np.round(10 * np.log10(values / convert(name, f"0 {unit}")), 10)
+    return values / convert(name, f"1 {unit}")
+
+
+def convert_fields(model: Any, kind: type) -> None:
+    """Replace each field that `kind` declares, if it takes a unit, by its number."""
+    for name in (field.name for field in dataclasses.fields(kind) if field.name in QUANTITIES):
+        checks.keep(model, **{name: QUANTITIES[name][1](name, getattr(model, name))})
+
+
 def mixed(name: str, texts: list[str]) -> str:
     """If only some of these values have a unit, a message with both ways to mean them."""
     parts = [split(text) for text in texts]
@@ -154,11 +213,14 @@ def mixed(name: str, texts: list[str]) -> str:
     )
 
 
-#: The fields of `Scenario` that take a unit: that of a bare number, and the converter.
+#: The fields of models and sweeps that take a unit: that of a bare number, and the converter.
 QUANTITIES: dict[str, tuple[str, Callable[[str, Any], float]]] = {
     "power": ("W", watts),
     "noise": ("W", watts),
     "frequency": ("Hz", hertz),
-    "rician_k": ("", ratio),
-    **dict.fromkeys(("distance", "ris_position", "tx_offset", "rx_offset"), ("m", metres)),
+    "angle_spread": ("rad", radians),
+    **dict.fromkeys(("rician_k", "nmse", "direct_gain", "h1_gain", "h2_gain"), ("", ratio)),
+    **dict.fromkeys(
+        ("distance", "ris_position", "tx_offset", "rx_offset", "user_radius"), ("m", metres)
+    ),
 }

@@ -1,19 +1,35 @@
 """The command without what its subcommands import: all that `--help` and `--version` need."""
 
+import re
 from collections.abc import Callable, Mapping
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import fastris
 
 _SUMMARIES = {
     "solve": "Optimise the channels in a file.",
     "inspect": "Show a file's variables, and how it could be read.",
-    "simulate": "Optimise random channels of a link like the paper's.",
-    "sweep": "Solve over a grid of scenarios, into a CSV table.",
+    "simulate": "Optimise random channels of a model.",
+    "sweep": "Compare methods over a grid, into a CSV table.",
     "reproduce": "Compute the paper's 13 result figures and its Table I.",
 }
+
+
+class _Command(TyperCommand):
+    """One whose --amplitude-law may stand alone, which Typer does not offer."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        value = re.compile(r"default$|[-+]?[\d.]+(,.*)?$|[\w-]+=[^/]*$")
+        completed = [
+            f"{arg}=default"
+            if arg == "--amplitude-law" and (after.startswith("--") or not value.match(after))
+            else arg
+            for arg, after in zip(args, [*args[1:], ""], strict=False)
+        ]
+        return super().parse_args(ctx, completed)
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,5 +57,5 @@ def new_app(commands: Mapping[str, Callable[..., None]]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name, summary in _SUMMARIES.items():
-        app.command(name, short_help=summary)(commands.get(name, lambda: None))
+        app.command(name, cls=_Command, short_help=summary)(commands.get(name, lambda: None))
     return app

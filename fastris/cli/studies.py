@@ -2,30 +2,40 @@
 
 import contextlib
 import logging
+import math
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import fastris
 from fastris.arguments import checks
 from fastris.cli import options
-from fastris.cli.scenarios import grid, with_scenario
+from fastris.cli.files import Named, with_files
+from fastris.cli.models import Described, grid, with_model
+from fastris.cli.problems import Wanted, with_problem
 from fastris.files import atomic
+from fastris.objectives import SumRate
 from fastris.solution import DEFAULT_TOL
 from fastris.studies import extras, output
 from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import catalogue
 
-_OVER = "FIELD=VALUES, as in ris_position=40,460 or ris_position=20:40:480. Repeat it for a grid."
+_OVER = (
+    "FIELD=VALUES, as in ris_position=40,460 or power=0:5:30dBm: a field of the model, power, "
+    "noise, bits, surface, nmse, or a file's n_ris. Repeat it for a grid."
+)
 
 
-@with_scenario
+@with_files
+@with_model
+@with_problem
 def sweep(
-    scenario: fastris.Scenario,
+    *,
+    context: Context,
     over: Annotated[list[str] | None, Option(metavar="<field=values>", help=_OVER)] = None,
     realizations: options.Realizations = 200,
     method: Annotated[
@@ -34,10 +44,13 @@ def sweep(
             "--method",
             "--methods",
             metavar="<names>",
-            help="lbfgs, pgm, ao or no_surface; several with commas.",
+            help="lbfgs, pgm, ao, no_surface, random_phases or upper_bound; several with commas.",
         ),
     ] = None,
     bits: options.Bits = None,
+    nmse: Annotated[
+        str | None, Option(metavar="<number>", help='CSI error: linear, or as in "-20 dB".')
+    ] = None,
     starts: options.Starts = 1,
     seed: options.Seed = 0,
     tol: options.Tol = DEFAULT_TOL,
@@ -52,14 +65,27 @@ def sweep(
     ] = None,
     chunk_size: Annotated[int | None, Option(help="Realizations per task.")] = None,
     progress: options.Progress = None,
+    wanted: Wanted,
+    described: Described,
+    named: Named,
 ) -> None:
-    """Solve random channels over a grid of scenarios, into a CSV table with a row per solve."""
+    """Compare methods over a grid, on a model's channels or a file's, in a row per solve."""
     from fastris.studies.plan import make_plan  # It imports Numba.
 
     out, plot, checkpoint = (path and path.expanduser() for path in (out, plot, checkpoint))
     methods = [name.strip() for names in method or ["lbfgs"] for name in names.split(",")]
-    study = (scenario, grid(over or []), realizations, methods, seed)
-    settings: dict[str, Any] = {"bits": bits, "starts": starts, "tol": tol, "max_iter": max_iter}
+    axes: dict[str, Any] = grid(over or [])
+    settings: dict[str, Any] = {"bits": bits, "nmse": nmse, "starts": starts, "tol": tol}
+    if "surface" in axes:
+        axes["surface"] = wanted.surfaces_named(axes["surface"])
+    else:
+        settings["surface"] = wanted.surface
+    named.refuse_as_output(out)
+    source, links, problem = _source(named, described, wanted, axes)
+    if links and getattr(context.get_parameter_source("realizations"), "name", "") == "DEFAULT":
+        realizations = links
+    study = (source, axes, realizations, methods, seed)
+    settings |= problem | {"max_iter": max_iter}
     make_plan(*study, **settings)  # A slip should not wait for a scheduler to answer.
     _check_outputs(out, plot, checkpoint, bool(over), force)
     with contextlib.ExitStack() as stack:
@@ -71,13 +97,36 @@ def sweep(
         write_table(table, out)
         options.note(f"wrote {len(table)} rows to {out}")
         print(
-            table.groupby([*study[1], "method"], sort=False).rate.agg(["mean", "sem"]).to_string()
+            table.groupby([*axes, "method"], sort=False, dropna=False)
+            .rate.agg(["mean", "sem"])
+            .to_string()
         )
     else:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")  # The stream adds any \r.
     if plot:
         write_figure(fastris.plot_sweep(table), plot)
         options.note(f"wrote {plot}")
+
+
+def _source(
+    named: Named, described: Described, wanted: Wanted, axes: dict[str, Any]
+) -> tuple[Any, int, dict[str, Any]]:
+    """A model or a file's channels, the number of those, and the arguments that go with it."""
+    if not named.is_given:
+        objective: Any = wanted.objective_of(model := described.model(), axes)
+        several = isinstance(objective, SumRate) and (model.users > 1 or "users" in axes)
+        if several and "n_rx" in axes and not wanted.antennas_given:
+            if objective.weights:
+                raise ValueError("--weights with a sweep over n_rx needs --antennas")
+            objective = "sum_rate" if objective.precoding == "linear" else "sum_capacity"
+        return model, 0, {"objective": objective}
+    levels = described.of_a_file().copy()
+    subcarriers = levels.pop("subcarriers", None)
+    if lacking := [name for name in ("power", "noise") if name not in levels | axes]:
+        raise ValueError(f"a file's channels need --{lacking[0]}, or --over {lacking[0]}=")
+    channel, objective = named.load(wanted, subcarriers)
+    batch = objective._batch_of(channel) if objective else channel.batch_shape
+    return channel, math.prod(batch), levels | {"objective": objective}
 
 
 @contextlib.contextmanager
@@ -138,6 +187,5 @@ def reproduce(
     for name in names:
         began = time.perf_counter()
         catalogue.reproduce(name, out, realizations)
-        options.note(
-            f"{name}: {time.perf_counter() - began:.1f} s. {catalogue.STUDIES[name].rows.__doc__}"
-        )
+        study, seconds = catalogue.STUDIES[name], time.perf_counter() - began
+        options.note(f"{name} ({study.in_paper}): {seconds:.1f} s. {study.rows.__doc__}")

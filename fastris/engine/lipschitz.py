@@ -1,14 +1,12 @@
 """The Lipschitz constant of the gradient, from the paper's convergence analysis."""
 
-import math
-
 import numpy as np
 
-from fastris.arguments.checks import Real
+from fastris.arguments.checks import Level, Real
 from fastris.channel import Channel
 
 
-def constant(channel: Channel, power: float, noise: float, scale: Real | float) -> Real:
+def constant(channel: Channel, power: Level, noise: Level, scale: Real | float) -> Real:
     """L for each link, with a scale k for all links or for each."""
     if channel.is_cascaded:
         raise ValueError(
@@ -20,8 +18,8 @@ def constant(channel: Channel, power: float, noise: float, scale: Real | float) 
         for matrix in (channel.h_dir, channel.h1, channel.h2)
     )
     with np.errstate(over="ignore", invalid="ignore"):
-        a = h1 * h2 / math.sqrt(noise)
-        b = (direct / math.sqrt(noise) + a) / scale
+        a = h1 * h2 / np.sqrt(noise)
+        b = (direct / np.sqrt(noise) + a) / scale
         p = np.square(scale) * power
         in_theta = (
             (2 * a * b**5 + 4 * a**2 * b**2)
@@ -39,7 +37,7 @@ def constant(channel: Channel, power: float, noise: float, scale: Real | float) 
         result = np.sqrt(np.maximum(in_theta, in_q))
     if not np.isfinite(result).all():
         raise ValueError(
-            f"the Lipschitz constant overflows with power {power:g} and noise {noise:g}; "
-            "check their units"
+            f"the Lipschitz constant overflows with power {np.max(power):g} and noise "
+            f"{np.min(noise):g}; check their units"
         )
     return result

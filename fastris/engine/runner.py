@@ -40,6 +40,9 @@ class Task(NamedTuple):
     layout: Hashable  # Whatever in the options decides their types or the arena's length.
     iteration_cost: float
     most_iterations: float
+    outputs: tuple[int, int] | None = (
+        None  # A link's entries of theta and its covariances, if unusual
+    )
 
 
 def prepare(entry: Entry, data: Any, options: Any) -> tuple[Entry, int]:
@@ -58,7 +61,7 @@ def run(
     advance: Advance | None = None,
 ) -> None:
     """Run `task` on `links` links of the given `sizes`. Raising `stop[0]` must end the kernel."""
-    entry, options, layout, cost, iterations = task
+    entry, options, layout, cost, iterations, _ = task
     if (found := _prepared.get(key := (entry, layout, sizes))) is None:
         if len(_prepared) > 100:
             _prepared.clear()

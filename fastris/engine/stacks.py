@@ -32,11 +32,11 @@ def per_link(values: NDArray[Any], batch: tuple[int, ...]) -> Any:
 class Stack(NamedTuple):
     """Read-only, contiguous `items`, which fill the batch axes `leading` in order."""
 
-    items: Complex
+    items: NDArray[Any]
     leading: tuple[int, ...]
 
     @classmethod
-    def of(cls, array: Complex, core: int) -> "Stack":
+    def of(cls, array: NDArray[Any], core: int) -> "Stack":
         """Take over an array that nobody else writes to; its last `core` axes make one item."""
         if array.ndim == core:
             return cls(frozen(np.ascontiguousarray(array)[None]), ())
@@ -56,11 +56,11 @@ class Stack(NamedTuple):
         return array if batch == self.leading else np.broadcast_to(array, batch + core)
 
 
-_ONE_LINK = frozen(np.zeros((1, 5), np.int64))
+_ONE_LINK = frozen(np.zeros((1, 6), np.int64))
 
 
 def picks(stacks: tuple[Stack, ...], batch: tuple[int, ...]) -> NDArray[np.int64]:
-    """For each link of the batch, its item in each of a job's five stacks."""
+    """For each link of the batch, its item in each of a job's six stacks."""
     if not batch:
         return _ONE_LINK
     require_memory(8 * len(stacks) * math.prod(batch), f"a batch of shape {batch}")

@@ -11,11 +11,12 @@ from fastris.arguments import checks, slips
 from fastris.channel import Channel
 from fastris.files import formats, matching, notation, variables
 from fastris.files.notation import Statement
-from fastris.files.readings import Reading
+from fastris.files.readings import AXES, Reading
 from fastris.files.request import Request
 from fastris.files.tree import Budget, FileError, Struct, reading
 from fastris.files.variables import Variable
 from fastris.limits import check_sizes
+from fastris.taps import TapChannel
 
 PathLike = str | os.PathLike[str]
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
@@ -29,6 +30,7 @@ def load(
     h2: PathLike | None = None,
     cascaded: PathLike | None = None,
     batch_axis: int | None = None,
+    subcarriers: int | None = None,
 ) -> Channel:
     """Read a link, or a batch of links, with ``Z = h_dir + h2 diag(theta) h1``.
 
@@ -43,10 +45,12 @@ def load(
     h_dir, h1, h2, cascaded : str, optional
         A variable as MATLAB would write it, such as ``"ch.IU'"``, ``"runs{2}.H(:,:,end)"`` or
         ``"conj(Hr)"``, or the path of a ``.npy`` or text file. After a colon may come a word for
-        each stored axis: ``tx``, ``rx``, ``ris``, ``batch``, ``user``, ``subcarrier`` or ``reim``.
-        ``h_dir="none"`` ignores the direct link.
+        each stored axis: ``tx``, ``rx``, ``ris``, ``batch``, ``user``, ``subcarrier``, ``tap`` or
+        ``reim``. ``h_dir="none"`` ignores the direct link.
     batch_axis : 0 or -1, optional
         Whether the batch axes come first or last, where shapes cannot tell.
+    subcarriers : int, optional
+        S, if the file holds taps: those of the axis ``tap``, or else of the last batch axis.
 
     Examples
     --------
@@ -59,10 +63,12 @@ def load(
     Channel(batch_shape=(2,), n_tx=8, n_rx=1, n_ris=64)
     """
     names = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
-    return load_explained(path, names, batch_axis)[0]
+    return load_explained(path, names, batch_axis, subcarriers)[0]
 
 
-def load_explained(path: Any, names: dict[str, Any], batch_axis: Any) -> tuple[Channel, Reading]:
+def load_explained(
+    path: Any, names: dict[str, Any], batch_axis: Any, subcarriers: Any = None
+) -> tuple[Channel, Reading]:
     """`load`, and how it read the file."""
     texts = {role: _text(role, name) for role, name in names.items() if name is not None}
     if "cascaded" in texts and texts.keys() & {"h1", "h2"}:
@@ -71,6 +77,8 @@ def load_explained(path: Any, names: dict[str, Any], batch_axis: Any) -> tuple[C
         raise ValueError(f"batch_axis must be 0 (first) or -1 (last), got {batch_axis}")
     if blocked := texts.get("h_dir", "").strip().lower() == "none":
         del texts["h_dir"]
+    if subcarriers is not None:
+        subcarriers = checks.integer("subcarriers", subcarriers, 1)
     paths = expand(path)
     for role, text in texts.items():
         if file := _file_in(text):
@@ -91,7 +99,10 @@ def load_explained(path: Any, names: dict[str, Any], batch_axis: Any) -> tuple[C
         with reading(source):
             arrays = {matrix.role: matrix.read(list(chosen.batch)) for matrix in chosen.matrices}
     try:
-        channel = Channel._from_file(arrays, chosen.statements())
+        if subcarriers or "tap" in chosen.batch:
+            channel = _of_taps(arrays, chosen, subcarriers)
+        else:
+            channel = Channel._from_file(arrays, chosen.statements())
     except MemoryError:
         raise
     except ValueError as error:
@@ -99,6 +110,23 @@ def load_explained(path: Any, names: dict[str, Any], batch_axis: Any) -> tuple[C
     if verdict.caution:
         slips.warn(f"{source}: {verdict.caution}. If this reading is right, state it: {chosen}")
     return channel, chosen
+
+
+def _of_taps(arrays: dict[str, Any], chosen: Reading, subcarriers: int | None) -> Channel:
+    if subcarriers is None:
+        raise ValueError("taps need the number of subcarriers: give --subcarriers (subcarriers=)")
+    word, taps = next(reversed(chosen.batch.items()), ("", 0))
+    if not word or {"tap", "subcarrier"} <= chosen.batch.keys():
+        raise ValueError("--subcarriers needs one axis of taps; name it tap, in each matrix")
+    if word != "tap" and taps == subcarriers:
+        raise ValueError(
+            f"--subcarriers is for a file of taps, and this one seems to hold the {taps} "
+            "subcarriers themselves; leave the flag out, or else name that axis tap"
+        )
+    given = {n: a if a.ndim > len(AXES[n]) else a[None] for n, a in arrays.items()}
+    channel = TapChannel(given, subcarriers)
+    channel._reading = chosen.statements() | {"subcarriers": subcarriers}
+    return channel
 
 
 def _file_in(text: str) -> str:

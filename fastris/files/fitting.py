@@ -25,7 +25,7 @@ def _padded(matrices: list[Matrix], last: bool) -> tuple[Matrix, ...]:
 def _is_on_side(matrix: Matrix, last: bool) -> bool:
     """Whether its batch axes come after its others, if `last`, or else before them."""
     words = matrix.unnumbered().words[len(matrix.variable.cells) :]
-    flags = [word == "batch" for word in words if word not in ("", "reim", "subcarrier")]
+    flags = [word == "batch" for word in words if word not in ("", "reim", "subcarrier", "tap")]
     return flags == sorted(flags, reverse=not last)
 
 

@@ -10,7 +10,7 @@ from fastris.files.tree import FileError
 from fastris.files.variables import Variable
 
 Words = tuple[str, ...]
-_OUTER = ("batch", "user", "subcarrier")
+_OUTER = ("batch", "user", "subcarrier", "tap")
 #: Advice is given for arrays with up to this many axes longer than 1.
 _MOST_AXES = 5
 
@@ -43,7 +43,7 @@ def _spread(variable: Variable, words: Words) -> Words | None:
 
 
 def _checked(matrix: Matrix) -> Matrix:
-    own = {*AXES[matrix.role], "reim", "batch", "subcarrier"}
+    own = {*AXES[matrix.role], "reim", "batch", "subcarrier", "tap"}
     own |= {"user"} if "rx" in own else set()
     if foreign := set(matrix.unnumbered().long_words) - own:
         raise FileError(

@@ -71,6 +71,10 @@ def _misfit(request: Request, chosen: Chosen) -> str:
         except MisfitError as error:
             return f"{problem}: {error}"
         return f"--batch-axis {request.batch_axis} contradicts the words of the axes; leave it out"
+    if "h1" in chosen and not any(map(request.is_worded, chosen)):
+        swapped = plain_readings(request, chosen | {"h1": chosen["h2"], "h2": chosen["h1"]})
+        if len(swapped) == 1 and swapped[0].sizes["ris"] > 1:
+            return f"{problem}, and h1 and h2 look swapped; if so, pass {swapped[0]}"
     rule = (
         "h_dir must be (Nr, Nt) and cascaded (N, Nr, Nt)" if "cascaded" in chosen else shapes.RULE
     )

@@ -4,7 +4,7 @@ import difflib
 import re
 from typing import NamedTuple
 
-WORDS = ("tx", "rx", "ris", "batch", "user", "subcarrier", "reim")
+WORDS = ("tx", "rx", "ris", "batch", "user", "subcarrier", "tap", "reim")
 _WORD = re.compile(rf"{'|'.join(WORDS)}|batch[1-9]\d?")
 _QUOTES = str.maketrans("\u2018\u2019", "''")
 _TERM = re.compile(r"(?:end(?:-(\d{1,18}))?|(\d{1,18}))")

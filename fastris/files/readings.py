@@ -84,7 +84,7 @@ class Reading(NamedTuple):
 
     matrices: tuple[Matrix, ...]
     sizes: dict[str, int]  # Of tx, rx and ris
-    batch: dict[str, int]  # Of batch1, batch2 and so on, and then of subcarrier
+    batch: dict[str, int]  # Of batch1, batch2 and so on, and then of subcarrier or tap
 
     @property
     def direct(self) -> Matrix | None:
@@ -122,14 +122,17 @@ class Reading(NamedTuple):
         return {"h_dir": "none"} | {matrix.role: str(matrix) for matrix in shown}
 
     def __str__(self) -> str:
-        links, (n_tx, n_rx, n_ris) = math.prod(self.batch.values()), self.sizes.values()
+        links = math.prod(size for word, size in self.batch.items() if word != "tap")
+        n_tx, n_rx, n_ris = self.sizes.values()
         count = "1 link" if links == 1 else f"{links} links"
+        if "tap" in self.batch:
+            count += f", {self.batch['tap']} taps"
         return f"{flags(self.statements())}    (Nt={n_tx}, Nr={n_rx}, N={n_ris}, {count})"
 
 
-def flags(statements: dict[str, str]) -> str:
+def flags(statements: dict[str, Any]) -> str:
     """Arguments of `load`, as they are typed in a shell."""
-    quoted = {role: text if text == "none" else f'"{text}"' for role, text in statements.items()}
+    quoted = {role: f'"{text}"' if ":" in str(text) else text for role, text in statements.items()}
     return " ".join(f"--{role.replace('_', '-')} {text}" for role, text in quoted.items())
 
 
@@ -182,6 +185,8 @@ def fit(matrices: tuple[Matrix, ...]) -> Reading:
         if len(long := {matrix.size(word) for matrix in matrices} - {1}) > 1:
             raise MisfitError(f"the matrices differ in {word.rstrip('1')}: {sorted(long)}")
         batch[word] = long.pop() if long else 1
+    if any("tap" in matrix.words for matrix in matrices):  # Each has its own number of them.
+        batch["tap"] = max(matrix.size("tap") for matrix in matrices)
     return Reading(matrices, sizes, batch)
 
 

@@ -11,7 +11,9 @@ import numpy as np
 from fastris.files import atomic, formats
 from fastris.files.tree import Budget, FileError, Leaf, reading
 
-FORMAT_VERSION = 1
+#: Version 2 added other objectives and surfaces, arrays of power, `rates` and `states`. A solution
+#: with none of those is still written as version 1, which every release reads.
+FORMAT_VERSION = 2
 
 _FIELDS = {
     "rate": np.float64,
@@ -21,7 +23,10 @@ _FIELDS = {
     "converged": np.bool_,
     "multiplications": np.int64,
     "trace": np.float64,
+    "rates": np.float64,
+    "states": np.int64,
 }
+_OPTIONAL = {"trace", "rates", "states"}
 _BOOKKEEPING = {"format_version", "settings", "shapes"}
 #: MATLAB cannot load a larger variable from a version 7 file.
 _LARGEST_MAT_VARIABLE = 2**31 - 2**10
@@ -52,8 +57,10 @@ def write(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
     arrays = {name: np.asarray(fields[name]) for name in _FIELDS if fields[name] is not None}
     check_target(path, max(array.nbytes for array in arrays.values()))
     settings = fields["settings"]
+    levels = (np.ndim(settings.get(name, 0)) for name in ("power", "noise"))
+    newer = {"objective", "surface"} & settings.keys() or "states" in arrays or any(levels)
     contents: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if newer else 1,
         "settings": json.dumps(settings),
         # MATLAB adds and drops axes of length 1.
         "shapes": json.dumps({name: array.shape for name, array in arrays.items()}),
@@ -82,9 +89,9 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
         with reading(path):
             Budget(path).arrays([leaf.shape for leaf in leaves.values()])
-            if (version := leaves["format_version"].read().item()) != FORMAT_VERSION:
+            if (version := leaves["format_version"].read().item()) not in (1, FORMAT_VERSION):
                 raise FileError(
-                    f"{path} has format version {version}, and this fastris reads version "
+                    f"{path} has format version {version}, and this fastris reads up to "
                     f"{FORMAT_VERSION}; upgrade fastris"
                 )
             settings, shapes = (
@@ -92,7 +99,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
             fields: dict[str, Any] = {"settings": settings}
             for name, dtype in _FIELDS.items():
-                if name != "trace" or name in shapes:
+                if name not in _OPTIONAL or name in shapes:
                     array: Any = np.array(
                         leaves[name].read().reshape(shapes[name]), dtype, order="C"
                     )

@@ -97,7 +97,7 @@ def _counts_up(values: Any) -> bool:
 
 def _without_numbering(table: NDArray[Any], header: list[str]) -> NDArray[Any] | _Failure:
     """Drop the column of row numbers that pandas writes, and refuse what may be another."""
-    if len(header) > 1 and header[0].lower() in ("", "index", "row", "element", "n", "id"):
+    if len(header) > 1 and header[0].lower() in ("", "index", "row", "element", "state", "n", "id"):
         return table[:, 1:]
     for name, line in (("row", table[0]), ("column", table[:, 0])):
         if len(line) > 2 and _counts_up(line) and (table != table.real.round()).any():

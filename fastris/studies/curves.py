@@ -1,7 +1,8 @@
 """Line plots of a tidy table of curves, which stay legible in greyscale."""
 
 import math
-from itertools import cycle
+import re
+import zlib
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fastris.studies import extras
@@ -30,8 +31,29 @@ LABELS = {
     "bits": "Bits per phase",
     "power": "Transmit power (W)",
     "noise": "Noise power (W)",
+    "nmse": "CSI error, NMSE (linear)",
+    "users": "Users",
+    "surface": "Surface",
+    "subcarriers": "Subcarriers",
+    "direct_gain": "Gain of the direct link (linear)",
+    "h1_gain": "Gain of the first hop (linear)",
+    "h2_gain": "Gain of the second hop (linear)",
+    "angle_spread": "Angle spread (rad)",
+    "user_radius": "Radius of the users' disc (m)",
+    "iterations": "Mean iterations",
+    "multiplications": "Mean complex multiplications",
+    "converged": "Share that converged",
 }
-_COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#777777", "#CC79A7", "#B58900"]
+#: A method has one colour in every figure. It is known by how its curve's name begins.
+_FIXED_COLOURS = {
+    "lbfgs|default solver": "#0072B2",
+    "pgm": "#D55E00",
+    "ao": "#009E73",
+    "no_surface|direct link only": "#777777",
+    "random_phases": "#B58900",
+    "upper_bound|upper bound": "#000000",
+}
+_COLOURS = ["#CC79A7", "#5E3C99", "#56B4E9", "#8C510A", "#B2182B", "#6B8E23", "#E7298A"]
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
 _MARKERS = "os^DvPX*"
 
@@ -45,37 +67,47 @@ class Axes(NamedTuple):
     y_scale: str = "linear"
     y_label: str = ""  # By default that of column y, or failing that the panel's name.
     y_from: float | None = None
+    x_label: str = ""
+    steps: bool = False
+
+
+def _styles(table: "pandas.DataFrame") -> dict[str, Any]:
+    """Each curve's colour, which is its method's, and its own dashes and marker."""
+    methods = dict(zip(table.curve, table.get("method", table.curve), strict=True))
+    colours: dict[str, str] = {}
+    for method in sorted(set(methods.values())):
+        fixed = (c for name, c in _FIXED_COLOURS.items() if re.match(rf"(?i)({name})\b", method))
+        first = zlib.crc32(method.encode()) % len(_COLOURS)
+        free = (c for c in _COLOURS[first:] + _COLOURS[:first] if c not in colours.values())
+        colours[method] = next(fixed, None) or next(free, _COLOURS[first])
+    return {
+        curve: (colours[method], _DASHES[k % len(_DASHES)], _MARKERS[k % len(_MARKERS)])
+        for k, (curve, method) in enumerate(methods.items())
+    }
 
 
 def plot_curves(
-    table: "pandas.DataFrame", axes: Axes, title: str = "", columns: int = 2
+    table: "pandas.DataFrame", axes: Axes, title: str = "", columns: int = 2, ax: Any = None
 ) -> "Figure":
-    """A plot per ``panel``, a line per ``curve``, and a band of plus and minus ``error``."""
+    """A plot per ``panel``, a line per ``curve``, and a band of plus and minus ``error``.
+
+    With `ax`, there is one panel, which is drawn there.
+    """
     panels = list(table.groupby("panel", sort=False)) if "panel" in table else [("", table)]
-    styles = zip(cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS), strict=False)
-    style = dict(zip(table.curve.unique(), styles, strict=False))
+    style = _styles(table)
+    if ax is not None:
+        if not hasattr(ax, "fill_between"):
+            raise TypeError(f"ax must be a Matplotlib Axes, got {type(ax).__name__}")
+        if len(_panel(ax, "", table, axes, style)) > 1:
+            ax.legend(frameon=False, handlelength=3.5)
+        return ax.figure
     columns = min(len(panels), columns)
     rows = math.ceil(len(panels) / columns)
     size = max(6.4, 4.8 * columns), 3.5 * rows + 0.9
     figure = extras.require("matplotlib.figure").Figure(size, dpi=130, layout="constrained")
-    lines = {}
+    lines: dict[str, Any] = {}
     for position, (panel, part) in enumerate(panels, 1):
-        plot = figure.add_subplot(rows, columns, position)
-        label = axes.y_label or LABELS.get(axes.y)
-        plot.set(
-            xlabel=LABELS.get(axes.x, axes.x), ylabel=label or panel, title=panel if label else ""
-        )
-        plot.set_xscale(
-            axes.x_scale, **({"linthresh": 1, "linscale": 0.3} if axes.x_scale == "symlog" else {})
-        )
-        plot.set_yscale(axes.y_scale)
-        plot.grid(color="0.9")
-        for curve, points in part.groupby("curve", sort=False):
-            lines[curve] = _draw(plot, points, axes, style[curve], list(style).index(curve))
-        if axes.y_from is not None:
-            plot.set_ylim(axes.y_from, part[axes.y].max() + 0.1)
-        if axes.x_scale == "symlog":
-            plot.set_xlim(left=0)
+        lines |= _panel(figure.add_subplot(rows, columns, position), panel, part, axes, style)
     if len(lines) > 1:
         longest = max(len(str(curve)) for curve in lines)
         across = max(1, min(len(lines), int(size[0] / (0.085 * longest + 0.9))))
@@ -91,6 +123,27 @@ def plot_curves(
     return figure
 
 
+def _panel(plot: Any, name: str, part: Any, axes: Axes, style: dict[str, Any]) -> dict[str, Any]:
+    label = axes.y_label or LABELS.get(axes.y)
+    plot.set(xlabel=axes.x_label or LABELS.get(axes.x, axes.x), ylabel=label or name)
+    if label and name:
+        plot.set_title(name)
+    plot.set_xscale(
+        axes.x_scale, **({"linthresh": 1, "linscale": 0.3} if axes.x_scale == "symlog" else {})
+    )
+    plot.set_yscale(axes.y_scale)
+    plot.grid(color="0.9")
+    lines = {
+        curve: _draw(plot, points, axes, style[curve], list(style).index(curve))
+        for curve, points in part.groupby("curve", sort=False)
+    }
+    if axes.y_from is not None:
+        plot.set_ylim(axes.y_from, part[axes.y].max() + 0.1)
+    if axes.x_scale == "symlog":
+        plot.set_xlim(left=0)
+    return lines
+
+
 def _draw(plot: Any, points: Any, axes: Axes, style: Any, number: int) -> Any:
     (colour, dashes, marker), x, y = style, points[axes.x], points[axes.y]
     if "error" in points:
@@ -98,4 +151,5 @@ def _draw(plot: Any, points: Any, axes: Axes, style: Any, number: int) -> Any:
     # Staggered markers keep curves that coincide apart.
     spacing = (0.03 * number, 0.16) if len(points) > 30 else None
     look = {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": "none"}
+    look |= {"drawstyle": "steps-post" if axes.steps else "default", "label": points.curve.iloc[0]}
     return plot.plot(x, y, markevery=spacing, linewidth=1.4, **look)[0]

@@ -3,12 +3,28 @@
 import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastris.arguments.checks import Real
-from fastris.studies.plan import Plan, solve_chunk
+from fastris.studies.chunks import solve_chunk
+from fastris.studies.own_code import SweepError
+from fastris.studies.plan import Plan
 
-Chunk = tuple[int, int, int]  # The point, the first realization, and how many.
+
+class Chunk(NamedTuple):
+    """Consecutive realizations at a point, for some of the methods."""
+
+    point: int
+    methods: tuple[int, ...]
+    first: int
+    size: int
+
+
+def _submit(executor: Executor, plan: Plan, chunk: Chunk) -> Future[Real]:
+    point, span = plan.points[chunk.point], (chunk.first, chunk.size)
+    recipe = plan.recipe._replace(methods=tuple(plan.recipe.methods[m] for m in chunk.methods))
+    point = point._replace(source=point.source.part(*span))
+    return executor.submit(solve_chunk, point, *span, recipe)
 
 
 def as_executor(executor: Any) -> Executor | None:
@@ -25,35 +41,36 @@ def execute(
     plan: Plan,
     chunks: Iterator[Chunk],
     in_flight: int,
-    collect: Callable[[int, int, Real], None],
+    collect: Callable[[Chunk, Real], None],
 ) -> None:
     """Solve the chunks, at most `in_flight` at a time, and `collect` each as it finishes."""
-    pending: dict[Future[Real], tuple[int, int]] = {}
+    pending: dict[Future[Real], Chunk] = {}
 
-    def collect_finished() -> None:
-        for future in [f for f in pending if f.done() and not f.cancelled() and not f.exception()]:
-            collect(*pending[future], future.result())
-            del pending[future]
+    def collect_finished(ending: bool = False) -> None:
+        for future in [f for f in pending if f.done() and not f.cancelled()]:
+            if not (error := future.exception()):
+                collect(pending.pop(future), future.result())
+            elif ending and isinstance(error, SweepError) and error._results is not None:
+                collect(pending.pop(future), error._results)
 
     try:
         while True:
-            for point, first, count in itertools.islice(chunks, in_flight - len(pending)):
-                future = executor.submit(solve_chunk, plan.points[point], first, count, plan.recipe)
-                pending[future] = point, first
+            for chunk in itertools.islice(chunks, in_flight - len(pending)):
+                pending[future := _submit(executor, plan, chunk)] = chunk
                 if future.done():  # An executor may work inside `submit`.
                     break
             if not pending:
                 return
             finished = wait(pending, 0.1, FIRST_COMPLETED).done
-            collect_finished()
             for future in finished:
                 future.result()
+            collect_finished()
             if not finished and _is_disconnected(executor):
                 raise CancelledError  # Dask never ends a future whose result was on its way.
     finally:
         for future in pending:
             future.cancel()
-        collect_finished()
+        collect_finished(ending=True)
 
 
 def _is_disconnected(executor: Executor) -> bool:

@@ -3,7 +3,9 @@
 import importlib
 from typing import Any
 
-_EXTRAS = {"pandas": "study", "matplotlib": "study", "distributed": "cluster"}
+_EXTRAS = dict.fromkeys(("pandas", "matplotlib", "cloudpickle"), "study") | {
+    "distributed": "cluster"
+}
 
 
 def require(module: str) -> Any:

@@ -1,167 +1,251 @@
-"""What a sweep will compute, checked in full before any of it is, and the work of one chunk."""
+"""What a sweep will compute, checked in full before any of it is."""
 
-import dataclasses
 import difflib
 import itertools
+import json
 import math
 import secrets
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from fastris.arguments import checks, slips, units
-from fastris.arguments.checks import Real
-from fastris.engine.problem import Problem
+from fastris import objectives, surfaces
+from fastris.arguments import checks, points, slips, units
+from fastris.channel import Channel
+from fastris.engine.posing import check_bound, check_combination
 from fastris.limits import require_memory
-from fastris.methods import DEFAULTS, Method, resolve, spelling
-from fastris.operations import rate_without_surface
-from fastris.scenario import N_RIS_ADVICE, Scenario
-from fastris.solver import best_of_starts, solve
-from fastris_kernels.job import CONVERGED, RATE
+from fastris.objectives import Objective, SumRate, Wideband
+from fastris.scenario import N_RIS_ADVICE
+from fastris.solver import solve
+from fastris.studies.contenders import UPPER_BOUND, Contender, contenders
+from fastris.studies.own_code import Function
+from fastris.studies.plots import COLUMNS
+from fastris.studies.sources import Generator, Links, Model, Source, source_of
+from fastris.surfaces import BeyondDiagonal, States, Surface
 
-#: The baseline that can be listed among the methods.
-NO_SURFACE = "no_surface"
-_FIELDS = [field.name for field in dataclasses.fields(Scenario)]
+#: What can be swept whatever the source.
+COMMON = ("power", "noise", "bits", "surface", "nmse")
+
+
+class Point(NamedTuple):
+    """One combination of the swept values."""
+
+    source: Source
+    objective: Objective | None
+    power: float
+    noise: float
+    bits: int | None
+    surface: Surface | None
+    nmse: float
+    shown: dict[str, Any]  # The swept values, as the table has them
+
+    @property
+    def place(self) -> str:
+        return ", ".join(f"{name}={value}" for name, value in self.shown.items())
+
+    @property
+    def key(self) -> str:
+        """What a checkpoint knows it by: all its values, swept or not."""
+        values = self.source.values | {name: getattr(self, name) for name in COMMON}
+        values["surface"] = self.surface and surfaces.describe(self.surface)
+        return key_of(
+            values | {"objective": self.objective and objectives.describe(self.objective)}
+        )
 
 
 class Recipe(NamedTuple):
-    """How every channel is solved. A method of None is the baseline without a surface.
+    """How every channel is solved.
 
     An executor may answer tasks with equal arguments by one result, and Dask takes dicts of any
     order, and objects with the same fields, for equal. Hence the tuple, and `run`.
     """
 
-    methods: tuple[Method | None, ...]
+    methods: tuple[Contender, ...]
     seed: int
-    bits: int | None
     starts: int
     tol: float
     max_iter: int | None
     run: str  # Differs from sweep to sweep.
+    marked: bool = False  # Whether a checkpoint wants each channel's fingerprint
 
 
 class Plan(NamedTuple):
     """A whole sweep."""
 
     fields: list[str]
-    labels: list[str]  # Of the recipe's methods
-    points: list[Scenario]
+    units: dict[str, str]  # Of the fields whose values were all given in one
+    points: list[Point]
     realizations: int
     recipe: Recipe
 
-    def settings(self) -> dict[str, Any]:
-        """All that decides the results, as plain values."""
-        methods = [
-            [label, method and method.name, method and vars(method)]
-            for label, method in zip(self.labels, self.recipe.methods, strict=True)
-        ]
-        options = {name: value for name, value in self.recipe._asdict().items() if name != "run"}
-        return options | {
-            "methods": methods,
-            "realizations": self.realizations,
-            "scenarios": [vars(point) for point in self.points],
-        }
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    text = repr(value)  # An address would differ in the next process.
+    return getattr(value, "__qualname__", type(value).__name__) if " at 0x" in text else text
 
 
-def _axes(over: Any) -> dict[str, list[Any]]:
+def key_of(values: dict[str, Any]) -> str:
+    """Values as text that is the same in every process."""
+    return json.dumps(values, default=_plain, sort_keys=True)
+
+
+def _surface_label(surface: Surface | None) -> str:
+    if surface is None:
+        return "ideal"
+    if isinstance(surface, States):
+        return f"States({', '.join(f'{value:.4g}' for value in surface.values)})"
+    default = vars(type(surface)())
+    changed = (f"{name}={v}" for name, v in vars(surface).items() if v != default[name])
+    return f"{type(surface).__name__}({', '.join(changed)})"
+
+
+def _require_field(name: Any, source: Source) -> None:
+    if name in COLUMNS:
+        raise ValueError(f"{name!r} is a column of the table; give the swept field another name")
+    if name in COMMON or source.takes(name):
+        return
+    if "ris_shape" in source.values and str(name).lower() in ("n_ris", "n", "elements"):
+        raise ValueError(N_RIS_ADVICE)
+    known = list(dict.fromkeys([*source.values, *COMMON]))
+    close = difflib.get_close_matches(str(name), known, 1)
+    hint = f"did you mean {close[0]!r}? " if close else ""
+    raise ValueError(f"{source.title} has no field {name!r}; {hint}It has {', '.join(known)}")
+
+
+def _axes(over: Any, source: Source) -> dict[str, list[tuple[str | None, Any]]]:
+    """Each field's values, each with its label if they came in a dict."""
     if not isinstance(over, Mapping):
         raise TypeError(f'over must be a dict such as {{"ris_position": [40, 460]}}, got {over!r}')
-    axes = {}
+    axes: dict[str, Any] = {}
     for name, values in over.items():
-        if str(name).lower() in ("n_ris", "n", "elements"):
-            raise ValueError(N_RIS_ADVICE)
-        if name not in _FIELDS:
-            close = difflib.get_close_matches(str(name), _FIELDS, 1)
-            hint = f"did you mean {close[0]!r}? " if close else ""
-            raise ValueError(f"Scenario has no field {name!r}; {hint}It has {', '.join(_FIELDS)}")
+        _require_field(name, source)
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise TypeError(f"over[{name!r}] must be a list of values, got {values!r}")
-        axes[name] = list(values)
+        if isinstance(values, Mapping) and (name == "surface" or isinstance(source, Generator)):
+            axes[name] = [(str(label), value) for label, value in values.items()]
+        else:
+            axes[name] = [(None, value) for value in values]
         if not axes[name]:
             raise ValueError(f"over[{name!r}] must have at least one value, got none")
-        if doubt := units.mixed(name, [value for value in axes[name] if isinstance(value, str)]):
+        if doubt := units.mixed(name, [v for _, v in axes[name] if isinstance(v, str)]):
             slips.warn(doubt)
     return axes
 
 
-def _label(method: Method) -> str:
-    default = vars(DEFAULTS[method.name])
-    changed = [
-        f"{name}={value!r}" for name, value in vars(method).items() if value != default[name]
-    ]
-    return f"{method.name}({', '.join(changed)})" if changed else method.name
+def _common(source: Source, given: dict[str, Any]) -> dict[str, Any]:
+    """The checked values of `COMMON`."""
+    checked: dict[str, Any] = {}
+    for name in ("power", "noise"):
+        value = given[name]
+        if value is None and isinstance(source, Model):
+            value = source.values.get(name)
+        if value is None:
+            raise TypeError(f"{source.title} has no {name} of its own; pass {name}=, or sweep it")
+        if not isinstance(checked.setdefault(name, units.levels(name, value)), float):
+            raise TypeError(f'{name} must be one value; for several, pass over={{"{name}": [...]}}')
+    nmse = units.ratio("nmse", 0 if given["nmse"] is None else given["nmse"])
+    return checked | {
+        "bits": points.check_bits(given["bits"]),
+        "surface": surfaces.require_surface(given["surface"]),
+        "nmse": checks.positive("nmse", nmse, or_zero=True),
+    }
 
 
-def _methods(methods: Any) -> dict[str, Method | None]:
-    def find(method: Any) -> Method | None:
-        baseline = isinstance(method, str) and spelling(method) == spelling(NO_SURFACE)
-        return None if baseline else resolve(method)
+def _point(
+    source: Source, objective: Any, fixed: dict[str, Any], swept: dict[str, tuple[Any, Any]]
+) -> Point:
+    given = fixed | {name: value for name, (_, value) in swept.items()}
+    common = _common(source, given)
+    own = {name: given[name] for name in swept if name not in COMMON}
+    named = {name: common[name] for name in COMMON if given[name] is not None or name in swept}
+    source = source.at(own | {name: v for name, v in named.items() if name in source.values})
+    values = source.values | common | {"surface": _surface_label(common["surface"])}
+    shown = {name: label or values[name] for name, (label, _) in swept.items()}
+    return Point(source, objective, **common, shown=shown)
 
-    if isinstance(methods, Mapping):
-        labelled = [(str(label), find(method)) for label, method in methods.items()]
+
+def _with_users(found: list[Point], objective: Any) -> list[Point]:
+    """An objective that is only named takes its users' antennas from a model of several users."""
+    models = [point.source.values for point in found if isinstance(point.source, Model)]
+    if any(model.get("users", 1) > 1 for model in models):
+        if not isinstance(chosen := found[0].objective, SumRate):
+            slips.warn(
+                'the users are taken as one receiver; pass objective="sum_rate" to serve each'
+            )
+        elif isinstance(objective, str):
+            each = [SumRate(None, model["n_rx"], chosen.precoding) for model in models]
+            return [point._replace(objective=o) for point, o in zip(found, each, strict=True)]
+    return found
+
+
+def _check_point(point: Point, methods: tuple[Contender, ...]) -> None:
+    """Refuse what does not combine."""
+    source, objective, surface = point.source, point.objective, point.surface
+    surfaces.elements_of(surface, point.bits)
+    for _, method in methods:
+        if not isinstance(method, str | Function):
+            check_combination(method, objective, surface)
+        elif method == UPPER_BOUND:
+            check_bound(objective, surface)
+    if isinstance(source, Generator):
+        return
+    if isinstance(source, Links):
+        n_ris, rows = source.n_ris, source.channel.n_rx
     else:
-        several = isinstance(methods, Iterable) and not isinstance(methods, str)
-        found = map(find, methods if several else [methods])
-        labelled = [(_label(method) if method else NO_SURFACE, method) for method in found]
-    if not labelled or len(dict(labelled)) < len(labelled):
-        labels = [label for label, _ in labelled]
-        raise ValueError(f"methods must list one or more different methods, got {labels}")
-    return dict(labelled)
+        n_ris, values = getattr(source.model, "n_ris", 0), source.values
+        rows = values.get("n_rx", 0) * values.get("users", 1)
+        if bool(values.get("subcarriers")) != isinstance(objective, Wideband):
+            raise ValueError(
+                'objective="wideband" and a model with subcarriers, such as '
+                "Multipath(subcarriers=64), need each other"
+            )
+    if rows and isinstance(objective, SumRate):
+        objective._users(rows)
+    if n_ris and isinstance(surface, BeyondDiagonal):
+        surface._group_of(n_ris)
+
+
+def _units(axes: dict[str, list[tuple[Any, Any]]], source: Source) -> dict[str, str]:
+    found = {}
+    for name, values in axes.items():
+        written = {units.split(v)[1] if isinstance(v, str) else "" for _, v in values}
+        converted = name in units.QUANTITIES and (name in COMMON or isinstance(source, Model))
+        if converted and len(written) == 1 and (unit := written.pop()):
+            found[name] = unit
+    return found
 
 
 def make_plan(
-    scenario: Any, over: Any, realizations: Any, methods: Any, seed: Any, **options: Any
+    scenario: Any,
+    over: Any,
+    realizations: Any,
+    methods: Any,
+    seed: Any,
+    objective: Any = None,
+    **options: Any,
 ) -> Plan:
-    """Check the arguments of `sweep`; `options` are those of `solve`."""
-    if not isinstance(scenario, Scenario):
-        raise TypeError(f"scenario must be a fastris.Scenario, got {type(scenario).__name__}")
-    axes, labelled = _axes({} if over is None else over), _methods(methods)
-    realizations = checks.integer("realizations", realizations, 1, 10**12)
-    rows = math.prod(map(len, axes.values())) * (realizations * len(labelled) + 10)
+    """Check the arguments of `sweep`. With `realizations` None, given links are all used."""
+    fixed = {name: options.pop(name, None) for name in COMMON}
+    source = source_of(scenario, chosen := objectives.resolve(objective))
+    axes, compared = _axes({} if over is None else over, source), contenders(methods)
+    if twice := [name for name in axes if fixed.get(name) is not None]:
+        raise ValueError(f"{twice[0]} is both fixed and swept; leave one out")
+    most = math.prod(source.batch) if isinstance(source, Links) else 10**12
+    realizations = most if realizations is None else realizations
+    realizations = checks.integer("realizations", realizations, 1, most)
+    rows = math.prod(map(len, axes.values())) * (realizations * len(compared) + 10)
     require_memory(rows * (130 + 16 * len(axes)), f"a table of about {rows:,} rows")
-    points = [
-        dataclasses.replace(scenario, **dict(zip(axes, values, strict=True)))
-        for values in itertools.product(*axes.values())
-    ]
-    if len(set(points)) < len(points):
-        raise ValueError(f"over lists a value twice, which would count its channels twice: {axes}")
+    grid = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    found = _with_users([_point(source, chosen, fixed, swept) for swept in grid], objective)
+    if min(len({p.key for p in found}), len({p.place for p in found})) < len(found):
+        raise ValueError(f"over lists a value twice, which would count its channels twice: {over}")
+    for point in found:
+        _check_point(point, compared)
     # A solve of no links checks its arguments and does nothing else.
-    empty = Scenario(ris_shape=(1, 1)).sample(0)
+    empty = Channel(None, [[1]], [[1]])[None][:0]
     checked = solve(empty, 1, 1, seed=checks.integer("seed", seed, 0), **options).settings
     max_iter = None if options["max_iter"] is None else checked["max_iter"]
-    recipe = Recipe(
-        tuple(labelled.values()),
-        checked["seed"],
-        checked["bits"],
-        checked["starts"],
-        checked["tol"],
-        max_iter,
-        secrets.token_hex(8),
-    )
-    return Plan(list(axes), list(labelled), points, realizations, recipe)
-
-
-def solve_chunk(point: Scenario, first: int, count: int, recipe: Recipe) -> Real:
-    """Draw some realizations and solve them: (methods, count, 4), with the columns of a job."""
-    channel = point.sample(count, recipe.seed, first=first)
-    results = np.zeros((len(recipe.methods), count, 4))
-    common = Problem(
-        channel,
-        (count,),
-        point.power,
-        point.noise,
-        bits=recipe.bits,
-        tol=recipe.tol,
-        seed=recipe.seed,
-        threads=1,
-    )
-    for rows, method in zip(results, recipe.methods, strict=True):
-        if method is None:
-            rows[:, RATE] = rate_without_surface(channel, point.power, point.noise)
-            rows[:, CONVERGED] = 1.0
-        else:
-            max_iter = method.default_max_iter if recipe.max_iter is None else recipe.max_iter
-            problem = common._replace(max_iter=max_iter)
-            rows[:] = best_of_starts(problem, method, recipe.starts, 0, None).results
-    return results
+    settings = checked["seed"], checked["starts"], checked["tol"], max_iter
+    recipe = Recipe(compared, *settings, secrets.token_hex(8))
+    return Plan(list(axes), _units(axes, source), found, realizations, recipe)

@@ -1,14 +1,18 @@
-"""`plot_sweep`: from a row per solve to a curve per method and setting."""
+"""`plot_sweep` and `plot_cdf`: from a row per solve to a curve per method and setting."""
 
 import math
 import re
 from typing import TYPE_CHECKING, Any
 
-from fastris.arguments import slips
-from fastris.studies.curves import Axes, plot_curves
+import numpy as np
+
+from fastris.arguments import slips, units
+from fastris.studies import extras
+from fastris.studies.curves import LABELS, Axes, plot_curves
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.axes import Axes as Plot
     from matplotlib.figure import Figure
 
 #: The columns of a sweep's table, after its fields.
@@ -17,9 +21,17 @@ COLUMNS = ("method", "realization", "rate", "iterations", "converged", "multipli
 _ROW_NUMBER = re.compile(r"index|Unnamed: \d+")
 
 
-def _fields(table: "pandas.DataFrame", x: str | None) -> list[str]:
+def _fields(table: "pandas.DataFrame", x: str | None, y: str) -> list[str]:
     """The swept fields, and the added columns without which a realization would appear twice."""
-    own = [c for c in table.columns if c not in COLUMNS and not _ROW_NUMBER.fullmatch(str(c))]
+    if not {"method", "rate"} <= set(getattr(table, "columns", ())):
+        raise TypeError(
+            f"table must be the DataFrame that sweep returns, got {type(table).__name__}"
+        )
+    if y not in (numeric := list(table.select_dtypes(["number", "bool"]))):
+        raise ValueError(f"y must be one of the table's columns of numbers {numeric}, got {y!r}")
+    if table.empty:
+        raise ValueError("table has no rows")
+    own = [c for c in table if c not in (*COLUMNS, y) and not _ROW_NUMBER.fullmatch(str(c))]
     leading = set(table.columns[: table.columns.get_loc("method")])
     fields = [column for column in own if column in leading or column == x]
     # A column that was computed from the rates has about as many values as there are rows.
@@ -60,7 +72,26 @@ def _places(values: "pandas.Series") -> tuple[Any, list[str]]:
     return codes, list(map(_label, distinct))
 
 
-def plot_sweep(table: "pandas.DataFrame", x: str | None = None) -> "Figure":
+def _in_units(table: "pandas.DataFrame", given: dict[str, str]) -> tuple[Any, dict[str, str]]:
+    """The table with its fields in the units in which they were swept, and those units."""
+    chosen = {n: unit for n, unit in (table.attrs.get("units", {}) | given).items() if n in table}
+    converted = {n: units.in_unit(n, table[n].astype(float), unit) for n, unit in chosen.items()}
+    return table.assign(**converted), chosen
+
+
+def _curve(row: dict[str, Any], fields: list[str], chosen: dict[str, str]) -> str:
+    settings = (f"{name}={_label(row[name])} {chosen.get(name, '')}".strip() for name in fields)
+    return ", ".join([str(row["method"]), *settings])
+
+
+def plot_sweep(
+    table: "pandas.DataFrame",
+    x: str | None = None,
+    y: str = "rate",
+    *,
+    ax: "Plot | None" = None,
+    unit: str | None = None,
+) -> "Figure":
     """The mean rates of a sweep, with 95 % confidence bands. Needs the ``study`` extra.
 
     Parameters
@@ -72,6 +103,13 @@ def plot_sweep(table: "pandas.DataFrame", x: str | None = None) -> "Figure":
         The field along the horizontal axis, by default the first. Each method, at each combination
         of the other fields, is a curve. If a value is infinite, missing or not a number, all are
         spaced evenly.
+    y : str
+        The column to average: ``rate`` in bit/s/Hz, another of the table's, or one that you added.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    unit : str, optional
+        Of the horizontal axis, such as "dBm". By default the one in which `x` was swept, which a
+        table forgets in a CSV file.
 
     Returns
     -------
@@ -81,42 +119,84 @@ def plot_sweep(table: "pandas.DataFrame", x: str | None = None) -> "Figure":
     Examples
     --------
     >>> import fastris
-    >>> table = fastris.sweep(fastris.Scenario(), {"n_rx": [1, 2, 4]}, realizations=5)
+    >>> table = fastris.sweep(fastris.Scenario(), {"power": ["20 dBm", "30 dBm"]}, realizations=5)
     >>> plot_sweep(table).axes[0].get_xlabel()
-    'Receive antennas'
+    'Transmit power (dBm)'
     """
     from scipy.special import stdtrit
 
-    if not {"method", "rate"} <= set(getattr(table, "columns", ())):
-        raise TypeError(
-            f"table must be the DataFrame that sweep returns, got {type(table).__name__}"
-        )
-    fields = _fields(table, x)
+    fields = _fields(table, x, y)
     if (x := x or next(iter(fields), "")) not in fields:
         raise ValueError(f"x must be one of the swept fields {fields}, got {x!r}")
-    groups = table.groupby(["method", *fields], sort=False, dropna=False, observed=True).rate
+    if unit and x not in units.QUANTITIES:
+        raise ValueError(f"{x} has no unit to convert, got unit={unit!r}")
+    table, chosen = _in_units(table, {x: unit} if unit else {})
+    groups = table.groupby(["method", *fields], sort=False, dropna=False, observed=True)[y]
     settings = (stats := groups.agg(["mean", "sem", "count"])).index.to_frame(index=False)
-    curves = [
-        ", ".join(
-            [str(row["method"]), *(f"{name}={_label(row[name])}" for name in fields if name != x)]
-        )
-        for row in settings.to_dict("records")
-    ]
-    values = settings[x]
+    others, values = [name for name in fields if name != x], settings[x]
     if x == "ris_shape":  # In a table read back from CSV, a shape is text.
         x = "n_ris"
         values = values.map(
             lambda shape: math.prod(map(int, re.findall(r"\d+", str(shape)))), na_action="ignore"
         )
     places, labels = _places(values)
-    error = stats["sem"] * stdtrit(stats["count"] - 1, 0.975)
     means = settings[[]].assign(
-        **{x: places}, curve=curves, rate=stats["mean"].to_numpy(), error=error.to_numpy()
+        x=places,
+        y=stats["mean"].to_numpy(float),
+        error=(stats["sem"] * stdtrit(stats["count"] - 1, 0.975)).to_numpy(float),
+        method=settings.method.astype(str),
+        curve=[_curve(row, others, chosen) for row in settings.to_dict("records")],
     )
-    wide = places.min() > 0 and places.max() >= 100 * places.min()
-    figure = plot_curves(
-        means.sort_values(x, kind="stable"), Axes(x, x_scale="log" if wide else "linear")
-    )
+    name = LABELS.get(x, x)
+    if x in chosen:
+        name = f"{name.partition(' (')[0]} ({chosen[x]})"
+    decibels = chosen.get(x, "").lower().startswith("db")
+    wide = not decibels and places.min() > 0 and places.max() >= 100 * places.min()
+    axes = Axes("x", "y", "log" if wide else "linear", y_label=LABELS.get(y, y), x_label=name)
+    figure = plot_curves(means.sort_values("x", kind="stable"), axes, ax=ax)
+    plot = ax or figure.axes[0]
     if labels:
-        figure.axes[0].set_xticks(range(len(labels)), labels)
+        plot.set_xticks(range(len(labels)), labels)
+    elif not wide and (places == places.round()).all():
+        plot.locator_params("x", integer=True, steps=[1, 2, 5, 10])
     return figure
+
+
+def plot_cdf(table: "pandas.DataFrame", y: str = "rate", *, ax: "Plot | None" = None) -> "Figure":
+    """The distribution of the rate over a sweep's realizations. Needs the ``study`` extra.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        As for `plot_sweep`. Each method, at each point, is a curve.
+    y : str
+        The column whose distribution is drawn: ``rate`` in bit/s/Hz, or another.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Write it out with its ``savefig``.
+
+    Examples
+    --------
+    >>> import fastris
+    >>> table = fastris.sweep(fastris.Scenario(), methods=["lbfgs", "random_phases"])
+    >>> plot_cdf(table).axes[0].get_xlabel()
+    'Rate (bit/s/Hz)'
+    """
+    fields = _fields(table, None, y)
+    table, chosen = _in_units(table.dropna(subset=y), {})
+    varying = [name for name in fields if table[name].nunique(dropna=False) > 1]
+    groups = table.groupby(["method", *varying], sort=False, dropna=False, observed=True)[y]
+    parts = []
+    for key, values in groups:
+        row, ordered = dict(zip(["method", *varying], key, strict=True)), np.sort(values * 1.0)
+        columns = {"x": [ordered[0], *ordered], "y": np.linspace(0, 1, len(ordered) + 1)}
+        names = {"curve": _curve(row, varying, chosen), "method": str(row["method"])}
+        parts.append(type(table)(columns | names))
+    name = LABELS.get(y, y).removeprefix("Mean ")
+    labels: Any = {"x_label": name[0].upper() + name[1:], "y_label": "Cumulative distribution"}
+    joined = extras.require("pandas").concat(parts)
+    return plot_curves(joined, Axes("x", "y", steps=True, **labels), ax=ax)

@@ -1,14 +1,11 @@
-"""`sweep`: a grid of scenarios, times methods, times realizations, on any executor."""
+"""`sweep`: a grid of points, times methods, times realizations, on any executor."""
 
 import contextlib
 import itertools
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import (
-    Executor,
-    ThreadPoolExecutor,
-)
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,37 +13,55 @@ import numpy as np
 
 from fastris.arguments import checks
 from fastris.arguments.checks import Real
+from fastris.channel import Channel
 from fastris.engine.runner import progress_bar
 from fastris.limits import usable_cores
 from fastris.methods import Method, advice
+from fastris.models import Multipath, Rayleigh
+from fastris.objectives import Objective
 from fastris.scenario import Scenario
 from fastris.solution import DEFAULT_TOL, ConvergenceWarning
 from fastris.studies import extras
 from fastris.studies.checkpoint import Checkpoint
+from fastris.studies.chunks import FIGURES
 from fastris.studies.executors import Chunk, as_executor, execute, failure
+from fastris.studies.origin import Stored
+from fastris.studies.own_code import Function, SweepError
 from fastris.studies.plan import Plan, make_plan
+from fastris.studies.sources import OWN_CODE_CHUNK
+from fastris.surfaces import Surface
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE
 
 if TYPE_CHECKING:
     import pandas
 
-#: The channel entries of a chunk, by default: up to 4 MiB, which stays in cache from draw to solve.
-_CHUNK_ENTRIES = 2**18
-_MOST_PER_CHUNK = 128
+Compared = str | Method | Callable[[Channel, float, float], Any]
 #: Chunks submitted and not yet collected, on an executor of unknown size.
 _IN_FLIGHT = 1024
 
 
+class _Default(int):
+    """A default value that can be told from the same number given."""
+
+
+DEFAULT_REALIZATIONS = _Default(200)
+
+
 def sweep(
-    scenario: Scenario,
+    scenario: Scenario | Rayleigh | Multipath | Channel | Callable[..., Channel] | str | Path,
     over: Mapping[str, Iterable[Any]] | None = None,
-    realizations: int = 200,
-    methods: Iterable[str | Method] | Mapping[str, str | Method] = ("lbfgs",),
+    realizations: int = DEFAULT_REALIZATIONS,
+    methods: Iterable[Compared] | Mapping[str, Compared] = ("lbfgs",),
     seed: int = 0,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     *,
+    power: float | str | None = None,
+    noise: float | str | None = None,
+    objective: Objective | str | None = None,
+    surface: Surface | None = None,
     bits: int | None = None,
+    nmse: float | str | None = None,
     starts: int = 1,
     tol: float = DEFAULT_TOL,
     max_iter: int | None = None,
@@ -54,26 +69,45 @@ def sweep(
     chunk_size: int | None = None,
     progress: bool = False,
 ) -> "pandas.DataFrame":
-    """Solve random channels at every point of a grid of scenarios. Needs the ``study`` extra.
+    """A Monte Carlo study: each method on the same channels, at every point of a grid.
 
-    The channels at a point are ``point.sample(realizations, seed)``, the same for every method and
-    whatever the chunks, workers or order. Power and noise are the point's.
+    A realization depends only on the seed, the point and its index, whatever the chunks, workers or
+    order. This needs the ``study`` extra.
 
     Parameters
     ----------
-    scenario : Scenario
-        The fields that stay fixed.
+    scenario : model, Channel, path or function
+        Where the channels come from. A model such as `Scenario` gives its
+        ``sample(realizations, seed)``. The links of a `Channel` or of a file are the realizations.
+        A function ``draw(rng, **point)`` returns a `Channel` of one link, drawn from `rng` alone.
     over : dict of lists, optional
-        Values for any `Scenario` fields. The grid is all their combinations.
+        The grid is all combinations of these values: of the model's fields, the function's
+        arguments, or a `Channel`'s ``n_ris`` (its first so many elements), and of ``power``,
+        ``noise``, ``bits``, ``surface`` and ``nmse``. Surfaces may come in a dict by label.
     realizations : int
+        At each point. By default 200, or all the links of a `Channel`.
     methods : list, or dict by label
-        Names or objects, as for `solve`, and "no_surface" for the direct link alone.
+        Names or objects as for `solve`; "no_surface", "random_phases" and "upper_bound"; and
+        functions ``(channel, power, noise) -> theta`` of one link. Such a theta must be one that
+        the surface can take, and is scored as by `capacity`.
     seed : int
+        For all that is random.
     executor : concurrent.futures.Executor, optional
         By default, `threads` threads. For Dask, pass ``client.get_executor()``.
     checkpoint : path, optional
-        Keeps each finished chunk, so that the same call resumes where an earlier one ended.
-    bits, starts, tol, max_iter, threads, progress
+        Keeps finished work. A later sweep resumes it, and may add realizations, points or methods.
+    power, noise : float or str, optional
+        Linear, or text in W, mW, dBW or dBm. By default, the model's.
+    objective : Wideband, SumRate or str, optional
+        As for `solve`. As text, it takes the users' antennas from a model of several users.
+    surface : States, AmplitudeLaw or BeyondDiagonal, optional
+        As for `solve`.
+    bits : int, optional
+        Per phase.
+    nmse : float or str, optional
+        Linear, or text in dB. Every method chooses its theta and covariances on
+        ``channel.with_errors(nmse, seed)``, and is scored on the true channel.
+    starts, tol, max_iter, threads, progress
         As for `solve`.
     chunk_size : int, optional
         Realizations per task.
@@ -82,7 +116,12 @@ def sweep(
     -------
     pandas.DataFrame
         A row per solve: the fields of `over`, ``method``, ``realization``, ``rate`` (bit/s/Hz),
-        ``iterations``, ``converged`` and ``multiplications``.
+        ``iterations``, ``converged`` and ``multiplications``. Powers are in watts.
+
+    Raises
+    ------
+    SweepError
+        If a given function raises, or returns what it may not.
 
     Examples
     --------
@@ -90,51 +129,62 @@ def sweep(
     >>> table.groupby("ris_position").rate.mean().round().to_dict()
     {40.0: 9.0, 250.0: 7.0}
     """
+    given = isinstance(scenario, Channel | str | os.PathLike)
     plan = make_plan(
-        scenario, over, realizations, methods, seed,
-        bits=bits, starts=starts, tol=tol, max_iter=max_iter, threads=threads,
+        scenario, over, None if given and realizations is DEFAULT_REALIZATIONS else realizations,
+        methods, seed, objective, power=power, noise=noise, surface=surface, bits=bits, nmse=nmse,
+        starts=starts, tol=tol, max_iter=max_iter, threads=threads,
     )  # fmt: skip
     size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1)
     progress, executor = checks.flag("progress", progress), as_executor(executor)
     extras.require("pandas")
-    results = np.zeros((len(plan.points), len(plan.recipe.methods), plan.realizations, 4))
-    done = np.zeros((len(plan.points), plan.realizations), bool)
+    shape = len(plan.points), len(plan.recipe.methods), plan.realizations
+    results = np.full((*shape, FIGURES.stop), np.nan)
 
-    def place(point: int, first: int, chunk: Real) -> None:
-        span = slice(first, first + chunk.shape[1])
-        results[point, :, span], done[point, span] = chunk, True
+    def place(pieces: list[Stored]) -> None:
+        for point, method, first, rows in pieces:
+            results[point, method, first : first + len(rows)] = rows[:, FIGURES]
 
     with contextlib.ExitStack() as stack:
         store, advance, in_flight = None, None, _IN_FLIGHT
         if checkpoint is not None:
+            plan = plan._replace(recipe=plan.recipe._replace(marked=True))
             store = Checkpoint(Path(checkpoint).expanduser(), plan)
             stack.callback(store.close)
-            for stored in store.chunks():
-                place(*stored)
+            place(store.stored)
+        missing = np.isnan(results[..., RATE])
         if progress:
-            advance = stack.enter_context(progress_bar("Sweeping", done.size, int(done.sum())))
+            bar = progress_bar("Sweeping", missing[:, 0].size, int(np.sum(~missing.any(1))))
+            advance = stack.enter_context(bar)
         if executor is None:
             workers = threads or usable_cores()
             executor, in_flight = ThreadPoolExecutor(workers, "fastris"), 4 * workers
             stack.callback(executor.shutdown, wait=False)
 
-        def collect(point: int, first: int, chunk: Real) -> None:
+        def collect(chunk: Chunk, solved: Real) -> None:
+            finished = (rows[~np.isnan(rows[:, RATE])] for rows in solved)  # The first so many
+            pairs = zip(chunk.methods, finished, strict=True)
+            pieces = [Stored(chunk.point, m, chunk.first, rows) for m, rows in pairs if len(rows)]
             if store:
-                store.add(point, first, chunk)
-            place(point, first, chunk)
+                store.add(pieces)
+            place(pieces)
             if advance:
-                advance(chunk.shape[1])
+                advance(chunk.size)
 
         try:
-            execute(executor, plan, _missing(plan, done, size), in_flight, collect)
+            execute(executor, plan, _chunks(plan, missing, size), in_flight, collect)
+        except SweepError as error:
+            error.table = _table(plan, results)
+            error.add_note(f"Its .table has the finished rows. {_kept(results, store)}")
+            raise
         except Exception as error:
             if cause := failure(executor, error):
-                raise ConnectionError(f"{cause}. {_progress(done, store)}") from error
+                raise ConnectionError(f"{cause}. {_kept(results, store)}") from error
             raise
 
     if tol and (missed := np.count_nonzero(results[..., CONVERGED] == 0)):
         failed = (results[..., CONVERGED] == 0).any(axis=(0, 2))
-        stalled = [method for method in itertools.compress(plan.recipe.methods, failed) if method]
+        stalled: Any = [each.method for each in itertools.compress(plan.recipe.methods, failed)]
         warnings.warn(
             f"{missed} of {results[..., 0].size} solves did not converge; the column "
             f'"converged" says which; {advice(stalled)}',
@@ -144,39 +194,43 @@ def sweep(
     return _table(plan, results)
 
 
-def _progress(done: Any, store: Checkpoint | None) -> str:
+def _kept(results: Real, store: Checkpoint | None) -> str:
     if store is None:
-        return "With a checkpoint, finished work would have been kept"
+        return "With a checkpoint, finished work would be kept for the next run"
+    done = ~np.isnan(results[..., RATE])
     return (
-        f"The checkpoint {store.path} is safe, with {done.sum():,} of {done.size:,} realizations: "
+        f"The checkpoint {store.path} is safe, with {done.sum():,} of {done.size:,} solves: "
         "run the same sweep again to resume"
     )
 
 
-def _missing(plan: Plan, done: Any, size: int | None) -> Iterator[Chunk]:
-    """The chunks that cover what is not done, however that was cut up."""
-    for index, point in enumerate(plan.points):
-        entries = point.n_ris * (point.n_tx + point.n_rx) + point.n_tx * point.n_rx
-        most = max(1, min(_CHUNK_ENTRIES // entries, _MOST_PER_CHUNK))
-        step = size or 1 << (most.bit_length() - 1)  # Whole blocks of the random numbers.
-        edges = np.flatnonzero(np.diff(done[index], prepend=True, append=True)).tolist()
-        for start, stop in zip(edges[::2], edges[1::2], strict=True):
-            for first in range(start, stop, step):
-                yield index, first, min(step, stop - first)
+def _chunks(plan: Plan, missing: Any, size: int | None) -> Iterator[Chunk]:
+    """The chunks that cover what is missing, however the rest was cut up."""
+    for index, (point, lacking) in enumerate(zip(plan.points, missing, strict=True)):
+        changes = np.flatnonzero(np.diff(lacking).any(0)) + 1
+        for start, stop in itertools.pairwise([0, *changes.tolist(), plan.realizations]):
+            if not (methods := tuple(np.flatnonzero(lacking[:, start]).tolist())):
+                continue
+            step = point.source.chunk_size
+            if any(isinstance(plan.recipe.methods[m].method, Function) for m in methods):
+                step = min(step, OWN_CODE_CHUNK)
+            for first in range(start, stop, size or step):
+                yield Chunk(index, methods, first, min(size or step, stop - first))
 
 
 def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
+    """The finished rows."""
     pandas = extras.require("pandas")
-    point, method, realization = np.indices(results.shape[:3]).reshape(3, -1)
-    rows = results.reshape(-1, 4)
+    point, method, realization = done = np.nonzero(~np.isnan(results[..., RATE]))
+    rows = results[done]
     columns = {
-        field: pandas.Series([getattr(each, field) for each in plan.points]).to_numpy()[point]
+        field: pandas.Series([each.shown[field] for each in plan.points]).to_numpy()[point]
         for field in plan.fields
     }
-    return pandas.DataFrame(
+    table = pandas.DataFrame(
         columns
         | {
-            "method": np.array(plan.labels, object)[method],
+            "method": np.array([each.label for each in plan.recipe.methods], object)[method],
             "realization": realization,
             "rate": rows[:, RATE],
             "iterations": rows[:, ITERATIONS].astype(np.int64),
@@ -184,3 +238,6 @@ def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
             "multiplications": rows[:, MULTIPLICATIONS].astype(np.int64),
         }
     )
+    if plan.units:
+        table.attrs["units"] = plan.units
+    return table

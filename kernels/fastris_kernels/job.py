@@ -11,34 +11,48 @@ from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import Array, Vector, as_row
 from fastris_kernels.surfaces.link import Link, pack
 
-#: The columns of `Job.results`.
-RATE, ITERATIONS, CONVERGED, MULTIPLICATIONS = range(4)
+#: The columns of `Job.results`. From `RATES` on come those of the users or subcarriers, if any.
+RATE, ITERATIONS, CONVERGED, MULTIPLICATIONS, RATES = range(5)
 #: The columns of `Job.picks`.
-DIRECT, FORWARD, BACKWARD, PHASES, BEAMS = range(5)
+DIRECT, FORWARD, BACKWARD, PHASES, BEAMS, LEVELS = range(6)
 #: A stronger link (250 dB) gets an infinite rate. Rounding can cost 1e-16 sqrt(SNR) of a rate.
 HIGHEST_SNR = 1e25
 BITS_PER_NAT = 1.0 / math.log(2.0)
 
 
 class Job(NamedTuple):
-    """A batch of links. Inputs are stacks of distinct matrices, and `picks` chooses from them."""
+    """A batch of links. Inputs are stacks of distinct matrices, and `picks` chooses from them.
+
+    A link of several *bands*, which are subcarriers or taps, has their rows one below the other.
+    """
 
     h_dir: Array
     h1: Array  # For a cascaded channel (..., N, Nr Nt), and then h2 has no rows.
     h2: Array
     theta0: Array  # An empty stack leaves the start to the solver; so too beams0.
     beams0: Array
+    levels: Array  # Rows of sqrt(power / noise) and power
     pattern: Array  # (Nr, Nt): start with the elements aligned along it. Or empty.
     picks: Array  # A row per link.
     theta: Array  # The results, a row per link, from here to `trace`.
-    covariance: Array
+    covariance: Array  # Or a row for each user or subcarrier of each link
     results: Array
     trace: Array  # Without columns if none is wanted.
     stop: Array  # One float, raised to abandon the job.
-    gain: float  # sqrt(power / noise)
-    power: float
     tol: float
     max_iter: int
+
+
+@kernel
+def gain_of(job: Job, index: int) -> float:
+    """sqrt(power / noise) of a link."""
+    return job.levels[job.picks[index, LEVELS], 0]
+
+
+@kernel
+def power_of(job: Job, index: int) -> float:
+    """The power budget of a link."""
+    return job.levels[job.picks[index, LEVELS], 1]
 
 
 @kernel
@@ -52,7 +66,7 @@ def load_channel(job: Job, index: int, link: Link, theta: Vector) -> tuple[bool,
     """Load link `index` and any `theta0`. Returns whether it is in range, and its reflected SNR."""
     picks = job.picks[index]
     h_dir, h1, h2 = job.h_dir[picks[DIRECT]], job.h1[picks[FORWARD]], job.h2[picks[BACKWARD]]
-    direct, reflected, count = pack(h_dir, h1, h2, job.gain, link)
+    direct, reflected, count = pack(h_dir, h1, h2, gain_of(job, index), link)
     if len(job.theta0):
         transfer(job.theta0[picks[PHASES] : picks[PHASES] + 1], as_row(theta))
     job.results[index, RATE] = math.inf

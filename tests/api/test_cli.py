@@ -33,9 +33,7 @@ def run(tmp_path, monkeypatch):
 
 def test_solve_prints_the_mapping_and_both_rates(run):
     done = run(SOLVE)
-    assert (
-        "h_dir = D (3, 2, 4), h1 = H (3, 7, 4), h2 = G (3, 2, 7), batch axis first" in done.stderr
-    )
+    assert '--h-dir "D: batch rx tx" --h1 "H: batch ris tx" --h2 "G: batch rx ris"' in done.stderr
     assert f"rate with surface     {CASE.solve().rate.mean():.3f}" in done.stdout
     assert f"rate without surface  {fastris.rate_without_surface(*CASE).mean():.3f}" in done.stdout
     assert all(word in done.stdout for word in ("Nt=4, Nr=2, N=7", "iterations", "time"))

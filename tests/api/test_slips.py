@@ -91,7 +91,7 @@ def test_bad_values(options, message):
 
 @pytest.mark.parametrize(
     "options",
-    [{"power": None}, {"power": True}, {"power": [1, 2]}, {"noise": 1j}, {"bits": 1.5},
+    [{"power": None}, {"power": True}, {"power": [1, None]}, {"noise": 1j}, {"bits": 1.5},
      {"bits": True}, {"method": PGM}, {"trace": "no"},
      {"channel": (H_DIR, H1, H2)}, {"theta0": [None] * 5}],
 )  # fmt: skip

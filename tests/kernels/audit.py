@@ -17,7 +17,7 @@ from fastris_kernels.compiler import jit
 #: Kernels that return an integer which is no count. They must not multiply at all.
 NOT_COUNTING = {
     *("_fill", "water_fill", "fill_modes", "isotropic_beams", "remember", "best_index"),
-    *("modes_to_follow", "_water_level", "_new", "new_surface"),
+    *("modes_to_follow", "_water_level", "_new", "new_surface", "new_objective"),
 }
 
 seen = 0
@@ -65,7 +65,7 @@ class Operands(np.ndarray):
 def counting(value):
     if type(value) is np.ndarray:
         return value.view(Operands)
-    if type(value).__name__.endswith(("Job", "Options")):
+    if type(value).__name__.endswith(("Job", "Options", "Users", "Band", "Table")):
         return type(value)(*map(counting, value))
     return value
 
@@ -80,7 +80,7 @@ def reported(name, arguments, result):
     if name == "_challenge":
         return result[0].multiplications
     if name == "_improve":
-        return result.multiplications - arguments["best"].multiplications
+        return result.multiplications - arguments["best"].multiplications - arguments["count"]
     last = result[-1] if isinstance(result, tuple) else result
     if name in NOT_COUNTING or type(last) is not int:
         return 0
@@ -148,7 +148,29 @@ def totals():
     counts.append(None)
     run(channel, bits=4, starts=2)
     run(fastris.Channel([[1]], [[1], [1]], [[1, -2]]), theta0=[1, 1], tol=1e-6, max_iter=99)
+    other_problems(fastris, support, run)
     return counts
+
+
+def other_problems(fastris, support, run):
+    cases = importlib.import_module("benchmarks.suites.cases")
+    link = support.link(3, 4, 5)
+    run(link, objective="sum_rate", starts=2)
+    run(link, objective=fastris.SumRate([2, 1, 0], [2, 1, 1], "dpc"))
+    run(support.link(1, 3, 2), objective="sum_rate", theta0=[1, 1], tol=1e-3, max_iter=99)
+    for shape in [(1, 1, 40, 6, 3), (3, 2, 3, 3, 3), (2, 3, 3, 2, 1)]:
+        run(cases.wideband(*shape).channel[0], objective="wideband", starts=2)
+    run(cases.rayleigh(2, 3, 3, 2).channel, objective="wideband", tol=1e-2, max_iter=99)
+    small = support.link(2, 2, 6)
+    run(small, surface=fastris.States([0.9, -0.3j, -0.5]))
+    for phase_range in (None, (-1, 2)):
+        run(small, surface=fastris.AmplitudeLaw(phase_range=phase_range), iterations=3)
+    for surface in [(2, True), (3, False), (None, True), (None, False)]:
+        run(small, surface=fastris.BeyondDiagonal(*surface), starts=2)
+    run(cases.panels(2, 2, 1).channel[0], surface=fastris.BeyondDiagonal(16), tol=1e-3, max_iter=50)
+    for shape in [(2, 1, 4), (2, 2, 5), (2, 3, 2)]:
+        fastris.upper_bound(support.link(*shape), 1, 1, max_iter=3)
+    fastris.upper_bound(support.noisy_cascade(small, np.random.default_rng(0)), 9, 1, max_iter=1)
 
 
 if __name__ == "__main__":

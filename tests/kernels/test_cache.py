@@ -1,5 +1,6 @@
 """Neither the cache nor a change in Numba is a reason to fail."""
 
+import math
 import re
 import shutil
 import sys
@@ -94,10 +95,12 @@ def without(module, name):
     return f"import numba.cpython.unicode, numba.core.{module} as m; del m.{name}\n"
 
 
-def test_a_solve_falls_back_to_plain_njit(tmp_path):
-    code = "import fastris; print(fastris.solve(fastris.Scenario().sample(1)[0], 1, 1e-12).rate)"
+def test_kernels_fall_back_to_plain_njit(tmp_path):
+    code = (
+        "from fastris import *; print(achievable_rate(Channel([[1]], [[1]], [[1]]), [1], [[1]], 1))"
+    )
     plain = output_of(code=without("codegen", "JITCodeLibrary") + code, NUMBA_CACHE_DIR=tmp_path)
-    assert float(plain) == pytest.approx(float(output_of(code=code)), abs=1e-5)
+    assert float(plain) == pytest.approx(math.log2(5))
 
 
 def test_the_cache_is_done_without(tmp_path):

@@ -8,16 +8,17 @@ from fastris.studies.paper.geometry import Rows
 
 #: Surfaces of more elements than this get a tenth of the realizations.
 VERY_LARGE = 5000
+SOLVERS = {"PGM": "pgm", "Default solver": "lbfgs"}
 
 
-def _means(link: fastris.Scenario, realizations: int) -> Rows:
+def _means(link: fastris.Scenario, realizations: int, methods: dict[str, str] = SOLVERS) -> Rows:
     with warnings.catch_warnings():  # The paper's curves stop at 500 iterations, converged or not.
         warnings.simplefilter("ignore", fastris.ConvergenceWarning)
         table = fastris.sweep(
             link,
             over={"direct_link": [True, False]},
             realizations=realizations,
-            methods={"PGM": "pgm", "Default solver": "lbfgs"},
+            methods=methods,
         )
     for (method, direct), rates in table.groupby(["method", "direct_link"], sort=False).rate:
         yield {
@@ -30,8 +31,9 @@ def _means(link: fastris.Scenario, realizations: int) -> Rows:
 
 def elements(realizations: int) -> Rows:
     """Rate against the number of elements, surface at 40 m."""
+    methods = SOLVERS | {"Upper bound": "upper_bound"}
     for side in (5, 7, 10, 14, 15, 20, 28, 40):
-        yield from _means(fastris.Scenario(ris_shape=(side, side)), realizations)
+        yield from _means(fastris.Scenario(ris_shape=(side, side)), realizations, methods)
 
 
 def frequency(realizations: int) -> Rows:

@@ -120,3 +120,29 @@ def add_logarithm(nats: float, excess: float, x: float) -> tuple[float, float]:
 def assign(x: Vector, out: Vector) -> None:
     """out = x."""
     copy(as_row(x), as_row(out))
+
+
+@kernel
+def set_identity(a: Matrix) -> None:
+    """A = I."""
+    clear(a)
+    for i in range(len(a)):
+        a[i, i] = 1.0
+
+
+@kernel
+def inner_product(x: Vector, y: Vector) -> tuple[complex, int]:
+    """x y^H, for rows x and y."""
+    sums = splat(0j)
+    for j in range(0, len(x), LANES):
+        sums = mul_add(sums, load(x, j), conj(load(y, j)))
+    return total(sums), len(x)
+
+
+@kernel
+def project_out(y: Vector, x: Vector) -> tuple[complex, int]:
+    """x -= (x y^H) y, which for a y of unit norm leaves x orthogonal to it. Returns x y^H."""
+    overlap, count = inner_product(x, y)
+    for j in range(0, len(x), LANES):
+        store(x, j, mul_add(load(x, j), -overlap, load(y, j)))
+    return overlap, count + len(x)

@@ -5,12 +5,14 @@ from typing import Any
 from fastris_kernels.algebra.entrywise import clear
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import (
+    LANES,
     Matrix,
     Vector,
     add_product,
     conj,
     lanes_of,
     load,
+    mul_add,
     new_sum,
     splat,
     store,
@@ -100,13 +102,33 @@ def add_inner_products(a: Matrix, b: Matrix, out: Matrix) -> int:
 
 
 @kernel
-def gram(y: Matrix, out: Matrix) -> int:
-    """out = Y Y^H, of which only the tiles up to the diagonal are multiplied."""
+def add_gram(y: Matrix, out: Matrix) -> int:
+    """out += Y Y^H for a Hermitian `out`. Only the tiles up to the diagonal are multiplied."""
     count = 0
-    clear(out)
     for i in range(0, len(y), 4):
         count += add_inner_products(y[i : i + 4], y[: i + 4], out[i : i + 4])
         for j in range(i):
             for k in range(i, min(i + 4, len(y))):
                 out[j, k] = conj(out[k, j])
     return count
+
+
+@kernel
+def gram(y: Matrix, out: Matrix) -> int:
+    """out = Y Y^H."""
+    clear(out)
+    return add_gram(y, out)
+
+
+@kernel
+def add_outer_products(left: Matrix, right: Matrix, out: Matrix, conjugate: bool) -> int:
+    """out += left^T right, or left^H right."""
+    for r in range(len(out)):
+        for j in range(0, out.shape[1], LANES):
+            sums = load(out[r], j)
+            for i in range(len(left)):
+                sums = mul_add(
+                    sums, conj(left[i, r]) if conjugate else left[i, r], load(right[i], j)
+                )
+            store(out[r], j, sums)
+    return len(left) * len(out) * out.shape[1]

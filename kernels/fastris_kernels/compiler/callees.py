@@ -2,7 +2,8 @@
 
 Numba optimises and assembles each function with all of its callees, so a leaf is done again at
 every level above it. Here only the outermost kernel does so, and passes that kernels have no use
-for are skipped. If a private name has moved, plain `@njit` takes over, at three times the wait.
+for are skipped. If a private name has moved, plain `@njit` takes over, at some seven times the
+wait.
 """
 
 import functools

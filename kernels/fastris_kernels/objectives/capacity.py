@@ -12,7 +12,7 @@ from fastris_kernels.algebra.entrywise import copy, scale
 from fastris_kernels.algebra.jacobi import orthogonalise
 from fastris_kernels.algebra.products import multiply
 from fastris_kernels.compiler.jit import implements, kernel
-from fastris_kernels.job import Job
+from fastris_kernels.job import Job, power_of
 from fastris_kernels.objectives.eigenmodes import (
     Modes,
     best_beams,
@@ -66,15 +66,16 @@ class Capacity(NamedTuple):
 
 
 @implements(new_objective, CapacityOptions)
-def _new(options: CapacityOptions, arena: Array, job: Job) -> Capacity:
+def _new(options: CapacityOptions, arena: Array, job: Job) -> tuple[Capacity, int]:
     _, n_rx, n_tx = job.h_dir.shape
-    return Capacity(
+    objective = Capacity(
         new_modes(arena, n_rx, n_tx),
         new_inversion(arena, min(n_rx, n_tx)),
         new_fixed_covariance(arena, n_rx, n_tx),
         complex_zeros(arena, min(n_rx, n_tx), n_tx),
         real_zeros(arena, 4),
     )
+    return objective, 0
 
 
 @kernel
@@ -143,5 +144,7 @@ def _write(objective: Capacity, z: Matrix, job: Job, index: int) -> tuple[float,
     streams, count = best_beams(objective.modes, int(objective.status[_STREAMS]), objective.beams)
     beams = objective.beams[:streams]
     nats, products = rate(z, beams, objective.fixed)
-    products += export_covariance(beams, job.power, objective.fixed, job.covariance[index])
+    products += export_covariance(
+        beams, power_of(job, index), objective.fixed, job.covariance[index]
+    )
     return nats, count + products

@@ -42,7 +42,7 @@ def new_fixed_covariance(arena: Array, n_rx: int, n_tx: int) -> FixedCovariance:
         complex_zeros(arena, n_rx, n_rx),
         complex_zeros(arena, n_rx, n_tx),
         complex_zeros(arena, n_tx, n_rx),
-        complex_zeros(arena, 4, n_tx),
+        complex_zeros(arena, 4, max(n_tx, n_rx)),
         complex_zeros(arena, 4, n_tx),
     )
 

@@ -1,15 +1,21 @@
-"""What the climb asks of an objective. Each is a named tuple of buffers with these kernels."""
+"""What the climb asks of an objective. Each is a named tuple of buffers with these kernels.
+
+An objective may have variables of its own, which climb along with the surface's. Like a surface, it
+then holds their setting, a trial and a kept one. `evaluate` uses the trial.
+"""
 
 from typing import Any
 
 from fastris_kernels.compiler.jit import interface
 from fastris_kernels.job import Job
-from fastris_kernels.simd import Array, Matrix
+from fastris_kernels.simd import Array, Matrix, Vector
+
+SETTING, TRIAL, KEPT = range(3)
 
 
 @interface
-def new_objective(options: Any, arena: Array, job: Job) -> Any:
-    """Carve the objective that these options stand for."""
+def new_objective(options: Any, arena: Array, job: Job) -> tuple[Any, int]:
+    """Carve the objective that these options stand for. Also returns its number of variables."""
     raise NotImplementedError
 
 
@@ -35,3 +41,22 @@ def equal_power_derivative(objective: Any, z: Matrix, weights: Matrix) -> int:
 def write_covariance(objective: Any, z: Matrix, job: Job, index: int) -> tuple[float, int]:
     """After an exact `evaluate`, write out the best covariance, and return its rate."""
     raise NotImplementedError
+
+
+@interface
+def own_slopes(
+    objective: Any, z: Matrix, unit: float, slope: Vector, inverse_curvature: Vector
+) -> tuple[float, int]:
+    """After `derivative`, as a surface's `slopes`."""
+    return 0.0, 0
+
+
+@interface
+def try_own_step(objective: Any, step: Vector) -> int:
+    """Make the trial the setting after this step."""
+    return 0
+
+
+@interface
+def copy_own(objective: Any, source: int, target: int) -> None:
+    """Copy the variables between `SETTING`, `TRIAL` and `KEPT`."""

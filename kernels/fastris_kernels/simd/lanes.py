@@ -141,6 +141,16 @@ def _real_dot(e: Emitter) -> Number:
     return Number(fused_product(e, _conjugate(e, e.number(0)), e.number(1)).real)
 
 
+def real(x: Any) -> Any:
+    """The real part of x."""
+    return x.real
+
+
+@compiles(real, _real)
+def _real_part(e: Emitter) -> Number:
+    return Number(e.number(0).real)
+
+
 def imag(x: Any) -> Any:
     """The imaginary part of a complex x."""
     return x.imag

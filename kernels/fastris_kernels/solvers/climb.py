@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 from fastris_kernels.algebra.entrywise import copy
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job, record
-from fastris_kernels.objectives.interface import derivative, evaluate, new_objective
+from fastris_kernels.objectives.interface import (
+    SETTING,
+    TRIAL,
+    copy_own,
+    derivative,
+    evaluate,
+    new_objective,
+    own_slopes,
+    try_own_step,
+)
 from fastris_kernels.simd import Array, Matrix, Vector, is_set
 from fastris_kernels.simd.arena import borrow, complex_zeros, single_real_zeros
 from fastris_kernels.solvers.curvature import (
@@ -33,6 +42,8 @@ _ARMIJO = 1e-4
 _ROUNDING = 1e-15
 #: A rough evaluation may be off by this share of what there is left to gain.
 _ROUGHNESS = 1e-3
+#: No register holds more numbers.
+_BLOCK = 16
 
 
 class Work(NamedTuple):
@@ -47,6 +58,7 @@ class Work(NamedTuple):
     slopes: Matrix  # Now and a step ago, in alternate rows
     inverse_curvature: Vector
     step: Vector
+    own: int  # Where the objective's variables begin in those vectors
     stop: Vector
 
 
@@ -69,20 +81,28 @@ class Top(NamedTuple):
 
 
 @kernel
-def new_work(arena: Array, job: Job, objective: Any, surface: Any, memory: int) -> Work:
-    """Carve a climb with `memory` past steps, from the options of an objective and a surface."""
-    _, n_rx, n_tx = job.h_dir.shape
-    carved, variables = new_surface(surface, arena, job)
+def new_work(
+    arena: Array, job: Job, objective: Any, surface: Any, memory: int, layers: int
+) -> Work:
+    """Carve a climb with `memory` past steps, from the options of an objective and a surface.
+
+    Z has the shape of `layers` direct links, one below the other.
+    """
+    rows, n_tx = layers * job.h_dir.shape[1], job.h_dir.shape[2]
+    carved_surface, variables = new_surface(surface, arena, job)
+    carved_objective, more = new_objective(objective, arena, job)
+    own = -(-variables // _BLOCK) * _BLOCK if more else variables
     return Work(
-        new_objective(objective, arena, job),
-        carved,
-        complex_zeros(arena, n_rx, n_tx),
-        complex_zeros(arena, n_rx, n_tx),
-        complex_zeros(arena, n_rx, n_tx),
-        new_memory(arena, memory, variables),
-        single_real_zeros(arena, 2, variables),
-        single_real_zeros(arena, variables),
-        single_real_zeros(arena, variables),
+        carved_objective,
+        carved_surface,
+        complex_zeros(arena, rows, n_tx),
+        complex_zeros(arena, rows, n_tx),
+        complex_zeros(arena, rows, n_tx),
+        new_memory(arena, memory, own + more),
+        single_real_zeros(arena, 2, own + more),
+        single_real_zeros(arena, own + more),
+        single_real_zeros(arena, own + more),
+        own,
         borrow(job.stop),
     )
 
@@ -91,6 +111,7 @@ def new_work(arena: Array, job: Job, objective: Any, surface: Any, memory: int) 
 def stand(work: Work) -> tuple[float, int]:
     """Bring Z and the objective afresh to the surface's setting, and return the rate."""
     count = reflect(work.surface, work.z)
+    copy_own(work.objective, SETTING, TRIAL)
     nats, products = evaluate(work.objective, work.z, 0.0)
     return nats, count + products
 
@@ -108,6 +129,7 @@ def _search_line(work: Work, nats: float, promised: float, accuracy: float) -> t
     count = 0
     while not is_set(work.stop):
         count += try_step(work.surface, work.step)
+        count += try_own_step(work.objective, work.step[work.own :])
         tried, products = _try(work, accuracy)
         count += products
         if tried - nats > max(_ARMIJO * promised, 0.0):
@@ -138,7 +160,10 @@ def climb(work: Work, goal: Goal, first: int, floor: float) -> Top:
         if not stepped:  # Slopes are relative to the rate, which keeps them in single's range.
             pairs, scale, unit = 0, 1.0, nats
         gap, products = slopes(work.surface, unit, slope, work.inverse_curvature)
-        count += products
+        own_gap, more = own_slopes(
+            work.objective, work.z, unit, slope[work.own :], work.inverse_curvature[work.own :]
+        )
+        gap, count = gap + own_gap, count + products + more
         met = goal.tol >= 0.0 and gap <= goal.tol * nats
         if met or iterations >= goal.limit or is_set(work.stop):
             break
@@ -161,7 +186,8 @@ def climb(work: Work, goal: Goal, first: int, floor: float) -> Top:
             count += products
             stepped = tried > nats
         if tried > nats:
-            accept(work.surface)
+            count += accept(work.surface)
+            copy_own(work.objective, TRIAL, SETTING)
             copy(work.trial_z, work.z)
             nats = tried
         else:

@@ -11,7 +11,15 @@ from fastris_kernels.algebra.entrywise import assign
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.compiler.references import by_reference
 from fastris_kernels.job import Job, write_results
-from fastris_kernels.objectives.interface import derivative, evaluate, write_covariance
+from fastris_kernels.objectives.interface import (
+    KEPT,
+    SETTING,
+    TRIAL,
+    copy_own,
+    derivative,
+    evaluate,
+    write_covariance,
+)
 from fastris_kernels.simd import LANES, Array, Vector, inside, is_set, load, store
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 from fastris_kernels.solvers.climb import Goal, Work, climb, new_work, stand
@@ -22,15 +30,13 @@ from fastris_kernels.solvers.single_changes import (
     change_singly,
     new_shortlist,
 )
+from fastris_kernels.solvers.starts import settle
 from fastris_kernels.surfaces.interface import keep, load_link, restore, write_setting
 from fastris_kernels.surfaces.passes import effective_channel, element_gradient, path_energies
 from fastris_kernels.surfaces.table import FEW_STATES, best_states, mean_states
 
 #: Common rotations tried, over the table's period.
 _ROTATIONS = 16
-#: The best rotations are improved in turn until this many elements have been, so small surfaces,
-#: where local optima differ most and cost least, get the widest search.
-_ELEMENTS = 400
 #: Annealing cools by this factor in this many steps.
 _COOLING, _STEPS = 30.0, 20
 #: Every round but the last raises the rate, and a handful is usual; the cap bounds the time.
@@ -45,6 +51,7 @@ class Options(NamedTuple):
     memory: int
     centre: complex
     radius: float
+    breadth: int  # How many of the best rotations are improved
 
 
 class Search(NamedTuple):
@@ -60,6 +67,7 @@ class Best(NamedTuple):
 
     nats: float
     settled: bool
+    iterations: int
     multiplications: int
 
 
@@ -107,12 +115,13 @@ def _anneal(work: Work) -> int:
 
 
 @kernel
-def _improve(work: Work, search: Search, goal: Goal, best: Best) -> Best:
+def _improve(work: Work, search: Search, goal: Goal, best: Best, count: int) -> Best:
     """Improve the surface's setting, and keep it if it ends above `best`."""
-    part, count, rounds, changed, jumping = work.surface.exact, best.multiplications, 0, True, True
+    part, rounds, changed, jumping = work.surface.exact, 0, True, work.own == 0
+    iterations = best.iterations
     while True:
-        top = climb(work, goal, 0, 0.0)
-        count += top.multiplications
+        top = climb(work, goal, iterations, best.nats)
+        iterations, count = top.iterations, count + top.multiplications
         if rounds == _MOST_ROUNDS or is_set(work.stop):
             break
         count += element_gradient(part.link, work.weights, part.gradient)
@@ -128,35 +137,41 @@ def _improve(work: Work, search: Search, goal: Goal, best: Best) -> Best:
         if not changed:
             break
         rounds += 1
+    count += best.multiplications
     if not top.nats > best.nats:
-        return Best(best.nats, best.settled, count)
+        copy_own(work.objective, KEPT, SETTING)
+        return Best(best.nats, best.settled, best.iterations, count)
     keep(work.surface)
-    return Best(top.nats, not changed and top.gap <= goal.tol * top.nats, count)
+    copy_own(work.objective, SETTING, KEPT)
+    return Best(top.nats, not changed and top.gap <= goal.tol * top.nats, iterations, count)
 
 
 @kernel
 def _search(work: Work, search: Search, options: Options, goal: Goal) -> Best:
     part, table, scores = work.surface.exact, work.surface.table, search.scores
-    count = path_energies(part.link, search.shortlist.energies)
+    best, count = Best(-1.0, False, 0, 0), path_energies(part.link, search.shortlist.energies)
     assign(part.theta, search.optimum)
-    if options.radius == 0.0:
-        return _improve(work, search, goal, Best(-1.0, False, count + stand(work)[1]))
-    count += _relax(work, search, options) + stand(work)[1]
+    count += _relax(work, search, options) if options.radius else 0
+    count += settle(work.objective, work, goal)
+    if not options.radius:
+        return _improve(work, search, goal, best, count)
+    count += stand(work)[1]
     for rotation in range(_ROTATIONS):
         count += _round_rotated(work, search, rotation)
         scores[rotation], products = _rate_of(work, part.theta)
         count += products
-    best = Best(-1.0, False, count)
-    for _ in range(min(_ROTATIONS, 1 + _ELEMENTS // len(part.theta))):
+    for _ in range(min(_ROTATIONS, options.breadth)):
         chosen = 0
         for rotation in range(_ROTATIONS):
             chosen = rotation if scores[rotation] > scores[chosen] else chosen
         scores[chosen] = -1.0
-        count = best.multiplications + _round_rotated(work, search, chosen)
-        best = _improve(work, search, goal, Best(best.nats, best.settled, count))
+        best, count = (
+            _improve(work, search, goal, best, count + _round_rotated(work, search, chosen)),
+            0,
+        )
     if 1 < len(table.states) <= FEW_STATES:
-        count = best.multiplications + _relax(work, search, options) + _anneal(work)
-        best = _improve(work, search, goal, Best(best.nats, best.settled, count))
+        copy_own(work.objective, SETTING, TRIAL)
+        best = _improve(work, search, goal, best, _relax(work, search, options) + _anneal(work))
     return best
 
 
@@ -164,7 +179,7 @@ def _search(work: Work, search: Search, options: Options, goal: Goal) -> Best:
 def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> None:
     """Find good states near `job.theta0` for links `first` to `last - 1`."""
     job, n_ris = by_reference(batch), batch.h2.shape[2]
-    work = by_reference(new_work(arena, job, options.objective, options.surface, options.memory))
+    work = by_reference(new_work(arena, job, options.objective, options.surface, options.memory, 1))
     search = by_reference(
         Search(
             new_shortlist(arena, n_ris), complex_zeros(arena, n_ris), real_zeros(arena, _ROTATIONS)
@@ -173,10 +188,10 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
     for index in range(first, last):
         usable, _, count = load_link(work.surface, job, index)
         if usable:
-            goal = Goal(max(job.tol, MARGIN), job.max_iter, False, job.trace[index, :0])
+            goal = Goal(max(job.tol, MARGIN), job.max_iter, False, job.trace[index])
             best = _search(work, search, options, goal)
             restore(work.surface)
             count += best.multiplications + stand(work)[1]
-            write_setting(work.surface, job, index)
+            count += write_setting(work.surface, job, index)
             nats, products = write_covariance(work.objective, work.z, job, index)
-            write_results(job, index, nats, 0, best.settled, count + products)
+            write_results(job, index, nats, best.iterations, best.settled, count + products)

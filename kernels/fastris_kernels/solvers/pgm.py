@@ -12,7 +12,7 @@ from fastris_kernels.algebra.water_filling import TINY, project_covariance
 from fastris_kernels.compiler.externals import now
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.compiler.references import by_reference
-from fastris_kernels.job import BITS_PER_NAT, RATE, Job, has_start, record
+from fastris_kernels.job import BITS_PER_NAT, RATE, Job, has_start, power_of, record
 from fastris_kernels.objectives.eigenmodes import (
     Modes,
     estimate_capacity,
@@ -168,10 +168,10 @@ def _evaluate(work: Work, streams: int) -> tuple[float, int]:
 def _ascend(job: Job, options: Options, index: int, work: Work, count: int) -> Outcome:
     state, trace, scale = work.state, job.trace[index], options.scale
     if scale == 0.0:
-        scale, products = _automatic_scale(work, job.power)
+        scale, products = _automatic_scale(work, power_of(job, index))
         count += products
     theta_unit = _bounded(scale * scale)
-    q_unit = _bounded(scale * scale * job.power) ** 2
+    q_unit = _bounded(scale * scale * power_of(job, index)) ** 2
     alphabet = options.alphabet if options.round_each_step else options.alphabet[:0]
     first_step = step = options.first_steps[index % len(options.first_steps)]
 
@@ -242,5 +242,5 @@ def automatic_scales(batch: Job, out: Array, first: int, last: int, arena: Array
     work = by_reference(_new_work(arena, job))
     for index in range(first, last):
         if begin(job, index, work.state)[0]:
-            out[index] = _automatic_scale(work, job.power)[0]
+            out[index] = _automatic_scale(work, power_of(job, index))[0]
             job.results[index, RATE] = 0.0

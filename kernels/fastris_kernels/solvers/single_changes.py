@@ -17,8 +17,7 @@ from fastris_kernels.surfaces.diagonal import Diagonal
 from fastris_kernels.surfaces.passes import add_element
 from fastris_kernels.surfaces.table import FEW_STATES, TableOptions, best_index
 
-#: The relative error allowed in a trial's rate, and the gain that it needs, so that ties cannot
-#: cycle.
+#: The relative error allowed in a trial's rate, and the gain that keeps ties from cycling.
 ACCURACY, MARGIN = 1e-12, 1e-10
 
 
@@ -52,11 +51,11 @@ def _draw_up(shortlist: Shortlist, part: Diagonal, table: TableOptions) -> tuple
         first = best_index(table, g) + size - 1 if size > FEW_STATES else 0
         for k in range(first, first + (3 if size > FEW_STATES else size)):
             state = table.states[k - size * (k // size) if k >= size else k]
-            if state == part.theta[j] or not shortlist.energies[j] > 0.0:
-                continue
             change = state - part.theta[j]
-            promise = real_dot(g, change) / (abs2(change) * shortlist.energies[j])
-            count += 2
+            square, count = abs2(change), count + 1
+            if not (square > table.least_change and shortlist.energies[j] > 0.0):
+                continue
+            promise, count = real_dot(g, change) / (square * shortlist.energies[j]), count + 1
             if length == room and not promise > shortlist.promise[room - 1]:
                 continue
             length = min(length + 1, room)

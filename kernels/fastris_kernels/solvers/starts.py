@@ -2,49 +2,57 @@
 
 A start aligns the surface with a *pattern*, an Nr x Nt matrix: each element adds its path to Z
 along it. Random phases are poor starts: they all give a Z near h_dir, and so the same optimum.
+The interfaces here are the default objective's way, which another may replace.
 """
 
 import math
+from typing import Any
 
 from fastris_kernels.algebra.entrywise import energy, scale
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.compiler.jit import interface, kernel
 from fastris_kernels.objectives.interface import equal_power_derivative
-from fastris_kernels.solvers.climb import Work
+from fastris_kernels.solvers.climb import Goal, Top, Work
 from fastris_kernels.surfaces.interface import (
     accept,
     direct_link,
+    is_sparse,
     pull_back,
     reflect,
+    suggest_pattern,
     try_alignment,
     try_step,
 )
 
+#: On a sparse link, and on one whose start was all but stationary, as saddle points are by
+#: symmetry, starts go on until this many more have reached the best rate.
+_AT_ONCE, _CONFIRMATIONS, _MOST_STARTS = 1, 3, 8
+#: A direct link with less than this share of Z's energy does not single out one optimum, so there
+#: is a second start, unless the first was at an optimum within `_QUICKLY` iterations.
+_WEAK_DIRECT_LINK, _QUICKLY = 0.05, 3
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
 
 @kernel
-def _scattered(index: int) -> float:
+def scattered(index: int) -> float:
     """A fixed sequence in [-1, 1) that follows no array's pattern."""
     return 2.0 * (((index + 1) * _GOLDEN % 1.0) * (index + 1) % 1.0) - 1.0
 
 
 @kernel
-def perturb(work: Work) -> int:
-    """Move every variable a little, each by its own amount."""
-    for j in range(len(work.step)):
-        work.step[j] = 0.5 * _scattered(j)
+def perturb(work: Work, size: float) -> int:
+    """Move each of the surface's variables by its own amount, up to `size`."""
+    for j in range(work.own):
+        work.step[j] = size * scattered(j)
     count = try_step(work.surface, work.step)
-    accept(work.surface)
-    return count
+    return count + accept(work.surface)
 
 
 @kernel
-def _align(work: Work) -> int:
+def align(work: Work) -> int:
     """Align the surface with the pattern in `work.weights`."""
     count = pull_back(work.surface, work.weights) + try_alignment(work.surface)
-    accept(work.surface)
-    return count
+    return count + accept(work.surface)
 
 
 @kernel
@@ -57,17 +65,45 @@ def choose_pattern(work: Work, attempt: int) -> int:
             count += scale(direct[r], 1.0 / math.sqrt(square), work.weights[r])
         else:
             for t in range(n_tx):
-                angle = math.pi * _scattered((attempt * n_rx + r) * n_tx + t)
+                angle = math.pi * scattered((attempt * n_rx + r) * n_tx + t)
                 work.weights[r, t] = complex(math.cos(angle), math.sin(angle))
     return count
 
 
-@kernel
-def start_from_pattern(work: Work) -> int:
+@interface
+def start_from_pattern(objective: Any, work: Work) -> int:
     """Align with the pattern in `work.weights`, and then with the gradient under equal powers.
 
     Water-filling too early gives a weak eigenmode no power, and then no gradient to revive it.
     """
-    count = _align(work) + reflect(work.surface, work.z)
-    count += equal_power_derivative(work.objective, work.z, work.weights)
-    return count + _align(work)
+    count = align(work) + reflect(work.surface, work.z)
+    count += equal_power_derivative(objective, work.z, work.weights)
+    return count + align(work)
+
+
+@interface
+def own_start(objective: Any, work: Work, attempt: int, goal: Goal) -> int:
+    """Go to the solver's own start of this number."""
+    count = choose_pattern(work, attempt)
+    count += suggest_pattern(work.surface, attempt, work.weights)
+    return count + start_from_pattern(objective, work)
+
+
+@interface
+def settle(objective: Any, work: Work, goal: Goal) -> int:
+    """Find good values of the objective's variables for the surface's setting."""
+    return 0
+
+
+@interface
+def further_starts(objective: Any, work: Work, top: Top) -> tuple[int, int, int]:
+    """After the first climb: the most starts besides, and how many need confirm the best rate."""
+    direct = direct_link(work.surface)
+    if len(direct) * direct.shape[1] == 1:  # The first start is the closed-form optimum.
+        return 0, 0, 0
+    sparse, count = (True, 0) if top.iterations <= _AT_ONCE else is_sparse(work.surface)
+    if sparse:
+        return _MOST_STARTS, _CONFIRMATIONS, count
+    (alone, products), (whole, more) = energy(direct), energy(work.z)
+    weak = alone < _WEAK_DIRECT_LINK * whole and top.iterations > _QUICKLY
+    return 1 if weak else 0, 1, count + products + more

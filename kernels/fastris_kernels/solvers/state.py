@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import transfer
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.job import BEAMS, Job, load_channel, write_results
+from fastris_kernels.job import BEAMS, Job, load_channel, power_of, write_results
 from fastris_kernels.objectives.fixed_covariance import (
     FixedCovariance,
     export_covariance,
@@ -69,7 +69,7 @@ def report(job: Job, index: int, state: State, outcome: Outcome) -> None:
     beams = state.beams[: outcome.streams]
     nats, count = rate(state.z, beams, state.objective)
     transfer(as_row(state.theta), job.theta[index : index + 1])
-    count += export_covariance(beams, job.power, state.objective, job.covariance[index])
+    count += export_covariance(beams, power_of(job, index), state.objective, job.covariance[index])
     write_results(
         job, index, nats, outcome.iterations, outcome.converged, outcome.multiplications + count
     )

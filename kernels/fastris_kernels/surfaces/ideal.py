@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fastris_kernels.algebra.entrywise import assign, copy, subtract
+from fastris_kernels.algebra.entrywise import assign, copy, scale, subtract
 from fastris_kernels.compiler.jit import implements
 from fastris_kernels.job import Job, load_channel
 from fastris_kernels.simd import Array, Matrix, Vector
@@ -40,7 +40,10 @@ _ROUGH, _MOVED = range(2)
 
 
 class IdealOptions(NamedTuple):
-    """The ideal surface has none."""
+    """Each coefficient is centre + radius theta: a circle can stand in for a real surface."""
+
+    centre: complex
+    radius: float
 
 
 class Ideal(NamedTuple):
@@ -50,6 +53,7 @@ class Ideal(NamedTuple):
     rough: Diagonal
     correlation: Matrix
     status: Vector
+    circle: IdealOptions
 
 
 @implements(new_surface, IdealOptions)
@@ -60,6 +64,7 @@ def _new(options: IdealOptions, arena: Array, job: Job) -> tuple[Ideal, int]:
         new_rounded_diagonal(arena, exact.link),
         complex_zeros(arena, ANTENNAS + 2, ANTENNAS),
         real_zeros(arena, 2),
+        options,
     )
     return surface, len(exact.theta)
 
@@ -68,6 +73,12 @@ def _new(options: IdealOptions, arena: Array, job: Job) -> tuple[Ideal, int]:
 def _load(surface: Ideal, job: Job, index: int) -> tuple[bool, bool, int]:
     exact = surface.exact
     usable, reflected, count = load_channel(job, index, exact.link, exact.theta)
+    if surface.circle.centre != 0 or surface.circle.radius != 1.0:
+        for j in range(len(exact.trial)):
+            exact.trial[j] = surface.circle.centre
+        count += add_reflection(exact.link, exact.trial, exact.link.direct)
+        for t in range(len(exact.link.forward)):
+            count += scale(exact.link.forward[t], surface.circle.radius, exact.link.forward[t])
     rough = _WEAKEST < reflected < _STRONGEST_IN_PHASE / len(exact.theta)
     if rough:
         round_link(exact.link, surface.rough.link)
@@ -140,12 +151,13 @@ def _reflect_trial(surface: Ideal, z: Matrix, out: Matrix) -> int:
 
 
 @implements(accept, Ideal)
-def _accept(surface: Ideal) -> None:
+def _accept(surface: Ideal) -> int:
     surface.status[_MOVED] = 1.0
     if surface.status[_ROUGH]:
         assign(surface.rough.trial, surface.rough.theta)
     else:
         assign(surface.exact.trial, surface.exact.theta)
+    return 0
 
 
 @implements(keep, Ideal)

@@ -46,6 +46,12 @@ def is_sparse(surface: Any) -> tuple[bool, int]:
 
 
 @interface
+def suggest_pattern(surface: Any, attempt: int, pattern: Matrix) -> int:
+    """Replace the pattern of a start, if the surface knows a better one."""
+    return 0
+
+
+@interface
 def reflect(surface: Any, z: Matrix) -> int:
     """The Z of the setting."""
     return effective_channel(surface.exact.link, surface.exact.theta, z)
@@ -88,8 +94,9 @@ def reflect_trial(surface: Any, z: Matrix, out: Matrix) -> int:
 
 
 @interface
-def accept(surface: Any) -> None:
+def accept(surface: Any) -> int:
     """Make the trial the setting."""
+    return 0
 
 
 @interface
@@ -105,6 +112,7 @@ def restore(surface: Any) -> None:
 
 
 @interface
-def write_setting(surface: Any, job: Job, index: int) -> None:
+def write_setting(surface: Any, job: Job, index: int) -> int:
     """Write out the setting as theta."""
     transfer(as_row(surface.exact.theta), job.theta[index : index + 1])
+    return 0

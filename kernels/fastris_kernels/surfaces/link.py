@@ -47,41 +47,35 @@ class Link(NamedTuple):
     scratch: Matrix  # A stretch of h2's shape.
     flat: Matrix  # Rows of Z or W; for a cascaded channel, all of it as one row
     strips: Matrix  # W^T, four columns at a time, one strip below the other
+    bands: int  # Each has its own rows in all three matrices. A cascaded link counts as one.
     stop: Vector  # Raised by Python to abandon the work.
 
 
 @kernel
 def new_link(arena: Array, h_dir: Array, h1: Array, h2: Array, stop: Array) -> Link:
     """Carve a link for the channels in these stacks."""
-    _, n_rx, n_tx = h_dir.shape
-    _, n_ris, paths = h1.shape
+    (_, rows, n_tx), (_, outgoing, n_ris) = h_dir.shape, h2.shape
+    paths = h1.shape[1] // n_ris * h1.shape[2]
+    bands = paths // n_tx if outgoing else 1
     return Link(
-        complex_zeros(arena, n_rx, n_tx),
+        complex_zeros(arena, rows, n_tx),
         complex_zeros(arena, paths, n_ris),
-        complex_zeros(arena, h2.shape[1], n_ris),
-        complex_zeros(arena, 0, paths),
-        complex_zeros(arena, n_rx, min(n_ris, CHUNK)),
-        complex_zeros(arena, 3, paths),
-        complex_zeros(arena, h2.shape[1] // 4 * n_tx, 4),
+        complex_zeros(arena, outgoing, n_ris),
+        complex_zeros(arena, 0, n_tx),
+        complex_zeros(arena, max(outgoing // bands, 1), min(n_ris, CHUNK)),
+        complex_zeros(arena, 3, paths // bands),
+        complex_zeros(arena, outgoing // bands // 4 * n_tx, 4),
+        bands,
         borrow(stop),
     )
 
 
 @kernel
-def pack(h_dir: Array, h1: Array, h2: Array, gain: float, link: Link) -> tuple[float, float, int]:
-    """Fill the link with the channel times `gain`. Returns about the direct and the reflected SNR.
-
-    Each element's gain moves wholly into h2, so the way it was split cannot overflow a square.
-    """
-    direct, forward, backward = link.direct, link.forward, link.backward
-    n_ris, sums, count = len(h1), splat(0.0), 0
-    for r in range(len(direct)):
-        for j in range(0, direct.shape[1], LANES):
-            x = gain * inside(gather(h_dir[r], j), j, direct.shape[1])
-            store(direct[r], j, x)
-            sums = sums + abs2(x)
-        count += 2 * direct.shape[1]
-    direct_snr, sums = total(sums), splat(0.0)
+def _pack_band(
+    h1: Array, h2: Array, gain: float, forward: Matrix, backward: Matrix
+) -> tuple[float, int]:
+    """Each element's gain moves wholly into h2, so that its split cannot overflow a square."""
+    n_ris, sums = len(h1), splat(0.0)
     for j in range(0, n_ris, LANES):
         size = splat(0.0)
         for t in range(len(forward)):
@@ -99,23 +93,51 @@ def pack(h_dir: Array, h1: Array, h2: Array, gain: float, link: Link) -> tuple[f
             sums = sums + abs2(x)
         if not len(backward):
             sums = sums + (gain * size) * (gain * size)
-    count += (len(forward) + 3 * len(backward)) * n_ris
-    return direct_snr, total(sums), count
+    return total(sums), (len(forward) + 3 * len(backward)) * n_ris
+
+
+@kernel
+def pack_direct(h_dir: Array, gain: float, direct: Matrix) -> tuple[float, int]:
+    """direct = gain h_dir. Returns its SNR."""
+    sums, count = splat(0.0), 0
+    for r in range(len(direct)):
+        for j in range(0, direct.shape[1], LANES):
+            x = gain * inside(gather(h_dir[r], j), j, direct.shape[1])
+            store(direct[r], j, x)
+            sums = sums + abs2(x)
+        count += 2 * direct.shape[1]
+    return total(sums), count
+
+
+@kernel
+def pack(h_dir: Array, h1: Array, h2: Array, gain: float, link: Link) -> tuple[float, float, int]:
+    """Fill the link with the channel times `gain`. Returns about the direct and reflected SNR."""
+    (direct, count), reflected = pack_direct(h_dir, gain, link.direct), 0.0
+    n_ris, paths, n_rx = h2.shape[1], h1.shape[1], len(h2) // link.bands
+    for band in range(len(h1) // n_ris):
+        rows = slice(band * n_rx, (band + 1) * n_rx)
+        forward = link.forward[band * paths : (band + 1) * paths]
+        snr, products = _pack_band(
+            h1[band * n_ris : (band + 1) * n_ris], h2[rows], gain, forward, link.backward[rows]
+        )
+        reflected, count = reflected + snr, count + products
+    return direct, reflected, count
 
 
 @kernel
 def new_rounded_link(arena: Array, link: Link) -> Link:
     """Carve a link of single precision, for `round_link` to fill."""
     (paths, n_ris), (n_rx, stretch) = link.forward.shape, link.scratch.shape
-    wide = paths >= _WIDE and len(link.backward) >= 4
+    wide = paths >= _WIDE and len(link.backward) >= 4 and link.bands == 1
     return Link(
         link.direct,
         single_complex_zeros(arena, paths, n_ris),
         single_complex_zeros(arena, len(link.backward), n_ris),
         single_complex_zeros(arena, n_ris if wide else 0, paths),
         single_complex_zeros(arena, n_rx, stretch),
-        single_complex_zeros(arena, n_rx if wide else 3, paths),
+        single_complex_zeros(arena, n_rx if wide else 3, link.flat.shape[1]),
         single_complex_zeros(arena, len(link.strips), 4),
+        link.bands,
         link.stop,
     )
 

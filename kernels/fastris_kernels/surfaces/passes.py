@@ -29,16 +29,15 @@ _STRETCH = 32
 
 
 @kernel
-def _fetch_ahead(link: Link, column: int) -> None:
-    for t in range(len(link.forward)):
-        prefetch(link.forward[t], column + CHUNK)
-    for r in range(len(link.backward)):
-        prefetch(link.backward[r], column + CHUNK)
+def _fetch_ahead(h1: Matrix, h2: Matrix, column: int) -> None:
+    for t in range(len(h1)):
+        prefetch(h1[t], column + CHUNK)
+    for r in range(len(h2)):
+        prefetch(h2[r], column + CHUNK)
 
 
 @kernel
-def add_reflection(link: Link, theta: Vector, z: Matrix) -> int:
-    """Z += h2 diag(theta) h1."""
+def _reflect_band(link: Link, forward: Matrix, backward: Matrix, theta: Vector, z: Matrix) -> int:
     (n_rx, n_tx), count = z.shape, 0
     cascaded, step = len(link.backward) == 0, lanes_of(link.forward)
     if cascaded:
@@ -46,8 +45,8 @@ def add_reflection(link: Link, theta: Vector, z: Matrix) -> int:
     for start in range(0, len(theta), CHUNK):
         if is_set(link.stop):
             break
-        phases, h2 = theta[start : start + CHUNK], link.backward[:, start : start + CHUNK]
-        h1, reflected = link.forward[:, start : start + CHUNK], link.scratch[:, : len(phases)]
+        phases, h2 = theta[start : start + CHUNK], backward[:, start : start + CHUNK]
+        h1, reflected = forward[:, start : start + CHUNK], link.scratch[:, : len(phases)]
         if cascaded:
             for j in range(0, len(phases), step):
                 store(reflected[0], j, load(phases, j, h1))
@@ -58,7 +57,7 @@ def add_reflection(link: Link, theta: Vector, z: Matrix) -> int:
             for r in range(n_rx):
                 store(reflected[r], j, load(h2[r], j) * x)
             if len(theta) > _CACHED:
-                _fetch_ahead(link, start + j)
+                _fetch_ahead(h1, h2, j)
         count += n_rx * len(phases)
         if len(link.upright):
             count += multiply(reflected, link.upright[start : start + CHUNK], link.flat)
@@ -71,6 +70,19 @@ def add_reflection(link: Link, theta: Vector, z: Matrix) -> int:
         for r in range(n_rx):
             for t in range(n_tx):
                 z[r, t] += link.flat[0, r * n_tx + t]
+    return count
+
+
+@kernel
+def add_reflection(link: Link, theta: Vector, z: Matrix) -> int:
+    """Z += h2 diag(theta) h1."""
+    n_rx, paths, count = len(z) // link.bands, link.flat.shape[1], 0
+    for band in range(link.bands):
+        rows, h1 = (
+            slice(band * n_rx, (band + 1) * n_rx),
+            link.forward[band * paths : (band + 1) * paths],
+        )
+        count += _reflect_band(link, h1, link.backward[rows], theta, z[rows])
     return count
 
 
@@ -99,10 +111,11 @@ def _add_four_rows(strip: Matrix, h1: Matrix, h2: Matrix, out: Vector, first: bo
 
 
 @kernel
-def element_gradient(link: Link, weights: Matrix, out: Vector) -> int:
-    """out = vec_d(h2^H W h1^H), with no N x N matrix. W = K Z Q gives the gradient in theta."""
+def _gradient_of_band(
+    link: Link, forward: Matrix, backward: Matrix, weights: Matrix, out: Vector, first: bool
+) -> int:
     (n_rx, n_tx), count = weights.shape, 0
-    cascaded, step, tiled = len(link.backward) == 0, lanes_of(out), len(link.backward) // 4 * 4
+    cascaded, step, tiled = len(link.backward) == 0, lanes_of(out), len(backward) // 4 * 4
     for r in range(n_rx):
         for t in range(n_tx):
             if cascaded:
@@ -115,32 +128,46 @@ def element_gradient(link: Link, weights: Matrix, out: Vector) -> int:
     for start in range(0, len(out), stretch):
         if is_set(link.stop):
             break
-        part, h1 = out[start : start + stretch], link.forward[:, start : start + stretch]
-        h2 = link.backward[:, start : start + stretch]
+        part, h1 = out[start : start + stretch], forward[:, start : start + stretch]
+        h2 = backward[:, start : start + stretch]
         if len(out) > _CACHED:
             for j in range(0, len(part), step):
-                _fetch_ahead(link, start + j)
+                _fetch_ahead(h1, h2, j)
         for r in range(0, tiled, 4):
             strip = link.strips[r // 4 * n_tx :]
-            count += _add_four_rows(strip, h1, h2[r:], part, r == 0)
+            count += _add_four_rows(strip, h1, h2[r:], part, first and r == 0)
         for r in range(tiled, 1 if cascaded else n_rx):
             for j in range(0, len(part), step):
                 sums, products = one_row(link.flat[r - tiled], h1, j)
                 if not cascaded:
                     sums, products = conj(load(h2[r], j)) * sums, products + 1
-                store(part, j, sums + load(part, j) if r else sums)
+                store(part, j, sums if first and r == 0 else sums + load(part, j))
                 count += products * min(step, len(part) - j)
+    return count
+
+
+@kernel
+def element_gradient(link: Link, weights: Matrix, out: Vector) -> int:
+    """out = vec_d(h2^H W h1^H), with no N x N matrix. W = K Z Q gives the gradient in theta."""
+    n_rx, paths, count = len(weights) // link.bands, link.flat.shape[1], 0
+    for band in range(link.bands):
+        rows, h1 = (
+            slice(band * n_rx, (band + 1) * n_rx),
+            link.forward[band * paths : (band + 1) * paths],
+        )
+        count += _gradient_of_band(link, h1, link.backward[rows], weights[rows], out, band == 0)
     return count
 
 
 @kernel
 def add_element(link: Link, element: int, change: complex, z: Matrix) -> int:
     """Z += change times the path through one element."""
-    (n_rx, n_tx), cascaded, count = z.shape, len(link.backward) == 0, 0
-    for r in range(n_rx):
+    (rows, n_tx), cascaded, count = z.shape, len(link.backward) == 0, 0
+    for r in range(rows):
         factor, first = change, r * n_tx
         if not cascaded:
-            factor, first, count = change * link.backward[r, element], 0, count + 1
+            first = r * link.bands // rows * n_tx if link.bands > 1 else 0
+            factor, count = change * link.backward[r, element], count + 1
         for t in range(n_tx):
             z[r, t] = mul_add(z[r, t], factor, conj(link.forward[first + t, element]))
         count += n_tx
@@ -150,13 +177,16 @@ def add_element(link: Link, element: int, change: complex, z: Matrix) -> int:
 @kernel
 def path_energies(link: Link, out: Vector) -> int:
     """The squared norm of the path through each element."""
-    count = 0
+    n_rx, paths, count = len(link.backward) // link.bands, link.flat.shape[1], 0
     for j in range(0, len(out), LANES):
-        there, back = splat(0.0), splat(0.0 if len(link.backward) else 1.0)
-        for t in range(len(link.forward)):
-            there = there + abs2(load(link.forward[t], j))
-        for r in range(len(link.backward)):
-            back = back + abs2(load(link.backward[r], j))
-        store(out, j, there * back)
-        count += (len(link.forward) + len(link.backward)) * min(LANES, len(out) - j)
+        sums = splat(0.0)
+        for band in range(link.bands):
+            there, back = splat(0.0), splat(0.0 if n_rx else 1.0)
+            for t in range(band * paths, (band + 1) * paths):
+                there = there + abs2(load(link.forward[t], j))
+            for r in range(band * n_rx, (band + 1) * n_rx):
+                back = back + abs2(load(link.backward[r], j))
+            sums = mul_add(sums, there, back)
+            count += (paths + n_rx) * min(LANES, len(out) - j)
+        store(out, j, sums)
     return count

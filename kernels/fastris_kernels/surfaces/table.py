@@ -5,7 +5,9 @@ the states' convex hull, and not always the nearest in phase.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastris_kernels.compiler.jit import implements, kernel
 from fastris_kernels.job import Job
@@ -36,10 +38,12 @@ class TableOptions(NamedTuple):
     """The states, and their geometry."""
 
     states: Array  # In order of their angle around the centre of their hull
-    edges: Array  # The rising angles of u at which the best state changes
+    edges: Array  # The rising `bearing`s of u at which the best state changes, and then infinity
+    buckets: Array  # The number of edges below each of evenly spaced bearings
     corners: Array  # The best state's index below the first edge, and after each
     period: float  # Turning all states by this angle gives the same table.
     temperature: float  # The squared distance between neighbours, over four times the radius
+    least_change: float  # The squared distance within which a climb moves an element instead
 
 
 class Table(NamedTuple):
@@ -54,14 +58,24 @@ def _new(options: TableOptions, arena: Array, job: Job) -> tuple[Table, int]:
     return Table(new_diagonal(arena, job), options), 0
 
 
+def bearing(u: Any) -> Any:
+    """A number from 0 to 4 that rises with the angle from -pi to pi, and is quicker to find."""
+    return 2.0 + np.copysign(1.0 - u.real / (abs(u.real) + abs(u.imag) + 1e-300), u.imag)
+
+
+_bearing = kernel(bearing)
+
+
 @kernel
 def best_index(table: TableOptions, u: complex) -> int:
     """The index of the best state along u."""
-    angle, low, high = math.atan2(u.imag, u.real), 0, len(table.edges)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if table.edges[middle] <= angle else (low, middle)
-    return table.corners[low]
+    place = _bearing(u)
+    if not place >= 0.0:
+        return 0
+    edge = table.buckets[int(0.25 * place * (len(table.buckets) - 1))]
+    while table.edges[edge] <= place:
+        edge += 1
+    return table.corners[edge]
 
 
 @kernel

@@ -15,7 +15,7 @@ from tests.api.files.test_load import BATCH, LINK, named
 from tests.support import DATA, assert_same_channel, output_of
 
 #: What the script in tests/data/README.md saves.
-ENTRIES = np.arange(1, 13).reshape(2, 3, 2, order="F") * (1 + 0.5j)
+ENTRIES = np.arange(1, 25).reshape(2, 3, 4, order="F") * (1 + 0.5j)
 FORWARD = np.array([[1 + 2j, 3], [4, 5], [6, 7.5e-9j]])
 
 
@@ -23,7 +23,7 @@ FORWARD = np.array([[1 + 2j, 3], [4, 5], [6, 7.5e-9j]])
 def test_a_workspace_that_octave_saved(name):
     meant = Channel(1j * np.eye(2), FORWARD, np.moveaxis(ENTRIES, -1, 0))
     assert_same_channel(fastris.load(DATA / name), meant, 0)
-    others = fastris.load(DATA / name, h_dir="sp", h1="c{2,6}", h2="sa.v")
+    others = fastris.load(DATA / name, h_dir="sp", h1="c{2,6}: ris tx", h2="sa.v")
     h2 = [ENTRIES[..., 0], 2 * ENTRIES[..., 0]]
     assert_same_channel(others, Channel([[0, 1j], [2, 0]], FORWARD.real, h2), 0)
 

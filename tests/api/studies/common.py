@@ -20,13 +20,18 @@ class Inline(Executor):
     """Works inside `submit`, and is interrupted once its allowance of tasks is spent."""
 
     def __init__(self, allowance=np.inf):
-        self.allowance, self.solved = allowance, 0
+        self.allowance, self.solved, self.rows = allowance, 0, 0
 
     def submit(self, function, *args):
         self.allowance -= 1
         if self.allowance < 0:
             raise KeyboardInterrupt
         future = Future()
-        future.set_result(function(*args))
-        self.solved += future.result().shape[1]
+        try:
+            future.set_result(results := function(*args))
+        except Exception as error:
+            future.set_exception(error)
+        else:
+            self.solved += results.shape[1]
+            self.rows += results[..., 0].size
         return future

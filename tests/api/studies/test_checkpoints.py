@@ -14,6 +14,8 @@ import pytest
 import fastris
 from fastris import Scenario
 from fastris.studies.checkpoint import Checkpoint
+from fastris.studies.chunks import solve_chunk
+from fastris.studies.origin import Stored
 from fastris.studies.plan import make_plan
 from tests.api.studies.common import SMALL, STUDY, Inline
 from tests.support import DATA
@@ -70,19 +72,26 @@ def test_a_checkpoint_of_each_format_version_still_resumes(table, tmp_path, vers
     resumed = fastris.sweep(SMALL, **STUDY, checkpoint=path, executor=rest)
     assert rest.solved == 15
     np.testing.assert_allclose(resumed.rate, table.rate, atol=1e-3)
+    more = STUDY | {"methods": ["no_surface", "lbfgs"], "realizations": 8, "executor": rest}
+    extended = fastris.sweep(SMALL, **more, checkpoint=path)
+    assert rest.rows == 15 + 64 - 28
+    assert extended.query("method == 'lbfgs' and realization < 7").rate.tolist() == list(
+        resumed.rate
+    )
 
 
 @pytest.mark.parametrize(
     ("change", "statement", "message"),
     [
         ({"seed": 4}, "", "other settings.*seed"),
-        ({"methods": ["pgm"], "realizations": 8}, "", "methods, realizations"),
-        ({"over": {"ris_position": [41]}}, "", "scenarios"),
+        ({"bits": 1, "starts": 2}, "", "starts, bits"),
+        ({"over": {"ris_position": [40]}, "power": 2}, "", "power"),
+        ({"objective": "sum_rate"}, "", "objective"),
         ({}, "PRAGMA user_version = 9", "format version 9"),
         ({}, "PRAGMA application_id = 0", "not a checkpoint"),
         ({}, "UPDATE chunks SET first = first + 1", "damaged"),
         ({}, "DROP TABLE chunks", "damaged"),
-        ({}, "UPDATE sweep SET origin = '{}'", "damaged"),
+        ({}, "UPDATE sweep SET settings = '['", "damaged"),
     ],
 )
 def test_another_checkpoint_is_refused_and_left_untouched(tmp_path, change, statement, message):
@@ -127,7 +136,7 @@ def test_a_subclass_is_another_generator(tmp_path, writer, reader):
 def test_other_random_numbers_are_refused_and_other_rounding_is_not(tmp_path, monkeypatch):
     options, sight = STUDY | {"checkpoint": tmp_path / "a"}, Scenario._line_of_sight
     first = fastris.sweep(SMALL, **options)
-    monkeypatch.setattr(Scenario, "_line_of_sight", lambda s: [m * (1 + 1e-9j) for m in sight(s)])
+    monkeypatch.setattr(Scenario, "_line_of_sight", lambda *a: [m * (1 + 1e-9j) for m in sight(*a)])
     assert fastris.sweep(SMALL, **options, executor=Inline(0)).equals(first)
     monkeypatch.setattr(np.random, "SFC64", np.random.PCG64)
     with pytest.raises(ValueError, match="now draws others from the same seed"):
@@ -151,10 +160,12 @@ def test_a_checkpoint_that_another_process_creates_meanwhile_is_shared(tmp_path)
     )
     plan = make_plan(SMALL, None, methods="lbfgs", seed=0, **options)
 
+    solved = solve_chunk(plan.points[0], 0, 1, plan.recipe._replace(marked=True))
+
     def create(path):
         barrier.wait(60)
         with contextlib.closing(Checkpoint(path, plan)) as store:
-            store.add(0, 0, np.zeros((1, 1, 4)))
+            store.add([Stored(0, 0, 0, solved[0])])
 
     with ThreadPoolExecutor(6) as pool:
         for path in (tmp_path / str(attempt) for attempt in range(10)):

@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import fastris
 from tests.api.studies.common import SMALL
@@ -52,3 +53,41 @@ def test_pure_line_of_sight_has_a_place_on_the_axis():
     assert [label.get_text() for label in axes.get_xticklabels()] == ["0", "10", "\u221e"]
     assert axes.lines[0].get_xdata().tolist() == axes.get_xticks().tolist()
     np.testing.assert_allclose(axes.lines[0].get_ydata(), table.groupby("rician_k").rate.mean())
+
+
+@pytest.fixture(scope="module")
+def by_power():
+    over = {"power": ["0 dBm", "15 dBm", "30 dBm"], "noise": ["-90 dBm", "-80 dBm"]}
+    return fastris.sweep(SMALL, over, 4, ["lbfgs", "no_surface"])
+
+
+def test_the_axis_keeps_the_unit_that_was_given(by_power):
+    saved = pd.read_csv(io.StringIO(by_power.to_csv(index=False)))
+    for figure in (fastris.plot_sweep(by_power), fastris.plot_sweep(saved, unit="dBm")):
+        axes = figure.axes[0]
+        assert (axes.get_xlabel(), axes.get_xscale()) == ("Transmit power (dBm)", "linear")
+        assert axes.lines[0].get_xdata().tolist() == [0, 15, 30]
+    assert fastris.plot_sweep(by_power).axes[0].lines[0].get_label() == "lbfgs, noise=-90 dBm"
+    assert by_power.power.unique().tolist() == [1e-3, 10**-1.5, 1]
+
+
+def test_any_column_goes_on_the_users_axes(by_power):
+    ax, table = Figure().subplots(1, 2)[1], by_power.assign(per_watt=by_power.rate / by_power.power)
+    assert fastris.plot_sweep(table, y="per_watt", ax=ax) is ax.figure
+    means = table.query("method == 'lbfgs' and noise < 5e-12").groupby("power").per_watt.mean()
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), means)
+    assert (ax.get_ylabel(), len(ax.get_legend().texts)) == ("per_watt", 4)
+    with pytest.raises(ValueError, match="y must be one of"):
+        fastris.plot_sweep(table, y="method")
+
+
+def test_the_distribution_and_one_colour_for_each_method():
+    table = fastris.sweep(
+        SMALL, realizations=9, methods={"mine": "lbfgs", "no_surface": "no_surface"}
+    )
+    mine, alone = fastris.plot_cdf(table).axes[0].lines
+    np.testing.assert_allclose(mine.get_xdata()[1:], np.sort(table.rate[:9]))
+    np.testing.assert_allclose(mine.get_ydata(), np.arange(10) / 9)
+    lines = fastris.plot_sweep(table[::-1].assign(bits=1), x="bits").axes[0].lines
+    assert [line.get_color() for line in lines] == [alone.get_color(), mine.get_color()]
+    assert alone.get_color() != mine.get_color()

@@ -1,0 +1,155 @@
+"""The objective and the surface, from the text of flags."""
+
+import re
+from collections.abc import Collection
+from typing import Annotated, Any, NamedTuple
+
+from typer import Option
+
+from fastris import objectives
+from fastris.arguments import units
+from fastris.cli import options
+from fastris.cli.groups import expanding
+from fastris.files.states import read_states
+from fastris.methods import spelling
+from fastris.objectives import Objective, SumRate, Wideband
+from fastris.surfaces import AmplitudeLaw, BeyondDiagonal, States, Surface
+
+_LAW = ("beta_min", "alpha", "phi")
+
+
+def _text(help: str, metavar: str, *names: str) -> Any:
+    return Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+class Wanted(NamedTuple):
+    """What the flags ask for."""
+
+    objective: Objective | None
+    antennas_given: bool
+    surfaces: dict[str, Surface]  # By the flag's name
+
+    def objective_for(self, users: int, antennas: int, taps: bool) -> Objective | None:
+        """The objective, for channels that are known to hold that many users, or taps."""
+        chosen = self.objective or (Wideband() if taps else None)
+        if not isinstance(chosen, SumRate):
+            if users > 1:
+                options.note(
+                    f"the {users} users are taken as one receiver; --objective sum-rate serves each"
+                )
+            return chosen
+        if taps:
+            raise ValueError("several users are not offered with --subcarriers")
+        if users and not self.antennas_given:
+            return SumRate(chosen.weights, antennas, chosen.precoding)
+        return chosen
+
+    def objective_of(self, model: Any, swept: Collection[str] = ()) -> Objective | None:
+        """The objective for a model's channels, if these of its fields are swept."""
+        taps = bool(getattr(model, "subcarriers", None)) or "subcarriers" in swept
+        if isinstance(self.objective, Wideband) and not taps:
+            raise ValueError("--objective wideband needs --model multipath and --subcarriers")
+        stated = model.users > 1 or "users" in swept
+        return self.objective_for(model.users if stated else 0, model.n_rx, taps)
+
+    @property
+    def surface(self) -> Surface | None:
+        if len(self.surfaces) > 1:
+            raise ValueError(f"give one kind of surface, got {' and '.join(self.surfaces)}")
+        return next(iter(self.surfaces.values()), None)
+
+    def surfaces_named(self, names: list[str]) -> dict[str, Surface | None]:
+        """The values of --over surface=, each with the options of its own flags."""
+        known: dict[str, Any] = {
+            "ideal": None,
+            "amplitude-law": AmplitudeLaw(),
+            "beyond-diagonal": BeyondDiagonal(),
+        }
+        known |= self.surfaces
+        by_spelling = {spelling(name): name for name in known}
+        if unknown := [name for name in names if spelling(name) not in by_spelling]:
+            raise ValueError(
+                "a surface must be ideal, amplitude-law, beyond-diagonal, or states with --states, "
+                f"got {unknown[0]!r}"
+            )
+        swept = [by_spelling[spelling(name)] for name in names]
+        if unused := [name for name in self.surfaces if name not in swept]:
+            raise ValueError(f"flags describe the surface {unused[0]}, which --over does not list")
+        return {name: known[name] for name in swept}
+
+
+def _numbers(flag: str, text: str, kind: type) -> list[Any]:
+    try:
+        return [kind(units.plain(part)) for part in re.split(r"\s*,\s*|\s+", text.strip("[] "))]
+    except ValueError:
+        whole = "whole " if kind is int else ""
+        raise ValueError(f"{flag} takes {whole}numbers with commas, got {text!r}") from None
+
+
+def _law(text: str, phase_range: str | None) -> AmplitudeLaw:
+    given: dict[str, Any] = {}
+    for place, part in enumerate([] if text == "default" else text.split(",")):
+        name, _, value = part.rpartition("=")
+        name = name.strip().replace("-", "_") or (*_LAW, "")[min(place, len(_LAW))]
+        if name not in _LAW or name in given or not units.split(value.replace("pi", "1"))[0]:
+            raise ValueError(
+                "--amplitude-law takes nothing, or beta_min,alpha,phi as in 0.2,1.6,0.43pi, or "
+                f"some of them by name as in beta_min=0.5, got {text!r}"
+            )
+        given[name] = units.radians(name, value) if name == "phi" else _numbers(name, value, float)
+    if phase_range is not None:
+        ends = phase_range.split(",")
+        if len({units.split(end)[1] for end in ends if units.split(end)[0] != "0"}) > 1:
+            raise ValueError(f"give both ends of --phase-range one unit, got {phase_range!r}")
+        given["phase_range"] = [units.radians("--phase-range", end) for end in ends]
+    return AmplitudeLaw(**given)
+
+
+def _wanted(
+    objective: Annotated[
+        str | None, _text("sum-rate or sum-capacity for several users, or wideband.", "<name>")
+    ] = None,
+    weights: Annotated[str | None, _text("Of the users' rates, with commas.", "<numbers>")] = None,
+    antennas: Annotated[str | None, _text("Of every user, or of each in turn.", "<ints>")] = None,
+    states: Annotated[
+        str | None,
+        _text('An element\'s states: "0.9,-0.8j", "-1dB@0deg,-3dB@170deg", or a file.', "<list>"),
+    ] = None,
+    amplitude_law: Annotated[
+        str | None,
+        _text("Amplitude follows phase. Alone, or with beta_min,alpha,phi.", "[<numbers>]"),
+    ] = None,
+    phase_range: Annotated[
+        str | None, _text("Of the amplitude law, as in -150deg,150deg.", "<low,high>")
+    ] = None,
+    group: Annotated[
+        str | None, _text("Beyond-diagonal: the elements in a block, or all.", "<int|all>")
+    ] = None,
+    non_reciprocal: Annotated[
+        bool,
+        Option("--non-reciprocal", help="Beyond-diagonal, with blocks that are not symmetric."),
+    ] = False,
+) -> Wanted:
+    chosen, surfaces = objectives.resolve(objective), dict[str, Surface]()
+    if weights is not None or antennas is not None:
+        if not isinstance(chosen, SumRate):
+            raise ValueError("--weights and --antennas need --objective sum-rate or sum-capacity")
+        counts = [1] if antennas is None else _numbers("--antennas", antennas, int)
+        shares = None if weights is None else _numbers("--weights", weights, float)
+        chosen = SumRate(shares, counts if len(counts) > 1 else counts[0], chosen.precoding)
+    if states is not None:
+        surfaces["states"] = States(read_states(states))
+    if amplitude_law is not None:
+        surfaces["amplitude-law"] = _law(amplitude_law, phase_range)
+    elif phase_range is not None:
+        raise ValueError("--phase-range needs --amplitude-law; with beta_min=1 it has no loss")
+    if group is not None or non_reciprocal:
+        whole = group is None or group.lower() in ("all", "full")
+        if not whole and not str(group).isdecimal():
+            raise ValueError(f"--group takes a whole number or all, got {group!r}")
+        size = None if whole else int(str(group))
+        surfaces["beyond-diagonal"] = BeyondDiagonal(size, not non_reciprocal)
+    return Wanted(chosen, antennas is not None, surfaces)
+
+
+with_problem = expanding("wanted", _wanted)

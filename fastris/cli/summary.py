@@ -1,0 +1,47 @@
+"""What `solve` and `simulate` print."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastris.channel import Channel
+from fastris.solution import Solution
+
+#: A user is served if its rate is above this share of all the users' together.
+_SERVED = 1e-6
+
+
+def served(solution: Solution) -> Any:
+    """How many users each link serves."""
+    return np.sum(solution.rates > _SERVED * solution.rates.sum(-1, keepdims=True), -1)
+
+
+def summary(channel: Channel, solution: Solution, per_link: dict[str, Any], seconds: float) -> str:
+    """A line for each figure, as a mean over the links."""
+    settings, links = solution.settings, math.prod(np.shape(solution.rate))
+    sizes = f"Nt={channel.n_tx}, Nr={channel.n_rx}, N={channel.n_ris}"
+    lines = {"channels": f"{links}, with {sizes}", "method": settings["method"]}
+    if objective := settings.get("objective"):
+        parts, names = solution.rates.shape[-1], {"linear": "sum rate", "dpc": "sum capacity"}
+        kind = names.get(objective.get("precoding"))
+        lines["objective"] = f"{kind}, {parts} users" if kind else f"wideband, {parts} subcarriers"
+    if surface := settings.get("surface"):
+        lines["surface"] = surface["name"].replace("_", " ")
+    if links:
+        mean = " (mean)" if links > 1 else ""
+        lines["rate with surface"] = f"{np.mean(solution.rate):.3f} bit/s/Hz{mean}"
+        without = np.mean(per_link["rate_without_surface"])
+        lines["rate without surface"] = f"{without:.3f} bit/s/Hz{mean}"
+        if objective and kind:
+            each = " ".join(f"{rate:.3f}" for rate in solution.rates.reshape(-1, parts).mean(0))
+            lines["rate of each user"] = f"{each} bit/s/Hz{mean}"
+            lines["users served"] = f"{np.mean(served(solution)):.4g} of {parts}{mean}"
+        if "upper_bound" in per_link:
+            lines["upper bound"] = f"{np.mean(per_link['upper_bound']):.3f} bit/s/Hz{mean}"
+            gap = np.max(per_link["upper_bound"] - solution.rate)
+            lines["largest gap"] = f"{gap:.3f} bit/s/Hz"
+        lines["iterations"] = f"{np.mean(solution.iterations):.4g}{mean}"
+        lines["converged"] = f"{np.count_nonzero(solution.converged)} of {links}"
+    lines["time"] = f"{1e3 * seconds:.1f} ms"
+    return "\n".join(f"{name:22}{text}" for name, text in lines.items())

@@ -1,0 +1,126 @@
+"""The work of one chunk of a sweep: some realizations at one point, by each method."""
+
+from typing import Any
+
+import numpy as np
+
+from fastris import objectives, surfaces
+from fastris.arguments.checks import Complex, Real
+from fastris.bound import upper_bound
+from fastris.channel import Channel
+from fastris.engine import evaluation
+from fastris.engine.assembly import assemble
+from fastris.engine.posing import pose
+from fastris.engine.precoding import best_rate
+from fastris.engine.problem import Problem
+from fastris.engine.stages import best_of_starts
+from fastris.methods import Method
+from fastris.studies.contenders import NO_SURFACE, UPPER_BOUND
+from fastris.studies.own_code import Function, SweepError, blaming, feasible_theta
+from fastris.studies.plan import Point, Recipe
+from fastris.surfaces import BeyondDiagonal
+from fastris.taps import TapChannel
+from fastris_kernels.job import CONVERGED, RATE, RATES
+
+#: A row of results has the first columns of a job's, and then the channel's fingerprint.
+FIGURES, MARKS, WIDTH = slice(RATES), slice(RATES, None), RATES + 3
+
+
+def fingerprints(channel: Channel) -> Real:
+    """For each link, three numbers that a change in any entry moves, at any scale."""
+    if isinstance(channel, TapChannel):
+        arrays = list(channel._spread_taps().values())
+    else:
+        arrays = [stack.spread(channel.batch_shape) for stack in channel._stacks]
+    sizes, mixed = np.zeros(len(channel)), np.zeros(len(channel), complex)
+    for number, array in enumerate(arrays, 2):
+        entries = array.reshape(len(channel), -1)
+        norms = np.sqrt(np.vecdot(entries, entries).real) + 1e-300
+        sizes += np.log(norms) * np.sqrt(number)
+        weights = np.exp(1e3j * np.sqrt(np.arange(entries.shape[1]) + 1 / number))
+        mixed += np.vecdot(weights, entries) / norms
+    return np.stack([sizes, mixed.real, mixed.imag], -1)
+
+
+def _solved(method: Method, point: Point, known: Channel, truth: Channel, recipe: Recipe) -> Real:
+    objective, surface = point.objective, point.surface
+    problem = Problem(
+        known,
+        (),
+        point.power,
+        point.noise,
+        bits=point.bits,
+        tol=recipe.tol,
+        max_iter=method.default_max_iter if recipe.max_iter is None else recipe.max_iter,
+        seed=recipe.seed,
+        threads=1,
+    )
+    problem = pose(problem, method, objective, surface)
+    job = best_of_starts(problem, method, recipe.starts, 0, None)
+    figures = job.results[:, FIGURES].copy()
+    if known is not truth:
+        settings: dict[str, Any] = {
+            "noise": point.noise,
+            "objective": objective and objectives.describe(objective),
+            "surface": surfaces.describe(surface) if surface else {},
+        }
+        figures[:, RATE] = assemble(job, problem, surface, settings).rate_on(truth)
+    elif problem.form:
+        figures[:, RATE] *= problem.form.weight
+    return figures
+
+
+def _scored(point: Point, effective: list[Complex]) -> Any:
+    """From Z as it is known and then, if that is an estimate, as it is."""
+    return best_rate(effective[0], point.power, point.noise, point.objective, *effective[1:])
+
+
+def _baseline(name: str, point: Point, channels: list[Channel], seed: int, first: int) -> Any:
+    if name == UPPER_BOUND:
+        return upper_bound(channels[-1], point.power, point.noise, threads=1)
+    if name == NO_SURFACE:
+        return _scored(point, [evaluation.direct_link(c, point.objective) for c in channels])
+    drawing = point.objective, point.surface, point.bits, seed, first
+    return _scored(point, [evaluation.at_random(channel, *drawing) for channel in channels])
+
+
+def _own_rate(function: Function, point: Point, links: list[Channel]) -> float:
+    returned = function.call(links[0], point.power, point.noise)
+    theta = feasible_theta(returned, links[0], point.surface, point.bits)
+    setting = theta, point.objective, isinstance(point.surface, BeyondDiagonal)
+    return float(_scored(point, [evaluation.effective_channel(c, *setting) for c in links]))
+
+
+def _fill(results: Real, point: Point, truth: Channel, first: int, recipe: Recipe) -> None:
+    channels = (
+        [truth._with_errors(point.nmse, recipe.seed, first), truth] if point.nmse else [truth]
+    )
+    if recipe.marked:
+        results[..., MARKS] = fingerprints(truth)
+    for rows, (_, method) in zip(results, recipe.methods, strict=True):
+        if isinstance(method, str):
+            rows[:, RATE] = _baseline(method, point, channels, recipe.seed, first)
+        elif not isinstance(method, Function):
+            rows[:, FIGURES] = _solved(method, point, channels[0], truth, recipe)
+    # These come last, so that a failure leaves the rest finished.
+    for rows, (label, method) in zip(results, recipe.methods, strict=True):
+        if isinstance(method, Function):
+            for link, row in enumerate(rows):
+                with blaming(f"the method {label}", point.place, first + link):
+                    row[RATE] = _own_rate(method, point, [each[link] for each in channels])
+
+
+def solve_chunk(point: Point, first: int, count: int, recipe: Recipe) -> Real:
+    """Draw some realizations and solve them: (methods, count, WIDTH)."""
+    results, done = np.zeros((len(recipe.methods), count, WIDTH)), 0
+    results[..., RATE], results[..., CONVERGED] = np.nan, 1.0
+    try:
+        for truth in point.source.batches(recipe.seed, first, count, point.objective, point.place):
+            _fill(results[:, done : done + len(truth)], point, truth, first + done, recipe)
+            done += len(truth)
+    except SweepError as error:
+        error._results = results
+        raise
+    if done != count:
+        raise ValueError(f"{point.source.title}.sample gave {done} links in place of {count}")
+    return results

@@ -1,0 +1,212 @@
+"""Where a sweep's channels come from: a model, given links, or the user's own generator."""
+
+import dataclasses
+import inspect
+import math
+import os
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastris.arguments import checks, points
+from fastris.channel import Channel
+from fastris.engine import fading
+from fastris.objectives import Objective, Wideband
+from fastris.studies.own_code import Function, blaming
+from fastris.taps import TapChannel
+
+#: The channel entries of a chunk, by default: up to 4 MiB, which stays in cache from draw to solve.
+_CHUNK_ENTRIES = 2**18
+_MOST_PER_CHUNK = 128
+#: The user's own functions may be slow, and a chunk is the work that a kill can lose.
+OWN_CODE_CHUNK = 16
+
+
+def _chunk_size(n_tx: int, n_rx: int, n_ris: int, bands: int) -> int:
+    entries = bands * (n_ris * (n_tx + n_rx) + n_tx * n_rx)
+    most = max(1, min(_CHUNK_ENTRIES // entries, _MOST_PER_CHUNK))
+    return 1 << (most.bit_length() - 1)  # Whole blocks of the random numbers.
+
+
+class Model(NamedTuple):
+    """A dataclass with `sample`, such as `Scenario`."""
+
+    model: Any
+
+    @property
+    def name(self) -> str:
+        return f"{type(self.model).__module__}.{type(self.model).__qualname__}"
+
+    @property
+    def title(self) -> str:
+        return type(self.model).__name__
+
+    @property
+    def values(self) -> dict[str, Any]:
+        fields = dataclasses.fields(self.model)
+        return {field.name: getattr(self.model, field.name) for field in fields}
+
+    def takes(self, name: str) -> bool:
+        return name in self.values
+
+    def at(self, changes: dict[str, Any]) -> "Model":
+        return Model(dataclasses.replace(self.model, **changes))
+
+    @property
+    def chunk_size(self) -> int:
+        n_tx, n_rx, n_ris, users, bands = (
+            getattr(self.model, name, None) or 1
+            for name in ("n_tx", "n_rx", "n_ris", "users", "subcarriers")
+        )
+        return _chunk_size(n_tx, users * n_rx, n_ris, bands)
+
+    def part(self, first: int, count: int) -> "Model":
+        return self
+
+    def batches(self, seed: int, first: int, count: int, *_: Any) -> Iterator[Channel]:
+        yield self.model.sample(count, seed, first=first)
+
+
+class Links(NamedTuple):
+    """A channel whose links are the realizations, in the order of its batch."""
+
+    channel: Channel
+    batch: tuple[int, ...]  # Without any subcarriers
+    n_ris: int  # The first so many elements are kept.
+    first: int = 0  # The realization that its first link is
+
+    @property
+    def name(self) -> str:
+        return "a Channel"
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {"n_ris": self.n_ris}
+
+    def takes(self, name: str) -> bool:
+        return name == "n_ris"
+
+    def at(self, changes: dict[str, Any]) -> "Links":
+        n_ris = changes.get("n_ris", self.n_ris)
+        return self._replace(n_ris=checks.integer("n_ris", n_ris, 1, self.channel.n_ris))
+
+    @property
+    def chunk_size(self) -> int:
+        bands = math.prod(self.channel.batch_shape[len(self.batch) :])
+        return _chunk_size(*self.channel._sizes[:3], bands)
+
+    def _links(self, first: int, count: int) -> Channel:
+        if len(self.batch) == 1:
+            return self.channel[first : first + count]
+        return self.channel[np.unravel_index(range(first, first + count), self.batch)]
+
+    def part(self, first: int, count: int) -> "Links":
+        """All that a worker needs of it."""
+        return Links(self._links(first, count), (count,), self.n_ris, first)
+
+    def batches(self, seed: int, first: int, count: int, *_: Any) -> Iterator[Channel]:
+        links = self._links(first - self.first, count)
+        yield links if self.n_ris == links.n_ris else _first_elements(links, self.n_ris)
+
+
+def _first_elements(channel: Channel, count: int) -> Channel:
+    if isinstance(channel, TapChannel):
+        axes = {"h1": -2, "h2": -1, "cascaded": -3}
+        taps = {
+            name: array.take(range(count), axes[name]) if name in axes else array
+            for name, array in channel._spread_taps().items()
+        }
+        return TapChannel(taps, channel.batch_shape[-1])
+    h_dir, h1, h2 = (stack.spread(stack.leading) for stack in channel._stacks)
+    arrays = [h_dir, h1[..., :count, :].copy(), h2[..., :count].copy()]
+    return Channel._adopt(arrays, channel.batch_shape, None, channel._from_slices)
+
+
+class Generator(NamedTuple):
+    """A function ``draw(rng, **point)`` of one link."""
+
+    draw: Function
+    arguments: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return "a function"
+
+    @property
+    def title(self) -> str:
+        return f"the generator {self.draw.name}"
+
+    @property
+    def _parameters(self) -> list[inspect.Parameter]:
+        return list(inspect.signature(self.draw.call).parameters.values())
+
+    @property
+    def values(self) -> dict[str, Any]:
+        named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+        own = [each for each in self._parameters[1:] if each.kind in named]
+        return {each.name: each.default for each in own} | self.arguments
+
+    def takes(self, name: str) -> bool:
+        return name in self.values or any(p.kind == p.VAR_KEYWORD for p in self._parameters)
+
+    def at(self, changes: dict[str, Any]) -> "Generator":
+        try:
+            inspect.signature(self.draw.call).bind(None, **changes)
+        except TypeError as error:
+            raise TypeError(
+                f"{self.title} is called as draw(rng, **point), with the fields of over: {error}"
+            ) from None
+        return self._replace(arguments=changes)
+
+    @property
+    def chunk_size(self) -> int:
+        return OWN_CODE_CHUNK
+
+    def part(self, first: int, count: int) -> "Generator":
+        return self
+
+    def batches(
+        self, seed: int, first: int, count: int, objective: Objective | None, place: str
+    ) -> Iterator[Channel]:
+        """A batch of one for each realization, since their sizes may differ."""
+        for index in range(first, first + count):
+            with blaming(self.title, place, index):
+                rng = points.generator(seed, fading.OWN_GENERATOR, index)
+                link = self.draw.call(rng, **self.arguments)
+                if not isinstance(link, Channel):
+                    raise TypeError(f"it must return a fastris.Channel, got {type(link).__name__}")
+                batch = objective._batch_of(link) if objective else link.batch_shape
+                if batch not in ((), (1,)):
+                    hint = "" if objective else '; for subcarriers, pass objective="wideband"'
+                    raise ValueError(f"it must return one link, got {link}{hint}")
+            yield link if batch else link[None]
+
+
+Source = Model | Links | Generator
+
+
+def source_of(given: Any, objective: Objective | None) -> Source:
+    """The source that the first argument of `sweep` stands for."""
+    if isinstance(given, str | os.PathLike):
+        from fastris.files.channels import load
+
+        given = load(given)
+    if isinstance(given, Channel):
+        if isinstance(given, TapChannel) and not isinstance(objective, Wideband):
+            raise ValueError('a channel of taps needs objective="wideband"')
+        batch = objective._batch_of(given) if objective else given.batch_shape
+        return Links(given if batch else given[None], batch or (1,), given.n_ris)
+    if not isinstance(given, type):
+        if dataclasses.is_dataclass(given) and hasattr(given, "sample"):
+            return Model(given)
+        if callable(given):
+            return Generator(Function(given), {})
+    raise TypeError(
+        "scenario must be a model such as fastris.Scenario(), a Channel, a file's path, or a "
+        f"function draw(rng, **point), got {given if isinstance(given, type) else type(given)}"
+    )

@@ -1,0 +1,84 @@
+"""Several users' rates on the downlink itself, from their precoders."""
+
+import math
+from typing import NamedTuple
+
+from fastris_kernels.algebra.cholesky import factorise, log_determinant
+from fastris_kernels.algebra.entrywise import clear, copy, energy
+from fastris_kernels.algebra.products import add_inner_products
+from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.job import BITS_PER_NAT, RATES, Job, power_of
+from fastris_kernels.objectives.fixed_covariance import (
+    FixedCovariance,
+    export_covariance,
+    new_fixed_covariance,
+)
+from fastris_kernels.simd import Array, Matrix
+from fastris_kernels.simd.arena import complex_zeros
+
+#: Above this SNR (120 dB), rounding a covariance leaks too much to the other users.
+HIGHEST_USERS_SNR = 1e12
+
+
+class Users(NamedTuple):
+    """The users by falling weight, which is the order of dirty-paper encoding."""
+
+    weights: Array
+    numbers: Array  # Their places in the caller's order
+    rows: Array  # Their rows of Z, user after user
+    edges: Array  # Where each one begins in `rows`, and the last ends
+    most_antennas: int
+    linear: bool
+
+
+class Downlink(NamedTuple):
+    """The buffers."""
+
+    heard: Matrix  # What each antenna receives of each stream
+    spent: Matrix
+    lower: Matrix
+    export: FixedCovariance
+
+
+@kernel
+def new_downlink(arena: Array, rows: int, n_tx: int, most_antennas: int) -> Downlink:
+    """Carve the buffers for users with `rows` antennas in all."""
+    return Downlink(
+        complex_zeros(arena, rows, rows),
+        complex_zeros(arena, most_antennas, rows),
+        complex_zeros(arena, most_antennas, most_antennas),
+        new_fixed_covariance(arena, most_antennas, n_tx),
+    )
+
+
+@kernel
+def _log_det_without(work: Downlink, heard: Matrix, first: int, last: int) -> tuple[float, int]:
+    """ln det(I + H H^H), with streams `first` to `last - 1` left out of H."""
+    spent, lower = work.spent[: len(heard)], work.lower[: len(heard)]
+    copy(heard, spent)
+    for i in range(len(spent)):
+        for j in range(first, last):
+            spent[i, j] = 0j
+    count = factorise(spent, lower)
+    return log_determinant(lower), count
+
+
+@kernel
+def write_downlink(
+    work: Downlink, users: Users, z: Matrix, precoders: Matrix, job: Job, index: int
+) -> tuple[float, int]:
+    """Write out each user's covariance and rate, and return the weighted sum."""
+    (snr, count), nats = energy(z), 0.0
+    clear(work.heard)
+    count += add_inner_products(z, precoders, work.heard)
+    for k in range(len(users.weights)):
+        first, last, number = users.edges[k], users.edges[k + 1], users.numbers[k]
+        heard, cancelled = work.heard[first:last], 0 if users.linear else first
+        whole, products = _log_det_without(work, heard, 0, cancelled)
+        others, more = _log_det_without(work, heard, first - cancelled, last)
+        job.results[index, RATES + number] = max(whole - others, 0.0) * BITS_PER_NAT
+        nats += users.weights[k] * max(whole - others, 0.0)
+        out = job.covariance[index * len(users.weights) + number]
+        count += export_covariance(precoders[first:last], power_of(job, index), work.export, out)
+        count += products + more
+    return nats if snr <= HIGHEST_USERS_SNR else math.inf, count

@@ -1,0 +1,273 @@
+"""The weighted sum rate of several users, by way of the dual uplink.
+
+User k sends with covariance P_k^H P_k, and the P_k, of unit norm together, are the objective's own
+variables. With G = diag(P) Z, L L^H = I + G G^H and E = (L L^H)^-1, row i has the rate ln L_ii^2
+under successive decoding, which is dual to dirty-paper coding, and user k has -ln det E_kk with a
+linear receiver. The weighted receive filters U are the downlink's precoders, as rows v^H.
+"""
+
+import math
+from typing import NamedTuple
+
+from fastris_kernels.algebra.cholesky import back_substitute, factorise, forward_substitute
+from fastris_kernels.algebra.entrywise import (
+    assign,
+    clear,
+    copy,
+    energy,
+    inner_product,
+    project_out,
+    scale,
+    set_identity,
+)
+from fastris_kernels.algebra.products import add_inner_products, multiply
+from fastris_kernels.algebra.water_filling import TINY
+from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.job import Job
+from fastris_kernels.objectives.downlink import Downlink, Users, new_downlink, write_downlink
+from fastris_kernels.objectives.interface import (
+    KEPT,
+    SETTING,
+    TRIAL,
+    copy_own,
+    derivative,
+    equal_power_derivative,
+    evaluate,
+    new_objective,
+    own_slopes,
+    try_own_step,
+    write_covariance,
+)
+from fastris_kernels.simd import (
+    LANES,
+    Array,
+    Matrix,
+    Vector,
+    abs2,
+    conj,
+    load,
+    mul_add,
+    splat,
+    store,
+)
+from fastris_kernels.simd.arena import complex_zeros, real_zeros
+
+#: A fourth place for the variables, for use within a start.
+SPARE = KEPT + 1
+
+
+class SumRate(NamedTuple):
+    """The objective's buffers. Rows are in the order of `users`."""
+
+    users: Users
+    factors: Matrix  # The P_k, one below the other, once for each place
+    channel: Matrix  # Z
+    signal: Matrix  # G
+    spent: Matrix
+    lower: Matrix
+    inverse: Matrix  # L^-H
+    errors: Matrix  # The Cholesky factors of the E_kk
+    filters: Matrix  # L^-1 G, or E G with linear receivers
+    precoders: Matrix  # U
+    pull: Matrix  # The derivative in conj(G)
+    downlink: Downlink
+    served: Vector  # The share of a start's power that each user gets
+    promise: Vector  # For ranking the users
+    linear: Vector  # One flag: a start may use dirty-paper coding for a while.
+
+
+@implements(new_objective, Users)
+def _new(users: Users, arena: Array, job: Job) -> tuple[SumRate, int]:
+    (_, rows, n_tx), widest = job.h_dir.shape, users.most_antennas
+    objective = SumRate(
+        users,
+        complex_zeros(arena, (SPARE + 1) * rows, widest),
+        complex_zeros(arena, rows, n_tx),
+        complex_zeros(arena, rows, n_tx),
+        complex_zeros(arena, rows, n_tx),
+        complex_zeros(arena, rows, rows),
+        complex_zeros(arena, rows, rows),
+        complex_zeros(arena, rows, widest),
+        complex_zeros(arena, rows, n_tx),
+        complex_zeros(arena, rows, n_tx),
+        complex_zeros(arena, rows, n_tx),
+        new_downlink(arena, rows, n_tx, widest),
+        real_zeros(arena, len(users.weights)),
+        real_zeros(arena, len(users.weights)),
+        real_zeros(arena, 1),
+    )
+    return objective, 2 * rows * widest
+
+
+@kernel
+def factors_at(objective: SumRate, place: int) -> Matrix:
+    """The P_k at one of the places."""
+    return objective.factors[place * len(objective.signal) : (place + 1) * len(objective.signal)]
+
+
+@implements(copy_own, SumRate)
+def _copy(objective: SumRate, source: int, target: int) -> None:
+    copy(factors_at(objective, source), factors_at(objective, target))
+
+
+@kernel
+def normalise(factors: Matrix) -> int:
+    """Scale to the whole power budget."""
+    square, count = energy(factors)
+    for i in range(len(factors)):
+        count += scale(factors[i], 1.0 / math.sqrt(max(square, TINY)), factors[i])
+    return count
+
+
+@kernel
+def sort_rows(objective: SumRate, z: Matrix) -> None:
+    """Copy Z to `objective.channel`."""
+    for i in range(len(z)):
+        assign(z[objective.users.rows[i]], objective.channel[i])
+
+
+@kernel
+def _linear_rate(objective: SumRate, first: int, last: int) -> tuple[float, int]:
+    """Factor a user's E_kk by Gram-Schmidt on its rows of L^-H, and return -ln det E_kk."""
+    inverse, errors, nats, count = objective.inverse, objective.errors, 0.0, 0
+    for i in range(first, last):
+        # 1 - E_ii, from E G G^H = I - E: it keeps a weak user's rate from being rounded away.
+        deficit, products = inner_product(objective.filters[i], objective.signal[i])
+        lost, count = deficit.real, count + products
+        for k in range(first, i):
+            errors[i, k - first], products = project_out(inverse[k], inverse[i])
+            lost, count = lost + abs2(errors[i, k - first]), count + products + 1
+        pivot, products = energy(inverse[i : i + 1])
+        errors[i, i - first] = complex(0.0, 1.0 / math.sqrt(max(pivot, TINY)))
+        count += products + scale(inverse[i], errors[i, i - first].imag, inverse[i])
+        nats -= math.log(max(pivot, TINY)) if pivot < 0.99 else math.log1p(-lost)
+    return nats, count
+
+
+@implements(evaluate, SumRate)
+def _evaluate(objective: SumRate, z: Matrix, accuracy: float) -> tuple[float, int]:
+    users, lower, factors = objective.users, objective.lower, factors_at(objective, TRIAL)
+    sort_rows(objective, z)
+    nats, count = 0.0, 0
+    for k in range(len(users.weights)):
+        rows = slice(users.edges[k], users.edges[k + 1])
+        count += multiply(factors[rows], objective.channel[rows], objective.signal[rows])
+    copy(objective.signal, objective.spent)
+    count += factorise(objective.spent, lower)
+    count += forward_substitute(lower, objective.signal, objective.filters)
+    if objective.linear[0]:
+        set_identity(objective.inverse)
+        count += back_substitute(lower, objective.filters) + back_substitute(
+            lower, objective.inverse
+        )
+    for k in range(len(users.weights)):
+        first, last = users.edges[k], users.edges[k + 1]
+        if objective.linear[0]:
+            own, products = _linear_rate(objective, first, last)
+            nats, count = nats + users.weights[k] * own, count + products
+        else:
+            for i in range(first, last):
+                nats += users.weights[k] * math.log1p(lower[i, i].real)
+    return nats, count
+
+
+@kernel
+def _find_precoders(objective: SumRate) -> int:
+    """U, and in `pull` what the factor L turns into the derivative."""
+    users, u, pull, count = objective.users, objective.precoders, objective.pull, 0
+    copy(objective.filters, u)
+    for k in range(len(users.weights)):
+        rows = slice(users.edges[k], users.edges[k + 1])
+        if objective.linear[0]:
+            count += forward_substitute(objective.errors[rows], u[rows], u[rows])
+        for i in range(users.edges[k], users.edges[k + 1]):
+            count += scale(u[i], users.weights[k], pull[i])
+            count += scale(u[i], math.sqrt(users.weights[k]), u[i])
+        if objective.linear[0]:
+            count += back_substitute(objective.errors[rows], pull[rows])
+    return count
+
+
+@implements(derivative, SumRate)
+def _derivative(objective: SumRate, z: Matrix, weights: Matrix) -> int:
+    users, pull, factors = objective.users, objective.pull, factors_at(objective, TRIAL)
+    count = _find_precoders(objective)
+    if objective.linear[0]:
+        count += forward_substitute(objective.lower, pull, pull)
+    count += back_substitute(objective.lower, pull)
+    for k in range(len(users.weights)):
+        first, last = users.edges[k], users.edges[k + 1]
+        for antenna in range(first, last):
+            for j in range(0, z.shape[1], LANES):
+                sums = splat(0j)
+                for i in range(first, last):
+                    sums = mul_add(sums, conj(factors[i, antenna - first]), load(pull[i], j))
+                store(weights[users.rows[antenna]], j, sums)
+            count += (last - first) * z.shape[1]
+    return count
+
+
+@implements(own_slopes, SumRate)
+def _slopes(
+    objective: SumRate, z: Matrix, unit: float, slope: Vector, inverse_curvature: Vector
+) -> tuple[float, int]:
+    users, factors, heard = objective.users, factors_at(objective, TRIAL), objective.downlink.heard
+    (price, count), gap, unit = energy(objective.precoders), 0.0, max(unit, TINY)
+    if objective.linear[0]:
+        clear(heard)
+        count += add_inner_products(objective.channel, objective.precoders, heard)
+    for k in range(len(users.weights)):
+        first, last = users.edges[k], users.edges[k + 1]
+        for antenna in range(first, last):
+            curvature = price + TINY
+            if objective.linear[0]:  # An antenna's power also costs the others by interference.
+                for i in range(first, last):
+                    heard[antenna, i] = 0j
+                leak, products = energy(heard[antenna : antenna + 1])
+                curvature, count = curvature + leak, count + products
+            for i in range(first, last):
+                rise, products = inner_product(objective.pull[i], objective.channel[antenna])
+                rise = mul_add(rise, -price, factors[i, antenna - first])
+                at = 2 * (i * users.most_antennas + antenna - first)
+                slope[at], slope[at + 1] = 2.0 * rise.real / unit, 2.0 * rise.imag / unit
+                inverse_curvature[at] = inverse_curvature[at + 1] = unit / (4.0 * curvature)
+                gap += rise.real * (rise.real / curvature) + rise.imag * (rise.imag / curvature)
+                count += products + 1
+    return gap, count
+
+
+@implements(try_own_step, SumRate)
+def _try_step(objective: SumRate, step: Vector) -> int:
+    factors, trial = factors_at(objective, SETTING), factors_at(objective, TRIAL)
+    for i in range(len(factors)):
+        for j in range(factors.shape[1]):
+            at = 2 * (i * factors.shape[1] + j)
+            trial[i, j] = factors[i, j] + complex(step[at], step[at + 1])
+    return normalise(trial)
+
+
+@kernel
+def share_equally(objective: SumRate) -> int:
+    """Make the setting equal powers on the antennas of each user, in the shares `served`."""
+    users, factors = objective.users, factors_at(objective, SETTING)
+    clear(factors)
+    for k in range(len(users.weights)):
+        for i in range(users.edges[k], users.edges[k + 1]):
+            factors[i, i - users.edges[k]] = objective.served[k] if users.weights[k] else 0.0
+    return normalise(factors)
+
+
+@implements(equal_power_derivative, SumRate)
+def _equal_power_derivative(objective: SumRate, z: Matrix, weights: Matrix) -> int:
+    objective.linear[0], count = 0.0, share_equally(objective)
+    copy_own(objective, SETTING, TRIAL)
+    return count + evaluate(objective, z, 0.0)[1] + derivative(objective, z, weights)
+
+
+@implements(write_covariance, SumRate)
+def _write(objective: SumRate, z: Matrix, job: Job, index: int) -> tuple[float, int]:
+    count = _find_precoders(objective) + normalise(objective.precoders)
+    nats, products = write_downlink(
+        objective.downlink, objective.users, objective.channel, objective.precoders, job, index
+    )
+    return nats, count + products

@@ -1,0 +1,61 @@
+"""Starts for a wideband link, whose direct link may favour other delays than the surface does."""
+
+import math
+
+from fastris_kernels.algebra.entrywise import add_scaled, energy, inner_product
+from fastris_kernels.algebra.water_filling import TINY
+from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.objectives.wideband import Wideband, to_bands
+from fastris_kernels.simd import LANES, load, store
+from fastris_kernels.solvers.climb import Goal, Top, Work
+from fastris_kernels.solvers.starts import (
+    align,
+    choose_pattern,
+    further_starts,
+    own_start,
+    scattered,
+    start_from_pattern,
+)
+from fastris_kernels.surfaces.interface import direct_link, reflect
+
+#: Power iterations towards the setting that reflects the most energy.
+_ITERATIONS = 3
+
+
+@kernel
+def _follow_reflection(work: Work) -> int:
+    """Make the pattern the reflected part of Z, turned as a whole onto the direct link."""
+    direct, pattern, overlap = direct_link(work.surface), work.weights, 0j
+    count = reflect(work.surface, work.z) + add_scaled(work.z, -1.0, direct, pattern)
+    for r in range(len(direct)):
+        part, products = inner_product(direct[r], pattern[r])
+        overlap, count = overlap + part, count + products
+    (square, products), angle = energy(pattern), math.atan2(overlap.imag, overlap.real)
+    norm = math.sqrt(max(square, TINY))
+    turn = complex(math.cos(angle) / norm, math.sin(angle) / norm)
+    for r in range(len(direct)):
+        for j in range(0, direct.shape[1], LANES):
+            store(pattern[r], j, turn * load(pattern[r], j))
+        count += direct.shape[1]
+    return count + products
+
+
+@implements(own_start, Wideband)
+def _own_start(objective: Wideband, work: Work, attempt: int, goal: Goal) -> int:
+    square, count = energy(direct_link(work.surface))
+    if attempt == 0 and square > TINY:
+        count += choose_pattern(work, 0)
+    else:  # It is scattered over the subcarriers, so that taps and their DFT start alike.
+        for i in range(len(objective.channel)):
+            for s in range(objective.channel.shape[1]):
+                at = 2 * ((attempt * len(objective.channel) + i) * objective.channel.shape[1] + s)
+                objective.channel[i, s] = complex(scattered(at), scattered(at + 1))
+        count += to_bands(objective, work.weights)
+    for _ in range(_ITERATIONS if attempt else 0):
+        count += align(work) + _follow_reflection(work)
+    return count + start_from_pattern(objective, work)
+
+
+@implements(further_starts, Wideband)
+def _further_starts(objective: Wideband, work: Work, top: Top) -> tuple[int, int, int]:
+    return 1, 1, 0

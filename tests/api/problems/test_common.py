@@ -1,0 +1,128 @@
+"""What every problem offers: arrays of power, baselines, parts of a solution, files and Ctrl-C."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import fastris
+from benchmarks.suites.cases import panels, rayleigh, wideband
+from fastris import AmplitudeLaw, BeyondDiagonal, Channel, Solution, States, SumRate, limits
+from tests import twins
+from tests.support import DATA, assert_close
+
+NARROW, WIDE = rayleigh(3, 2, 12, 4).channel, wideband(2, 2, 12, 6, 3, 4).channel
+PROBLEMS = {
+    "default": (NARROW, {}),
+    "bits": (NARROW, {"bits": 2}),
+    "users": (NARROW, {"objective": SumRate([2, 1], precoding="dpc")}),
+    "wideband": (WIDE, {"objective": "wideband"}),
+    "states": (NARROW, {"surface": States([0.9, -0.5j])}),
+    "law": (NARROW, {"surface": AmplitudeLaw(phase_range=(-2, 2))}),
+    "blocks": (NARROW, {"surface": BeyondDiagonal()}),
+}
+FIELDS = ["rate", "theta", "covariance", "iterations", "rates", "states", "trace", "settings"]
+each_problem = pytest.mark.parametrize(("channel", "options"), PROBLEMS.values(), ids=PROBLEMS)
+
+
+def assert_same(actual, expected):
+    for field in FIELDS:
+        np.testing.assert_equal(getattr(actual, field), getattr(expected, field))
+
+
+@each_problem
+def test_powers_broadcast_and_a_solution_is_indexed(channel, options):
+    both = fastris.solve(channel, [["0 dBW"], ["10 W"]], [1, 2, 3, 4], **options)
+    assert both.rate.shape == (2, 4)
+    assert_same(both[1, 2], fastris.solve(channel[2], 10, 3, **options))
+    assert_close(both.rate_on(channel), both.rate, 1e-7)
+    assert_close(both[:, 1:].rate_on(channel[1:]), both.rate[:, 1:], 1e-7)
+
+
+def test_an_array_of_powers_copies_no_channel():
+    link = rayleigh(8, 8, 2000).channel[0]
+    fastris.solve(link, 1, 1)
+    tracemalloc.start()
+    fastris.solve(link, np.ones(50), 1, threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50 * link.h1.nbytes / 2
+
+
+@each_problem
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_a_solution_comes_back_the_same(tmp_path, channel, options, suffix):
+    whole = fastris.solve(channel, [1, 2, 3, 4], 1, trace=True, **options)
+    for solution in (whole, whole[0]):
+        assert_same(pickle.loads(pickle.dumps(solution)), solution)
+        solution.save(path := tmp_path / f"a{suffix}")
+        assert_same(again := Solution.load(path), solution)
+        assert_close(again.rate_on(channel[:1]), solution.rate_on(channel[:1]))
+
+
+def test_a_solution_of_format_version_2_opens():
+    with np.load(DATA / "solution_v2.npz") as stored:
+        assert stored["format_version"] == 2
+    solution = Solution.load(DATA / "solution_v2.npz")
+    assert (solution.rates.shape, solution.states.shape) == ((4, 2), (4, 12))
+    assert_close(solution.rate_on(NARROW), solution.rates @ [2, 1], 1e-7)
+
+
+@each_problem
+def test_capacity_and_random_phases(channel, options):
+    best, objective = fastris.solve(channel, 10, 1, **options), options.get("objective")
+    assert_close(fastris.capacity(channel, best.theta, 10, 1, objective), best.rate, 1e-5)
+    random = fastris.rate_with_random_phases(channel, 10, 1, seed=3, **options)
+    assert (random <= best.rate).all()
+    assert_close(fastris.rate_with_random_phases(channel[:2], 10, 1, seed=3, **options), random[:2])
+
+
+def test_random_phases_are_drawn_for_each_link():
+    link = panels(1, 1, 1, direct=0).channel[[0] * 4000]
+    rates = fastris.rate_with_random_phases(link, 32e-6, 1)
+    assert len(set(rates)) == 4000
+    assert rates.mean() * np.log(2) == pytest.approx(1e-6, rel=0.06)  # The powers of 32 paths add.
+
+
+def test_errors_are_relative_to_each_matrix():
+    link = rayleigh(8, 8, 200, 3).channel
+    true = Channel(None, link.h1 * np.array([1e-6, 1, 1e3])[:, None, None], link.h2)
+    estimate = true.with_errors("-20 dB", seed=1)
+    assert not estimate.h_dir.any()
+    for name in ("h1", "h2"):
+        exact, error = getattr(true, name), getattr(estimate, name) - getattr(true, name)
+        assert_close(np.var(error, (1, 2)) / np.var(exact, (1, 2)), [0.01] * 3, 0.1)
+    plan = fastris.solve(estimate, 1, 1)
+    assert_close(plan.rate_on(true), twins.rate(true, plan.theta, plan.covariance), 1e-9)
+    with pytest.raises(ValueError, match="the solution's sizes"):
+        plan.rate_on(NARROW)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+@pytest.mark.parametrize("name", ["users", "wideband", "blocks", "bound"])
+def test_ctrl_c_ends_long_work(name):
+    channel, options = PROBLEMS.get(name, (rayleigh(4, 4, 50_000).channel, {}))
+    call = fastris.upper_bound if name == "bound" else fastris.solve
+    options = options if name == "bound" else options | {"tol": 0}
+    call(NARROW if name == "bound" else channel, 1, 1, max_iter=0, **options)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        call(channel, np.ones((100, 1)), 1, max_iter=10**9, **options)
+    signal.signal(signal.SIGINT, previous)
+    for thread in threading.enumerate():
+        if thread.name.startswith("fastris"):
+            thread.join(60)
+            assert not thread.is_alive()
+
+
+@each_problem
+def test_work_beyond_memory_is_refused(channel, options, monkeypatch):
+    monkeypatch.setattr(limits, "available_memory", lambda: 2**25)
+    with pytest.raises(MemoryError, match="GiB"):
+        fastris.solve(channel, np.ones((10**5, 1)), 1, **options)
