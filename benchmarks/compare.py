@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from benchmarks import peers
 from benchmarks.suites.cases import PAPER_LINKS, Case, drawn, rayleigh
 from benchmarks.timing import duration, markdown, prepare, race
+from fastris.studies.curves import fixed_colour
 
 WITHIN = 1e-3
 
@@ -86,7 +87,7 @@ def measure(solver: Solver, case: Case) -> dict[str, float]:
 def plot(table: pandas.DataFrame) -> Figure:
     figure = Figure((10, 6), dpi=110, layout="constrained")
     time, loss = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
-    colours = ["#000000", "#0072B2", "#009E73", "#0072B2", "#D55E00", "#777777"]
+    colours = [*map(fixed_colour, ("lbfgs", "pgm", "ao", "pgm")), "#5E3C99", "#CC79A7"]
     for place, (name, rows) in enumerate(table.groupby("solver", sort=False)):
         look = {"marker": "os^sDv"[place], "color": colours[place], "linestyle": ""}
         look["markerfacecolor"] = colours[place] if place < 3 else "none"

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import fastris
 from benchmarks import peers
@@ -32,15 +33,18 @@ def better_peer(case: Case) -> float:
     return float(np.maximum(scipy, case.solve(method="pgm").rate).mean())
 
 
-def exhaustive(link: Case, bits: int) -> float:
-    """The best water-filled rate over every choice of discrete phases."""
+def exhaustive(link: Case, states: ArrayLike) -> float:
+    """The best water-filled rate over every choice of the elements' states."""
     channel = link.channel
-    levels = np.exp(2j * np.pi * np.arange(2**bits) / 2**bits)
-    thetas = np.array(list(itertools.product(levels, repeat=channel.n_ris)))
+    thetas = np.array(list(itertools.product(np.ravel(states), repeat=channel.n_ris)))
     z = channel.h_dir + np.tensordot(thetas, channel.cascaded, 1)
     gains = np.maximum(np.linalg.svd(z, compute_uv=False) ** 2 * link.power / link.noise, 1e-300)
     water = ((1 + np.cumsum(1 / gains, 1)) / np.arange(1, gains.shape[1] + 1)).min(1)
     return float(np.log2(np.maximum(water[:, None] * gains, 1)).sum(1).max())
+
+
+def even_phases(bits: int) -> np.ndarray:
+    return np.exp(2j * np.pi * np.arange(2**bits) / 2**bits)
 
 
 def rounded(case: Case, bits: int) -> np.ndarray:
@@ -116,10 +120,8 @@ def discrete_hits() -> str:
     rows = []
     for (n_ris, bits), direct in itertools.product(((8, 1), (12, 1), (6, 2)), ("equal", "blocked")):
         case = rayleigh(4, 2, n_ris, 200, direct=DIRECT[direct])
-        best, row = (
-            np.array([exhaustive(link, bits) for link in case.links()]),
-            [n_ris, bits, direct],
-        )
+        best = np.array([exhaustive(link, even_phases(bits)) for link in case.links()])
+        row = [n_ris, bits, direct]
         for starts in (1, 8):
             rates = case.solve(bits=bits, starts=starts).rate
             row.append(f"{np.mean(rates > best - 1e-9):.0%}, {abs(np.mean(best - rates)):.4f}")
@@ -127,7 +129,22 @@ def discrete_hits() -> str:
     return markdown(["N", "Bits", "Direct link", "1 start", "8 starts"], rows)
 
 
+def below_the_bound() -> str:
+    cases = {f"The paper's: {name}": drawn(link, 50) for name, link in PAPER_LINKS.items()}
+    cases |= {"Rayleigh 8x1, N = 100, 10 dB": rayleigh(8, 1, 100, 50)}
+    cases |= {f"Rayleigh 8x4, N = 128, {s} dB": rayleigh(8, 4, 128, 50, s) for s in (-30, -10, 10)}
+    cases |= {"Rayleigh 8x8, N = 256, 20 dB": rayleigh(8, 8, 256, 50, 20)}
+    cases |= {"2 line-of-sight panels, 4x4, 20 dB": panels(4, 4, 2, 50)}
+    cases |= {"3 paths, 8x4, N = 64, 20 dB": sparse(8, 4, 3, 50)}
+    rows = []
+    for name, case in cases.items():
+        rate, bound = case.solve().rate.mean(), fastris.upper_bound(*case).mean()
+        rows.append([name, f"{rate:.3f}", f"{bound - rate:.3f}", f"{bound / rate - 1:.1%}"])
+    return markdown(["Link", "Default solver", "Bound above it", "Of the rate"], rows)
+
+
 if __name__ == "__main__":
     print(prepare(), end="\n\n")
-    for table in (random_links, few_paths, discrete_gain, discrete_hits, against_annealing):
+    discrete = discrete_gain, discrete_hits, against_annealing
+    for table in (random_links, few_paths, *discrete, below_the_bound):
         print(table(), flush=True)

@@ -1,4 +1,4 @@
-"""How time and memory grow with elements, realizations and files: `python -m benchmarks.scaling`.
+"""How time and memory grow with the size of the work: `python -m benchmarks.scaling`.
 
 Peak memory is that of a whole fresh process, as Linux and macOS report it.
 """
@@ -20,7 +20,7 @@ import psutil
 from scipy.io import savemat
 
 import fastris
-from benchmarks.suites.cases import METHODS, drawn, rayleigh
+from benchmarks.suites.cases import METHODS, Case, drawn, gaussian, rayleigh, wideband
 from benchmarks.timing import duration, markdown, prepare, race
 
 
@@ -60,6 +60,55 @@ def iteration_times() -> str:
         for method, t in rows.items()
     ]
     return markdown(["An iteration at 8x4", *(f"N = {n:,}" for n in sizes)], lines)
+
+
+def _growth(label: str, sizes: list[int], draw: Callable[[int], Case], run: Any) -> list[str]:
+    cases = [draw(size) for size in sizes]
+    times = race(*(functools.partial(run, case, threads=1) for case in cases), rounds=3)
+    cells = zip(sizes, times, cases, strict=True)
+    return [label, *(f"{n:,}: {duration(t / len(case.channel))}" for n, t, case in cells)]
+
+
+def problem_times() -> str:
+    def solving(**options: Any) -> Any:
+        return functools.partial(Case.solve, **options)
+
+    def bounding(case: Case, threads: int) -> Any:
+        return fastris.upper_bound(*case, threads=threads)
+
+    def of_elements(n_tx: int) -> Callable[[int], Case]:
+        return lambda n_ris: rayleigh(n_tx, 4, n_ris, 10)
+
+    tens, users = [100, 1000, 10_000], solving(objective="sum_rate")
+    band, connected = solving(objective="wideband"), solving(surface=fastris.BeyondDiagonal())
+    rows = [
+        _growth("4 users, Nt = 4, by N", tens, of_elements(4), users),
+        _growth("N = 100, by K = Nt", [4, 16, 64], lambda k: rayleigh(k, k, 100, 3), users),
+        _growth("N = 100, Nt = 8, by K", [4, 16, 64], lambda k: rayleigh(8, k, 100, 3), users),
+        _growth("4x4 band, N = 100, by S", tens, lambda s: wideband(4, 4, 100, s, 7, 3), band),
+        _growth("SISO band, N = 400, by S", tens, lambda s: wideband(1, 1, 400, s, 21, 9), band),
+        _growth("Fully connected 4x4, by N", tens, of_elements(4), connected),
+        _growth("Bound at 8x4, by N", tens, of_elements(8), bounding),
+    ]
+    return markdown(["Time per link", "Small", "Medium", "Large"], rows)
+
+
+def fully_connected(n_ris: int) -> Callable[[], Any]:
+    rayleigh(4, 4, 16).solve(surface=fastris.BeyondDiagonal())
+    return functools.partial(rayleigh(4, 4, n_ris).solve, surface=fastris.BeyondDiagonal())
+
+
+def two_states() -> Callable[[], Any]:
+    """Fifty SISO links of 4,096 elements, 500 subcarriers and 20 taps."""
+    rng, options = np.random.default_rng(0), (10, 1, "wideband", fastris.States([0.9, -0.7 + 0.2j]))
+    h_dir, paths = gaussian(rng, 50, 20, 1, 1) / 5, gaussian(rng, 50, 20, 4096, 1, 1) / 300
+
+    def solve(count: int) -> Any:
+        taps = fastris.Channel.from_taps(h_dir[:count], cascaded=paths[:count], subcarriers=500)
+        return fastris.solve(taps, *options)
+
+    solve(1)
+    return lambda: solve(50)
 
 
 def million_elements() -> Callable[[], Any]:
@@ -102,8 +151,16 @@ def main() -> None:
     multiprocessing.forkserver.ensure_running()
     print(prepare(), end="\n\n")
     rayleigh(1, 1, 1).solve()
-    seconds, peak, _ = in_fresh_process(million_elements)
-    print(f"N = 1,000,000 at 8x4: {duration(seconds)}, peak {peak:.0f} MiB.\n")
+    two_states()  # Compiles, as do the times, so that no peak is the compiler's.
+    print(problem_times())
+    for label, *work in (
+        ("N = 1,000,000 at 8x4", million_elements),
+        ("Fully connected, N = 1,000", fully_connected, 1000),
+        ("Fully connected, N = 10,000", fully_connected, 10_000),
+        ("50 wideband links with two states", two_states),
+    ):
+        seconds, peak, added = in_fresh_process(*work)
+        print(f"{label}: {duration(seconds)}, peak {peak:.0f} MiB, of which {added:.0f} added.\n")
     for count in (10_000, 100_000):
         seconds, peak, _ = in_fresh_process(sweep, count)
         print(f"Sweep of {count:,}: {count / seconds:,.0f} a second, peak {peak:.0f} MiB.\n")

@@ -115,6 +115,7 @@ class Channel:
         Parameters
         ----------
         h_dir : (..., Nr, Nt) array_like or None
+            Transmitter to receiver. None blocks it.
         cascaded : (..., N, Nr, Nt) array_like
             Each element's path from the transmitter to the receiver.
 

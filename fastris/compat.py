@@ -15,7 +15,15 @@ from fastris.methods import PGM
 
 
 class History(NamedTuple):
-    """The rate in bit/s/Hz, and the time since the start, before and after each iteration."""
+    """The rate in bit/s/Hz, and the time since the start, before and after each iteration.
+
+    Attributes
+    ----------
+    rates : (max_iter + 1,) array
+        In bit/s/Hz.
+    seconds : (max_iter + 1,) array
+        From 0.
+    """
 
     rates: Real
     seconds: Real
@@ -42,6 +50,7 @@ def pgm_opt(
     h1, h2 : (N, Nt) and (Nr, N) array_like
         One of them divided by sqrt(noise).
     max_iter : int
+        The iterations to run.
     q_init : (Nt, Nt) array_like
         Times ``c**2``.
     theta_init : array_like
@@ -51,7 +60,8 @@ def pgm_opt(
 
     Returns
     -------
-    rates, seconds : (max_iter + 1,) arrays
+    History
+        The rates and the elapsed seconds, which unpack as a pair.
 
     Examples
     --------

@@ -25,6 +25,11 @@ def pgm_terms(n_tx: int, n_rx: int, n_ris: int) -> dict[str, float]:
     The paper derives Nr Nt^2 for each of Z Q, K Z Q and Z^H K Z, and keeps two of the three in its
     total. Here the one for K Z Q and the one for Z^H K Z share the term "small_products".
 
+    Parameters
+    ----------
+    n_tx, n_rx, n_ris : int
+        Transmit antennas, receive antennas and elements.
+
     Examples
     --------
     >>> pgm_terms(8, 4, 100)["effective_channel"]
@@ -61,6 +66,13 @@ def ao_terms(
     n_tx: int, n_rx: int, n_ris: int, outer_iterations: int = 1, draws: int = 100
 ) -> dict[str, float]:
     """The terms of `ao`, by the step that they pay for.
+
+    Parameters
+    ----------
+    n_tx, n_rx, n_ris : int
+        Transmit antennas, receive antennas and elements.
+    outer_iterations, draws : int
+        The paper's I_OI and L_AO.
 
     Examples
     --------

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
@@ -246,11 +245,6 @@ Method = LBFGS | PGM | AO
 DEFAULTS: dict[str, Method] = {method.name: method for method in (LBFGS(), PGM(), AO())}
 
 
-def spelling(name: str) -> str:
-    """A method's name without case or separators, so that "L-BFGS" is "lbfgs"."""
-    return re.sub(r"[\s_-]", "", name).lower()
-
-
 def advice(unconverged: Iterable[Method]) -> str:
     """What to try when these methods did not converge."""
     names = {method.name for method in unconverged}
@@ -266,7 +260,7 @@ def advice(unconverged: Iterable[Method]) -> str:
 def resolve(method: Any) -> Method:
     """The method that a name stands for; a method object stays as it is."""
     if isinstance(method, str):
-        if found := DEFAULTS.get(method) or DEFAULTS.get(spelling(method)):
+        if found := DEFAULTS.get(method) or DEFAULTS.get(checks.spelling(method)):
             return found
         raise ValueError(f"method must be one of {', '.join(map(repr, DEFAULTS))}, got {method!r}")
     if not isinstance(method, LBFGS | PGM | AO):

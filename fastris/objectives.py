@@ -12,7 +12,6 @@ from fastris.channel import Channel
 from fastris.engine.problem import Form
 from fastris.engine.stacks import Stack, frozen
 from fastris.limits import require_memory
-from fastris.methods import spelling
 from fastris.taps import TapChannel, dft
 from fastris_kernels.objectives.capacity import CapacityOptions
 from fastris_kernels.objectives.downlink import Users
@@ -215,9 +214,9 @@ def resolve(objective: Any) -> Objective | None:
     rule = 'objective must be None, "wideband", "sum_rate", "sum_capacity", Wideband() or SumRate()'
     if not isinstance(objective, str):
         raise TypeError(f"{rule}, got {objective!r}")
-    if spelling(objective) not in _NAMED:
+    if checks.spelling(objective) not in _NAMED:
         raise ValueError(f"{rule}, got {objective!r}")
-    return _NAMED[spelling(objective)]
+    return _NAMED[checks.spelling(objective)]
 
 
 def describe(objective: Objective) -> dict[str, Any]:

@@ -47,6 +47,7 @@ def achievable_rate(
     Parameters
     ----------
     channel : Channel
+        One link, or a batch.
     theta : (..., N) array_like
         Complex reflection coefficients of any modulus; zeros switch the surface off.
     covariance : (..., Nt, Nt) array_like
@@ -79,12 +80,25 @@ def gradient(
     """The gradients of ``f = ln det(I + Z Q Z^H / noise)``, as in the paper's Lemma 1.
 
     With ``K = (noise I + Z Q Z^H)^-1`` they are ``vec_d(h2^H K Z Q h1^H)`` and ``Z^H K Z``, so that
-    ``df = 2 Re(in_theta^H dtheta) + tr(in_q dQ)``. The parameters are those of `achievable_rate`.
+    ``df = 2 Re(in_theta^H dtheta) + tr(in_q dQ)``.
+
+    Parameters
+    ----------
+    channel : Channel
+        One link, or a batch.
+    theta : (..., N) array_like
+        Complex reflection coefficients of any modulus.
+    covariance : (..., Nt, Nt) array_like
+        Q, positive semidefinite, in the unit of `noise`.
+    noise : float or str
+        A linear number, or text in W, mW, dBW or dBm.
 
     Returns
     -------
     in_theta : (..., N) complex array
+        In nats.
     in_q : (..., Nt, Nt) complex array
+        In nats per unit of power.
 
     Examples
     --------
@@ -203,6 +217,7 @@ def lipschitz_constant(
     Parameters
     ----------
     channel : Channel
+        One link, or a batch.
     power, noise : float or str
         Linear numbers, or text in W, mW, dBW or dBm.
     scale : float

@@ -158,7 +158,13 @@ class Scenario:
 
     @_OnClassOrInstance
     def indoor(self, **changes: Any) -> "Scenario":
-        """This scenario with the paper's indoor lengths, surface and powers, then `changes`."""
+        """This scenario with the paper's indoor lengths, surface and powers, then `changes`.
+
+        Parameters
+        ----------
+        **changes : Any
+            Fields of `Scenario`, in its units.
+        """
         return dataclasses.replace(self, **(_INDOOR | changes))
 
     @property

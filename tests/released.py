@@ -34,11 +34,11 @@ def names():
     found |= {f"limits.{name}": None for name in vars(fastris.limits) if name.startswith("MAX_")}
     found["limits.TooLargeError"] = None
     for name, owner in list(found.items()):
-        if inspect.isclass(owner) and not issubclass(owner, Warning | tuple):
+        if inspect.isclass(owner) and not issubclass(owner, Exception | tuple):
             found |= {f"{name}.{a}": getattr(owner, a) for a in dir(owner) if a[0] != "_"}
     return {
         name: parameters(value)
-        if callable(value) and is_ours(value) and "Warning" not in name
+        if callable(value) and is_ours(value) and not name.endswith(("Warning", "Error"))
         else None
         for name, value in found.items()
     }

@@ -47,7 +47,7 @@ def covariance(rng, size, power=1.0):
 
 
 def assert_close(actual, expected, tolerance=1e-11):
-    scale = np.abs(expected).max(initial=0)
+    scale = np.abs(np.asarray(expected)).max(initial=0)
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * max(scale, 1e-300))
 
 

@@ -1,15 +1,20 @@
 """The shape of the project: which way imports run, and that its documentation works."""
 
 import ast
+import inspect
+import operator
 import re
+import runpy
 import shlex
 
+import matplotlib.image
 import pytest
 from typer.testing import CliRunner
 
 import fastris
 from benchmarks.suites.cases import rayleigh
 from fastris.cli.app import app
+from tests import released
 from tests.api.files import writers
 from tests.support import ROOT, output_of
 
@@ -82,6 +87,25 @@ def test_examples_run_and_links_lead_somewhere(page, users_folder):
                 assert done.exit_code == 0, line + done.stderr
 
 
-def test_the_manual_names_all_that_is_public():
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert [name for name in fastris.__all__ if name not in manual] == []
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_each_example_ends_in_a_figure(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(script)
+    assert matplotlib.image.imread(f"{script.stem}.png").std() > 0.02
+    assert script.name in (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+
+
+def test_the_reference_lists_all_that_is_public():
+    listed = re.findall(r"::: fastris\.(\w+)", (ROOT / "docs" / "reference.md").read_text("utf-8"))
+    assert sorted(listed) == sorted(fastris.__all__)
+
+
+def test_every_parameter_is_described():
+    missing = []
+    for name, parameters in released.names().items():
+        if parameters:
+            text = inspect.getdoc(operator.attrgetter(name)(fastris))
+            entries = re.findall(r"^([\w*, ]+?)(?: : .*)?\n    \S", text, re.MULTILINE)
+            described = {"self", *re.findall(r"\w+", " ".join(entries))}
+            missing += [f"{name}: {each}" for each, *_ in parameters if each not in described]
+    assert missing == []

@@ -99,7 +99,7 @@ def scattered(channel, scattering):
 
 
 def user_rates(z, covariances, antennas, weights=None, dirty_paper=False):
-    """Of one link, on the downlink. Under dirty-paper coding a user hears those encoded after it."""
+    """Of one downlink. Under dirty-paper coding a user hears those encoded after it."""
     users, edges = range(len(antennas)), np.cumsum([0, *antennas])
     order = sorted(users, key=lambda k: -weights[k] if weights else 0)
     rates = []

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 import secrets
 from typing import Any
 
@@ -153,3 +154,8 @@ def keep(options: Any, **checked: Any) -> None:
     """Store checked values in a frozen dataclass."""
     for name, value in checked.items():
         object.__setattr__(options, name, value)
+
+
+def spelling(name: str) -> str:
+    """A name without case or separators, so that "L-BFGS" is "lbfgs"."""
+    return re.sub(r"[\s_-]", "", name).lower()

@@ -1,17 +1,20 @@
 """Channels from the files and the readings that flags name."""
 
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
+import fastris
 from fastris.arguments import units
 from fastris.channel import Channel
 from fastris.cli import options
 from fastris.cli.groups import expanding
 from fastris.cli.problems import Wanted
 from fastris.files.channels import load_explained
-from fastris.objectives import Objective, Wideband
+
+if TYPE_CHECKING:
+    from fastris.objectives import Objective
 
 _VARIABLE = 'A variable or a file, and perhaps its axes, as in "conj(ch.IU): ris rx batch"'
 FILES = "MATLAB, Octave, NumPy or HDF5 files; or a .npy or text file per matrix, or their folder."
@@ -34,7 +37,7 @@ class Named(NamedTuple):
             if out and out.exists() and path.exists() and out.samefile(path):
                 raise ValueError(f"--out {out} would overwrite the channels; choose another name")
 
-    def load(self, wanted: Wanted, subcarriers: int | None) -> tuple[Channel, Objective | None]:
+    def load(self, wanted: Wanted, subcarriers: int | None) -> tuple[Channel, "Objective | None"]:
         """The channels, and the objective with what their axes say of it."""
         channel, reading = load_explained(self.paths, self.matrices, self.batch_axis, subcarriers)
         options.note(f"read {reading}")
@@ -42,19 +45,23 @@ class Named(NamedTuple):
         objective = wanted.objective_for(users, channel.n_rx // max(users, 1), bool(subcarriers))
         if subcarriers and word != "tap":
             options.note(f"the last batch axis is taken as {size} taps")
-        elif isinstance(objective, Wideband) and word.startswith("batch"):
+        elif isinstance(objective, fastris.Wideband) and word.startswith("batch"):
             options.note(f"the last batch axis is taken as {size} subcarriers")
-        elif word == "subcarrier" and not isinstance(objective, Wideband):
+        elif word == "subcarrier" and not isinstance(objective, fastris.Wideband):
             options.note("each subcarrier gets its own theta; --objective wideband shares one")
         return channel, objective
 
 
+def _reading(help: str) -> Any:
+    return Option(help=help, metavar="<reading>")
+
+
 def _named(
     files: Annotated[list[Path] | None, Argument(help=FILES)] = None,
-    h_dir: Annotated[str | None, Option(help=f"Nr x Nt. {_VARIABLE}, or none.")] = None,
-    h1: Annotated[str | None, Option(help=f"N x Nt. {_VARIABLE}.")] = None,
-    h2: Annotated[str | None, Option(help=f"Nr x N. {_VARIABLE}.")] = None,
-    cascaded: Annotated[str | None, Option(help="N x Nr x Nt, in place of h1 and h2.")] = None,
+    h_dir: Annotated[str | None, _reading(f"Nr x Nt. {_VARIABLE}, or none.")] = None,
+    h1: Annotated[str | None, _reading(f"N x Nt. {_VARIABLE}.")] = None,
+    h2: Annotated[str | None, _reading(f"Nr x N. {_VARIABLE}.")] = None,
+    cascaded: Annotated[str | None, _reading("N x Nr x Nt, in place of h1 and h2.")] = None,
     batch_axis: Annotated[int | None, Option(help="0 (first) or -1 (last).")] = None,
 ) -> Named:
     for path in files or []:

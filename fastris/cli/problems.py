@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Collection
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
-from fastris import objectives
+import fastris
 from fastris.arguments import units
+from fastris.arguments.checks import spelling
 from fastris.cli import options
 from fastris.cli.groups import expanding
 from fastris.files.states import read_states
-from fastris.methods import spelling
-from fastris.objectives import Objective, SumRate, Wideband
-from fastris.surfaces import AmplitudeLaw, BeyondDiagonal, States, Surface
+
+if TYPE_CHECKING:  # They load Numba, which --help should not wait for.
+    from fastris.objectives import Objective
+    from fastris.surfaces import Surface
 
 _LAW = ("beta_min", "alpha", "phi")
 
@@ -25,14 +27,14 @@ def _text(help: str, metavar: str, *names: str) -> Any:
 class Wanted(NamedTuple):
     """What the flags ask for."""
 
-    objective: Objective | None
+    objective: "Objective | None"
     antennas_given: bool
-    surfaces: dict[str, Surface]  # By the flag's name
+    surfaces: dict[str, "Surface"]  # By the flag's name
 
-    def objective_for(self, users: int, antennas: int, taps: bool) -> Objective | None:
+    def objective_for(self, users: int, antennas: int, taps: bool) -> "Objective | None":
         """The objective, for channels that are known to hold that many users, or taps."""
-        chosen = self.objective or (Wideband() if taps else None)
-        if not isinstance(chosen, SumRate):
+        chosen = self.objective or (fastris.Wideband() if taps else None)
+        if not isinstance(chosen, fastris.SumRate):
             if users > 1:
                 options.note(
                     f"the {users} users are taken as one receiver; --objective sum-rate serves each"
@@ -41,29 +43,29 @@ class Wanted(NamedTuple):
         if taps:
             raise ValueError("several users are not offered with --subcarriers")
         if users and not self.antennas_given:
-            return SumRate(chosen.weights, antennas, chosen.precoding)
+            return fastris.SumRate(chosen.weights, antennas, chosen.precoding)
         return chosen
 
-    def objective_of(self, model: Any, swept: Collection[str] = ()) -> Objective | None:
+    def objective_of(self, model: Any, swept: Collection[str] = ()) -> "Objective | None":
         """The objective for a model's channels, if these of its fields are swept."""
         taps = bool(getattr(model, "subcarriers", None)) or "subcarriers" in swept
-        if isinstance(self.objective, Wideband) and not taps:
+        if isinstance(self.objective, fastris.Wideband) and not taps:
             raise ValueError("--objective wideband needs --model multipath and --subcarriers")
         stated = model.users > 1 or "users" in swept
         return self.objective_for(model.users if stated else 0, model.n_rx, taps)
 
     @property
-    def surface(self) -> Surface | None:
+    def surface(self) -> "Surface | None":
         if len(self.surfaces) > 1:
             raise ValueError(f"give one kind of surface, got {' and '.join(self.surfaces)}")
         return next(iter(self.surfaces.values()), None)
 
-    def surfaces_named(self, names: list[str]) -> dict[str, Surface | None]:
+    def surfaces_named(self, names: list[str]) -> dict[str, "Surface | None"]:
         """The values of --over surface=, each with the options of its own flags."""
         known: dict[str, Any] = {
             "ideal": None,
-            "amplitude-law": AmplitudeLaw(),
-            "beyond-diagonal": BeyondDiagonal(),
+            "amplitude-law": fastris.AmplitudeLaw(),
+            "beyond-diagonal": fastris.BeyondDiagonal(),
         }
         known |= self.surfaces
         by_spelling = {spelling(name): name for name in known}
@@ -86,7 +88,7 @@ def _numbers(flag: str, text: str, kind: type) -> list[Any]:
         raise ValueError(f"{flag} takes {whole}numbers with commas, got {text!r}") from None
 
 
-def _law(text: str, phase_range: str | None) -> AmplitudeLaw:
+def _law(text: str, phase_range: str | None) -> "fastris.AmplitudeLaw":
     given: dict[str, Any] = {}
     for place, part in enumerate([] if text == "default" else text.split(",")):
         name, _, value = part.rpartition("=")
@@ -102,7 +104,7 @@ def _law(text: str, phase_range: str | None) -> AmplitudeLaw:
         if len({units.split(end)[1] for end in ends if units.split(end)[0] != "0"}) > 1:
             raise ValueError(f"give both ends of --phase-range one unit, got {phase_range!r}")
         given["phase_range"] = [units.radians("--phase-range", end) for end in ends]
-    return AmplitudeLaw(**given)
+    return fastris.AmplitudeLaw(**given)
 
 
 def _wanted(
@@ -130,15 +132,17 @@ def _wanted(
         Option("--non-reciprocal", help="Beyond-diagonal, with blocks that are not symmetric."),
     ] = False,
 ) -> Wanted:
-    chosen, surfaces = objectives.resolve(objective), dict[str, Surface]()
+    from fastris import objectives
+
+    chosen, surfaces = objectives.resolve(objective), dict[str, "Surface"]()
     if weights is not None or antennas is not None:
-        if not isinstance(chosen, SumRate):
+        if not isinstance(chosen, fastris.SumRate):
             raise ValueError("--weights and --antennas need --objective sum-rate or sum-capacity")
         counts = [1] if antennas is None else _numbers("--antennas", antennas, int)
         shares = None if weights is None else _numbers("--weights", weights, float)
-        chosen = SumRate(shares, counts if len(counts) > 1 else counts[0], chosen.precoding)
+        chosen = fastris.SumRate(shares, counts if len(counts) > 1 else counts[0], chosen.precoding)
     if states is not None:
-        surfaces["states"] = States(read_states(states))
+        surfaces["states"] = fastris.States(read_states(states))
     if amplitude_law is not None:
         surfaces["amplitude-law"] = _law(amplitude_law, phase_range)
     elif phase_range is not None:
@@ -148,7 +152,7 @@ def _wanted(
         if not whole and not str(group).isdecimal():
             raise ValueError(f"--group takes a whole number or all, got {group!r}")
         size = None if whole else int(str(group))
-        surfaces["beyond-diagonal"] = BeyondDiagonal(size, not non_reciprocal)
+        surfaces["beyond-diagonal"] = fastris.BeyondDiagonal(size, not non_reciprocal)
     return Wanted(chosen, antennas is not None, surfaces)
 
 

@@ -19,10 +19,8 @@ from fastris.cli.groups import expanding
 from fastris.cli.models import Described, with_model
 from fastris.cli.problems import Wanted, with_problem
 from fastris.cli.summary import served, summary
-from fastris.engine.posing import check_bound
 from fastris.files import atomic, inspection, results, rows
 from fastris.files.readings import flags
-from fastris.objectives import SumRate, Wideband
 from fastris.solution import DEFAULT_TOL
 
 Out = Annotated[
@@ -132,10 +130,12 @@ def _timed(channel: fastris.Channel, settings: dict[str, Any], bar: bool) -> tup
 def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run) -> None:
     out, objective, bar = run.out, problem["objective"], options.wants_bar(run.progress)
     if run.bound:
+        from fastris.engine.posing import check_bound
+
         check_bound(objective, problem["surface"])
     if out and not _is_csv(out):
         entries = math.prod(channel.batch_shape) * max(channel.n_ris, channel.n_tx**2)
-        if isinstance(objective, Wideband):
+        if isinstance(objective, fastris.Wideband):
             entries = math.prod(channel.batch_shape) * channel.n_tx**2
         results.check_target(out.expanduser(), 16 * entries)
     names = "method", "bits", "starts", "seed", "tol", "max_iter", "threads"
@@ -151,7 +151,7 @@ def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run
     if run.bound:
         per_link["upper_bound"] = fastris.upper_bound(*link, threads=run.threads, progress=bar)
     if out and _is_csv(out):
-        each = np.moveaxis(solution.rates, -1, 0) if isinstance(objective, SumRate) else []
+        each = np.moveaxis(solution.rates, -1, 0) if isinstance(objective, fastris.SumRate) else []
         stated = {"reading": flags(channel._reading)} if channel._reading else {}
         users = {f"rate_{user}": rates for user, rates in enumerate(each)}
         rows.write(out.expanduser(), batch, per_link | users | stated)
@@ -165,7 +165,7 @@ def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run
     report: dict[str, Any] = {name: np.ravel(values).tolist() for name, values in per_link.items()}
     if objective:
         report["rates"] = solution.rates.reshape(-1, solution.rates.shape[-1]).tolist()
-    if isinstance(objective, SumRate):
+    if isinstance(objective, fastris.SumRate):
         report["served"] = np.ravel(served(solution)).tolist()
     if run.bound:
         report["largest_gap"] = np.max(per_link["upper_bound"] - solution.rate, initial=0.0)

@@ -18,7 +18,6 @@ from fastris.cli.files import Named, with_files
 from fastris.cli.models import Described, grid, with_model
 from fastris.cli.problems import Wanted, with_problem
 from fastris.files import atomic
-from fastris.objectives import SumRate
 from fastris.solution import DEFAULT_TOL
 from fastris.studies import extras, output
 from fastris.studies.output import write_figure, write_table
@@ -114,7 +113,7 @@ def _source(
     """A model or a file's channels, the number of those, and the arguments that go with it."""
     if not named.is_given:
         objective: Any = wanted.objective_of(model := described.model(), axes)
-        several = isinstance(objective, SumRate) and (model.users > 1 or "users" in axes)
+        several = isinstance(objective, fastris.SumRate) and (model.users > 1 or "users" in axes)
         if several and "n_rx" in axes and not wanted.antennas_given:
             if objective.weights:
                 raise ValueError("--weights with a sweep over n_rx needs --antennas")

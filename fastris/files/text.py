@@ -167,13 +167,17 @@ def parse(text: str) -> NDArray[Any]:
                 found = _table(_rows(lines, separator), decimal)
             except csv.Error as error:
                 found = _Failure(0, str(error))
-            (failures if isinstance(found, _Failure) else tables).append((found, decimal))
-    worst = max(
-        (failure for failure, _ in failures), key=lambda f: f.progress, default=_Failure(0, "")
-    )
+            if isinstance(found, _Failure):
+                failures.append(found)
+            else:
+                tables.append((found, decimal, separator))
+    worst = max(failures, key=lambda failure: failure.progress, default=_Failure(0, ""))
     # A dialect that takes rows of data for a title reads less than the right one.
-    rows = max((len(table) for table, _ in tables), default=0)
-    tables = [(table, decimal) for table, decimal in tables if len(table) == rows]
+    rows = max((len(table) for table, *_ in tables), default=0)
+    tables = [each for each in tables if len(each[0]) == rows]
+    # Where tabs part the columns, spaces lie within cells, as in a header's names.
+    tabbed = any(separator == "\t" and table.shape[1] > 1 for table, _, separator in tables)
+    tables = [(table, decimal) for table, decimal, separator in tables if separator or not tabbed]
     if not tables:
         raise ValueError(worst[1])
     (table, decimal), *others = tables

@@ -5,7 +5,8 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from fastris.methods import DEFAULTS, Method, resolve, spelling
+from fastris.arguments.checks import spelling
+from fastris.methods import DEFAULTS, Method, resolve
 from fastris.studies.own_code import Function
 
 NO_SURFACE, RANDOM_PHASES, UPPER_BOUND = BASELINES = "no_surface", "random_phases", "upper_bound"

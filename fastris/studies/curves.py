@@ -71,15 +71,20 @@ class Axes(NamedTuple):
     steps: bool = False
 
 
+def fixed_colour(method: str) -> str | None:
+    """The colour of one of our own methods."""
+    matching = (c for name, c in _FIXED_COLOURS.items() if re.match(rf"(?i)({name})\b", method))
+    return next(matching, None)
+
+
 def _styles(table: "pandas.DataFrame") -> dict[str, Any]:
     """Each curve's colour, which is its method's, and its own dashes and marker."""
     methods = dict(zip(table.curve, table.get("method", table.curve), strict=True))
     colours: dict[str, str] = {}
     for method in sorted(set(methods.values())):
-        fixed = (c for name, c in _FIXED_COLOURS.items() if re.match(rf"(?i)({name})\b", method))
         first = zlib.crc32(method.encode()) % len(_COLOURS)
         free = (c for c in _COLOURS[first:] + _COLOURS[:first] if c not in colours.values())
-        colours[method] = next(fixed, None) or next(free, _COLOURS[first])
+        colours[method] = fixed_colour(method) or next(free, _COLOURS[first])
     return {
         curve: (colours[method], _DASHES[k % len(_DASHES)], _MARKERS[k % len(_MARKERS)])
         for k, (curve, method) in enumerate(methods.items())

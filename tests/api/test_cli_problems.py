@@ -147,7 +147,7 @@ def test_states_from_a_file(tmp_path, text, encoding):
     assert_close(read_states(str(tmp_path / "a.csv")), DATASHEET)
 
 
-@pytest.mark.parametrize("text", ["-1,0\n-0.5,1\n", "gain,phase (deg)\n-1,0\n", "dB\n-1\n-0.5\n"])
+@pytest.mark.parametrize("text", ["-1,0\n-0.5,1\n", "gain,phase (deg)\n-1.5,0\n", "dB\n-1\n-0.5\n"])
 def test_columns_of_unknown_units_are_refused(tmp_path, text):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(ValueError, match="need a header"):

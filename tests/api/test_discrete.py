@@ -20,7 +20,8 @@ def test_one_bit_beats_rounding(name, gain):
 def test_discrete_phases_against_exhaustive_search(rng, n_ris, bits, cascaded):
     case = rayleigh(3, 2, n_ris, 30)
     case = case._replace(channel=support.noisy_cascade(case.channel, rng)) if cascaded else case
-    short = [quality.exhaustive(link, bits) for link in case.links()] - case.solve(bits=bits).rate
+    best = [quality.exhaustive(link, quality.even_phases(bits)) for link in case.links()]
+    short = best - case.solve(bits=bits).rate
     assert short.min() > -1e-9
     assert np.mean(short < 1e-9) >= 0.85
     assert short.mean() < 0.02

@@ -18,6 +18,7 @@ from fastris_kernels.compiler import jit
 NOT_COUNTING = {
     *("_fill", "water_fill", "fill_modes", "isotropic_beams", "remember", "best_index"),
     *("modes_to_follow", "_water_level", "_new", "new_surface", "new_objective"),
+    *("_padded", "_next_user"),
 }
 
 seen = 0
@@ -65,6 +66,8 @@ class Operands(np.ndarray):
 def counting(value):
     if type(value) is np.ndarray:
         return value.view(Operands)
+    if type(value) is complex:
+        return Operand(value)
     if type(value).__name__.endswith(("Job", "Options", "Users", "Band", "Table")):
         return type(value)(*map(counting, value))
     return value
@@ -82,7 +85,7 @@ def reported(name, arguments, result):
     if name == "_improve":
         return result.multiplications - arguments["best"].multiplications - arguments["count"]
     last = result[-1] if isinstance(result, tuple) else result
-    if name in NOT_COUNTING or type(last) is not int:
+    if name in NOT_COUNTING or type(last) not in (int, np.int64):
         return 0
     return last - arguments.get("count", 0)
 

@@ -71,6 +71,7 @@ def measure(channel, chosen, kind):
         work = climb.new_work(arena, job, options.objective, options.surface, 3, 1)
         if last:
             found.extend(compare(job, work))
+            job.results[:] = 0  # No solve has filled them in.
 
     problem = pose(Problem(channel, (), 10.0, 1.0), fastris.LBFGS(), chosen, kind)
     task = fastris.LBFGS()._task(problem)

@@ -45,12 +45,14 @@ def test_siso_in_groups_has_a_closed_form(group):
     assert_close(found.rate, np.log2(1 + 10 * amplitude**2), 1e-5)
 
 
-@pytest.mark.parametrize("reciprocal", [True, False])
-def test_blocked_and_fully_connected_pairs_the_singular_values(reciprocal):
+def test_blocked_and_fully_connected_pairs_the_singular_values():
     link = rayleigh(3, 3, 20, 4, direct=0).channel
     paired = np.multiply(*(np.linalg.svd(h, compute_uv=False) for h in (link.h1, link.h2)))
-    found = fastris.solve(link, 10, 1, surface=BeyondDiagonal(None, reciprocal))
-    assert_close(found.rate, [twins.capacity(np.diag(values), 10) for values in paired], 1e-5)
+    exact = np.array([twins.capacity(np.diag(values), 10) for values in paired])
+    assert_close(fastris.solve(link, 10, 1, surface=BeyondDiagonal(None, False)).rate, exact, 1e-5)
+    # In general no symmetric block pairs them all.
+    symmetric = fastris.solve(link, 10, 1, surface=BeyondDiagonal()).rate
+    assert ((0.999 * exact < symmetric) & (symmetric <= exact)).all()
 
 
 def test_groups_of_one_are_the_ordinary_surface():

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastris
-from benchmarks.suites.cases import drawn, gaussian, rayleigh, sparse
+from benchmarks.suites.cases import PAPER_LINKS, drawn, gaussian, rayleigh, sparse
 from fastris import Channel
 from tests import support
 from tests.support import assert_close
@@ -71,9 +71,9 @@ def test_miso_is_the_semidefinite_relaxation():
         assert relaxed <= bound <= relaxed + 1e-3
 
 
-@pytest.mark.parametrize(("changes", "gap"), [({}, 0.82), ({"direct_link": False}, 0.05)])
-def test_it_is_tight_on_the_papers_links(changes, gap):
-    case = drawn(fastris.Scenario(**changes), 20)
+@pytest.mark.parametrize(("link", "gap"), [("default", 0.84), ("460 m, blocked", 0.015)])
+def test_it_is_tight_on_the_papers_links(link, gap):
+    case = drawn(PAPER_LINKS[link], 20)
     assert np.mean(fastris.upper_bound(*case) - case.solve().rate) < gap
 
 

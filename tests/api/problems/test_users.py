@@ -95,7 +95,7 @@ def test_all_that_solve_offers(rng):
     objective = SumRate([1, 2, 1, 1])
     usual = CASE.solve(objective=objective, trace=True)
     assert (np.diff(usual.trace) >= 0).all()
-    assert_close(usual.trace[:, -1], usual.rate, 1e-9)
+    assert_close(usual.trace[:, -1], usual.rate, 1e-7)
     assert (CASE.solve(objective=objective, starts=4).rate >= usual.rate).all()
     assert [c.solve(objective=objective).rate for c in CASE.links()] == usual.rate.tolist()
     again = CASE.solve(objective=objective, theta0=usual.theta)

@@ -11,7 +11,7 @@ from fastris import Channel, States
 from tests import twins
 from tests.support import assert_close, assert_same_channel
 
-SHAPES = [(1, 1, 60, 19, 5), (4, 1, 9, 8, 3), (2, 3, 70, 16, 3), (5, 5, 12, 3, 5), (1, 2, 8, 1, 1)]
+SHAPES = [(1, 1, 60, 19, 5), (4, 1, 9, 8, 3), (2, 3, 70, 16, 3), (5, 5, 12, 5, 5), (1, 2, 8, 1, 1)]
 
 
 def assert_true_rates(channel, solution, power):
