@@ -42,13 +42,13 @@ def duels() -> Iterator[list[str]]:
     yield duel(
         "4 users, Nt = 4, N = 100 / SciPy", users, sum_rate, _peer(peers_users.scipy_sum_rate)
     )
-    yield duel("The same / WMMSE in NumPy", users, sum_rate, _peer(peers_users.numpy_wmmse), 1)
+    yield duel("The same / WMMSE in NumPy", users, sum_rate, _peer(peers_users.numpy_wmmse), 3)
     band, mimo = _solving(objective="wideband"), wideband(4, 4, 100, 64, 7, 8)
     yield duel(
         "SISO, N = 400, S = 500, 21 taps / SciPy", wideband(1, 1, 400, 500, 21, 20), band, _on_taps
     )
-    yield duel("4x4, N = 100, S = 64, 7 taps / SciPy", mimo, band, _on_taps, 3)
-    yield duel("The same, with fastris given only subcarriers", mimo, _per_subcarrier, _on_taps, 3)
+    yield duel("4x4, N = 100, S = 64, 7 taps / SciPy", mimo, band, _on_taps)
+    yield duel("The same, with fastris given only subcarriers", mimo, _per_subcarrier, _on_taps)
     law = fastris.AmplitudeLaw()
     yield duel(
         "Amplitude law, 4x4, N = 100 / SciPy",
@@ -62,7 +62,7 @@ def duels() -> Iterator[list[str]]:
         )
         ours = _solving(surface=fastris.BeyondDiagonal(group, reciprocal))
         peer = _peer(peers_surfaces.pymanopt_blocks, group, reciprocal)
-        yield duel(label, rayleigh(4, 4, 64, 5), ours, peer, 2)
+        yield duel(label, rayleigh(4, 4, 64, 5), ours, peer)
     if importlib.util.find_spec("cvxpy"):
         peer = _peer(peers_surfaces.cvxpy_relaxation)
         yield duel(

@@ -64,7 +64,7 @@ def random_links() -> str:
         bars, row = np.array([better_peer(case) for case in cases]), [name]
         for starts in (1, 8):
             gaps = 100 * ([case.solve(starts=starts).rate.mean() for case in cases] / bars - 1)
-            row += [f"{gaps.mean():+.3f} %", f"{gaps.min():+.3f} %"]
+            row += [f"{gaps.mean():+z.3f} %", f"{gaps.min():+z.3f} %"]
         rows.append(row)
     return markdown(["Direct link", "1 start, mean", "worst", "8 starts, mean", "worst"], rows)
 

@@ -16,7 +16,7 @@ from benchmarks.timing import duration, markdown, prepare, race
 Call = Callable[[Case], Callable[[], float]]
 
 
-def duel(label: str, case: Case, ours: Call, peer: Call, rounds: int = 5) -> list[str]:
+def duel(label: str, case: Case, ours: Call, peer: Call, rounds: int = 9) -> list[str]:
     """One call per channel on each side. Sides take turns, and a channel counts at its best."""
     links, rates = case.links(), {}
     calls = [side(link) for side in (ours, peer) for link in links]

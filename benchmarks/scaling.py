@@ -32,7 +32,7 @@ def _watched(work: Callable[[], Callable[[], Any]]) -> tuple[float, float, float
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
-    return seconds, peak / 2**20, (peak - before) / 2**20
+    return seconds, peak / 2**20, max(peak - before, 0) / 2**20
 
 
 def in_fresh_process(work: Any, *args: Any) -> tuple[float, float, float]:

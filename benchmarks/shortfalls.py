@@ -18,7 +18,7 @@ from benchmarks.suites.cases import LOSSY_STATES, Case, panels, rayleigh, sparse
 from benchmarks.timing import markdown, prepare
 
 STARTS = 48
-TABLES = [fastris.States([0.9, 0.7 * np.exp(2.9j)]), fastris.States([0.95, 0.05]), LOSSY_STATES]
+TABLES = list(map(fastris.States, ([0.9, 0.7 * np.exp(2.9j)], [0.95, 0.05], LOSSY_STATES)))
 
 #: Links, the options of `solve`, and perhaps another method's rate for one link.
 Class = tuple[Case, dict[str, Any], Callable[[Case], float] | None]

@@ -12,7 +12,7 @@ from fastris.arguments import checks, points
 from fastris.arguments.checks import Real
 from fastris.channel import Sizes
 from fastris.engine import lipschitz
-from fastris.engine.problem import SCOUTING, Problem, pass_cost, update_cost
+from fastris.engine.problem import CLIMBS, SCOUTING, Problem, pass_cost, update_cost
 from fastris.engine.runner import Task
 from fastris.limits import MAX_STARTS, require_memory
 from fastris_kernels.objectives.capacity import CapacityOptions
@@ -56,6 +56,7 @@ class LBFGS:
             options=task.options._replace(objective=form.options, scouting=form.scouting),
             layout=(task.layout, type(form.options).__name__, form.layout),
             iteration_cost=task.iteration_cost + form.extra_cost,
+            most_iterations=task.most_iterations * form.climbs / CLIMBS,
             outputs=task.outputs and (task.outputs[0], parts),
         )
 
@@ -64,12 +65,12 @@ class LBFGS:
 def _climbing(memory: int, sizes: Sizes, max_iter: int, surface: Any) -> Task:
     options = lbfgs.Options(CapacityOptions(), surface, memory, SCOUTING)
     if isinstance(surface, IdealOptions):
-        return Task(lbfgs.solve, options, memory, pass_cost(sizes), 10 * max_iter + 50)
+        return Task(lbfgs.solve, options, memory, pass_cost(sizes), CLIMBS * max_iter + 50)
     (n_tx, n_rx, n_ris, _), group = sizes, surface.group
     size = min(group, n_tx + n_rx)
     entries = n_ris // group * size * size + (n_ris * size if size < group else 0)
     cost = pass_cost(sizes) + n_ris // group * (30 * size**3 + 2e3)
-    return Task(lbfgs.solve, options, (memory, group), cost, 10 * max_iter + 50, (entries, 1))
+    return Task(lbfgs.solve, options, (memory, group), cost, CLIMBS * max_iter + 50, (entries, 1))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -106,6 +106,7 @@ class Wideband:
             count,
             _BAND_SCOUTING,
             cost,
+            climbs=3,  # Two starts, and the perturbed one that a flat top gets
         )
 
 

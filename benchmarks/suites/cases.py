@@ -1,7 +1,6 @@
 """The links that tests and benchmarks share."""
 
 import math
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,8 @@ import numpy as np
 import fastris
 
 METHODS = ["lbfgs", "pgm", "ao"]
+#: A table with loss and uneven phases, such as a datasheet gives.
+LOSSY_STATES = [0.9, 0.55 * np.exp(1.9j), 0.8 * np.exp(3.5j)]
 
 
 class Case(NamedTuple):
@@ -117,18 +118,3 @@ def wideband(
     h_dir, hop = decaying(taps, n_rx, n_tx), (taps + 1) // 2
     h1, h2 = decaying(hop, n_ris, n_tx), decaying(hop, n_rx, n_ris) / math.sqrt(n_ris)
     return Case(fastris.Channel.from_taps(h_dir, h1, h2, subcarriers=subcarriers), 10.0, 1.0)
-
-
-#: A table with loss and uneven phases, such as a datasheet gives.
-LOSSY_STATES = fastris.States([0.9, 0.55 * np.exp(1.9j), 0.8 * np.exp(3.5j)])
-#: For each other objective and surface: a function from a count to links, and `solve`'s options.
-PROBLEMS: dict[str, tuple[Any, dict[str, Any]]] = {
-    "sum rate": (partial(rayleigh, 4, 4, 100), {"objective": "sum_rate"}),
-    "sum capacity": (partial(rayleigh, 4, 4, 100), {"objective": "sum_capacity"}),
-    "wideband SISO": (partial(wideband, 1, 1, 400, 500, 21), {"objective": "wideband"}),
-    "wideband 4x4": (partial(wideband, 4, 4, 100, 64, 7), {"objective": "wideband"}),
-    "states": (partial(rayleigh, 4, 4, 100), {"surface": LOSSY_STATES}),
-    "amplitude law": (partial(rayleigh, 4, 4, 100), {"surface": fastris.AmplitudeLaw()}),
-    "groups of 4": (partial(rayleigh, 4, 4, 64), {"surface": fastris.BeyondDiagonal(4)}),
-    "fully connected": (partial(rayleigh, 4, 4, 64), {"surface": fastris.BeyondDiagonal()}),
-}

@@ -6,7 +6,7 @@ from typing import ClassVar
 import fastris
 from fastris.studies.paper.table_one import measure_row, steps_to_95_percent
 
-from .cases import METHODS, PAPER_LINKS, PROBLEMS, drawn, panels, sparse
+from .cases import METHODS, PAPER_LINKS, drawn, panels, sparse
 
 #: The mean over `CHANNELS` realizations of the best of 22 starts of the default solver, with
 #: tol=1e-10. They are recorded, so that a solver that gets worse cannot lower its own bar.
@@ -18,17 +18,6 @@ FEW_PATHS = {
     "4 panels, MISO, blocked": (lambda: panels(8, 1, 4, 300, 0, 0), 2.02325),
     "3 paths": (lambda: sparse(8, 4, 3, 300), 25.38985),
     "4 paths, blocked, 0 dB": (lambda: sparse(8, 4, 4, 300, 0, 0), 3.24374),
-}
-#: Likewise, of the best of 32 starts on 20 links.
-BEST_OF_PROBLEMS = {
-    "sum rate": 26.43584,
-    "sum capacity": 26.59800,
-    "wideband SISO": 9.18143,
-    "wideband 4x4": 21.22750,
-    "states": 22.87681,
-    "amplitude law": 22.75176,
-    "groups of 4": 27.62757,
-    "fully connected": 31.02619,
 }
 CHANNELS = 50
 #: Added to each shortfall, since asv compares ratios and a ratio of two roundings means nothing.
@@ -66,34 +55,6 @@ class FewPaths:
     def track_shortfall(self, link: str) -> float:
         draw, best = FEW_PATHS[link]
         return max(best - float(draw().solve().rate.mean()), 0.0) + FLOOR
-
-
-class Problems:
-    params: ClassVar = list(PROBLEMS)
-    param_names: ClassVar = ["problem"]
-
-    def setup(self, problem: str) -> None:
-        draw, options = PROBLEMS[problem]
-        self.solution = draw(20).solve(**options)
-
-    def track_multiplications(self, problem: str) -> float:
-        return float(self.solution.multiplications.mean())
-
-    def track_shortfall(self, problem: str) -> float:
-        return max(BEST_OF_PROBLEMS[problem] - float(self.solution.rate.mean()), 0.0) + FLOOR
-
-    track_multiplications.unit = "complex multiplications"
-    track_shortfall.unit = "bit/s/Hz"
-
-
-class Bound:
-    params: ClassVar = list(BEST_KNOWN)
-    param_names: ClassVar = ["link"]
-    unit = "bit/s/Hz"
-
-    def track_gap(self, link: str) -> float:
-        bounds = fastris.upper_bound(*drawn(PAPER_LINKS[link], CHANNELS))
-        return float(bounds.mean()) - BEST_KNOWN[link] + FLOOR
 
 
 class CountedOverFormula:

@@ -4,15 +4,15 @@ from typing import ClassVar
 
 import fastris
 
-from .cases import METHODS, PROBLEMS, drawn, rayleigh
+from .cases import METHODS, drawn, rayleigh
 from .steps import STEPS, Step
 
 
-class _Brief:
+class Brief:
     rounds, repeat, warmup_time = 1, (5, 15, 1.0), 0.05
 
 
-class Kernels(_Brief):
+class Kernels(Brief):
     """A thousand runs of each kernel on the default link."""
 
     params: ClassVar = list(STEPS)
@@ -26,7 +26,7 @@ class Kernels(_Brief):
         self.step(1000)
 
 
-class Solvers(_Brief):
+class Solvers(Brief):
     """Twenty iterations on one Rayleigh link of Nt x Nr x N, through the public API."""
 
     params: ClassVar = [
@@ -43,7 +43,7 @@ class Solvers(_Brief):
         self.case.solve(method=method, tol=0, max_iter=20)
 
 
-class DefaultLink(_Brief):
+class DefaultLink(Brief):
     """What users do with 200 channels of the default link."""
 
     def setup(self) -> None:
@@ -63,35 +63,6 @@ class DefaultLink(_Brief):
 
     def time_drawing(self) -> None:
         fastris.Scenario().sample(200)
-
-
-class Problems(_Brief):
-    """Ten links of each other objective and surface, on one thread."""
-
-    params: ClassVar = list(PROBLEMS)
-    param_names: ClassVar = ["problem"]
-
-    def setup(self, problem: str) -> None:
-        draw, self.options = PROBLEMS[problem]
-        self.case = draw(10)
-        self.time_ten_links(problem)
-
-    def time_ten_links(self, problem: str) -> None:
-        self.case.solve(threads=1, **self.options)
-
-
-class Bound(_Brief):
-    """The upper bound of ten Rayleigh links of Nt x Nr x N, on one thread."""
-
-    params: ClassVar = ["8x1x100", "8x4x225"]
-    param_names: ClassVar = ["size"]
-
-    def setup(self, size: str) -> None:
-        self.case = rayleigh(*map(int, size.split("x")), 10)
-        self.time_ten_links(size)
-
-    def time_ten_links(self, size: str) -> None:
-        fastris.upper_bound(*self.case, threads=1)
 
 
 def timeraw_import() -> str:

@@ -23,6 +23,8 @@ from fastris_kernels.surfaces.ideal import IdealOptions
 IDEAL = IdealOptions(0j, 1.0)
 #: The tolerance at which starts are compared, unless an objective has its own.
 SCOUTING = 1e-6
+#: A solve of the default solver has at most this many climbs, unless an objective has fewer.
+CLIMBS = 10
 NO_PHASES = Stack(frozen(np.zeros((0, 1), complex)), ())
 NO_PATTERN = frozen(np.zeros((0, 1), complex))
 _NO_TRACE = np.zeros((1, 0))
@@ -53,6 +55,7 @@ class Form(NamedTuple):
     scouting: float = SCOUTING
     extra_cost: float = 0.0
     weight: float = 1.0  # The kernels' rate is to be multiplied by this.
+    climbs: int = CLIMBS
 
     @property
     def is_plain(self) -> bool:

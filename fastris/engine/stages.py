@@ -19,6 +19,8 @@ from fastris_kernels.surfaces.ideal import IdealOptions
 #: The best rotations are improved in turn until this many elements have been, so small surfaces,
 #: where local optima differ most and cost least, get the widest search.
 _IMPROVED_ELEMENTS = 400
+#: Common rotations of the optimum that are rounded. Fewer do if a climb follows.
+_ROTATIONS, _BEFORE_A_CLIMB = 16, 8
 #: An optimum from which continuous phases climb on need not be exact.
 _ROUGH_TOL = 1e-4
 
@@ -58,7 +60,8 @@ def _search(problem: Problem, elements: Elements, circle: IdealOptions) -> Task:
     form, n_ris, continuous = problem.form, problem.sizes[2], not len(elements.states)
     breadth = 1 + _IMPROVED_ELEMENTS // n_ris // (5 if continuous else 1)
     objective = form.options if form else CapacityOptions()
-    options = discrete.Options(objective, elements.options, 3, *circle, breadth)
+    rotations = _BEFORE_A_CLIMB if continuous else _ROTATIONS
+    options = discrete.Options(objective, elements.options, 3, *circle, rotations, breadth)
     layout = type(objective).__name__, form and form.layout, continuous
     cost = pass_cost(problem.sizes) + (form.extra_cost if form else 0.0)
     return Task(discrete.solve, options, layout, 50 * cost, 1e3)

@@ -35,8 +35,6 @@ from fastris_kernels.surfaces.interface import keep, load_link, restore, write_s
 from fastris_kernels.surfaces.passes import effective_channel, element_gradient, path_energies
 from fastris_kernels.surfaces.table import FEW_STATES, best_states, mean_states
 
-#: Common rotations tried, over the table's period.
-_ROTATIONS = 16
 #: Annealing cools by this factor in this many steps.
 _COOLING, _STEPS = 30.0, 20
 #: Every round but the last raises the rate, and a handful is usual; the cap bounds the time.
@@ -51,6 +49,7 @@ class Options(NamedTuple):
     memory: int
     centre: complex
     radius: float
+    rotations: int  # Common ones that are tried, over the table's period
     breadth: int  # How many of the best rotations are improved
 
 
@@ -82,7 +81,8 @@ def _rate_of(work: Work, theta: Vector) -> tuple[float, int]:
 def _round_rotated(work: Work, search: Search, rotation: int) -> int:
     """Round the optimum after turning it as a whole. Rotation 0 is plain rounding."""
     table, theta = work.surface.table, work.surface.exact.theta
-    share = rotation / _ROTATIONS - (1.0 if 2 * rotation > _ROTATIONS else 0.0)
+    share = rotation / len(search.scores)
+    share -= 1.0 if share > 0.5 else 0.0
     turn = complex(math.cos(share * table.period), math.sin(share * table.period))
     for j in range(0, len(theta), LANES):
         store(theta, j, turn * load(search.optimum, j))
@@ -156,13 +156,13 @@ def _search(work: Work, search: Search, options: Options, goal: Goal) -> Best:
     if not options.radius:
         return _improve(work, search, goal, best, count)
     count += stand(work)[1]
-    for rotation in range(_ROTATIONS):
+    for rotation in range(len(scores)):
         count += _round_rotated(work, search, rotation)
         scores[rotation], products = _rate_of(work, part.theta)
         count += products
-    for _ in range(min(_ROTATIONS, options.breadth)):
+    for _ in range(min(len(scores), options.breadth)):
         chosen = 0
-        for rotation in range(_ROTATIONS):
+        for rotation in range(len(scores)):
             chosen = rotation if scores[rotation] > scores[chosen] else chosen
         scores[chosen] = -1.0
         best, count = (
@@ -180,11 +180,8 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
     """Find good states near `job.theta0` for links `first` to `last - 1`."""
     job, n_ris = by_reference(batch), batch.h2.shape[2]
     work = by_reference(new_work(arena, job, options.objective, options.surface, options.memory, 1))
-    search = by_reference(
-        Search(
-            new_shortlist(arena, n_ris), complex_zeros(arena, n_ris), real_zeros(arena, _ROTATIONS)
-        )
-    )
+    shortlist, optimum = new_shortlist(arena, n_ris), complex_zeros(arena, n_ris)
+    search = by_reference(Search(shortlist, optimum, real_zeros(arena, options.rotations)))
     for index in range(first, last):
         usable, _, count = load_link(work.surface, job, index)
         if usable:

@@ -1,0 +1,69 @@
+"""The other objectives and surfaces, and the bound: times on one thread, counts and quality."""
+
+from typing import Any, ClassVar
+
+import fastris
+
+from . import figures, speed
+from .cases import LOSSY_STATES, PAPER_LINKS, Case, drawn, rayleigh, wideband
+
+LINKS = 20
+#: The mean over `LINKS` of the best of 32 starts, with tol=1e-10.
+BEST_KNOWN = {
+    "sum rate": 26.43584,
+    "sum capacity": 26.59800,
+    "wideband SISO": 9.18143,
+    "wideband 4x4": 21.22750,
+    "states": 22.87681,
+    "amplitude law": 22.75176,
+    "groups of 4": 27.62757,
+    "fully connected": 31.02619,
+}
+
+
+def _posed(problem: str) -> tuple[Case, dict[str, Any]]:
+    larger, smaller = rayleigh(4, 4, 100, LINKS), rayleigh(4, 4, 64, LINKS)
+    return {
+        "sum rate": (larger, {"objective": "sum_rate"}),
+        "sum capacity": (larger, {"objective": "sum_capacity"}),
+        "wideband SISO": (wideband(1, 1, 400, 500, 21, LINKS), {"objective": "wideband"}),
+        "wideband 4x4": (wideband(4, 4, 100, 64, 7, LINKS), {"objective": "wideband"}),
+        "states": (larger, {"surface": fastris.States(LOSSY_STATES)}),
+        "amplitude law": (larger, {"surface": fastris.AmplitudeLaw()}),
+        "groups of 4": (smaller, {"surface": fastris.BeyondDiagonal(4)}),
+        "fully connected": (smaller, {"surface": fastris.BeyondDiagonal()}),
+    }[problem]
+
+
+class Problems(speed.Brief):
+    params: ClassVar = list(BEST_KNOWN)
+    param_names: ClassVar = ["problem"]
+
+    def setup(self, problem: str) -> None:
+        self.case, self.options = _posed(problem)
+        self.solution = self.case.solve(**self.options)
+
+    def time_twenty_links(self, problem: str) -> None:
+        self.case.solve(threads=1, **self.options)
+
+    def track_shortfall(self, problem: str) -> float:
+        return max(BEST_KNOWN[problem] - float(self.solution.rate.mean()), 0.0) + figures.FLOOR
+
+    track_shortfall.unit = "bit/s/Hz"
+
+
+class Bound(speed.Brief):
+    params: ClassVar = list(figures.BEST_KNOWN)
+    param_names: ClassVar = ["link"]
+
+    def setup(self, link: str) -> None:
+        self.case = drawn(PAPER_LINKS[link], figures.CHANNELS)
+        self.bounds = fastris.upper_bound(*self.case)
+
+    def time_fifty_links(self, link: str) -> None:
+        fastris.upper_bound(*self.case, threads=1)
+
+    def track_gap(self, link: str) -> float:
+        return float(self.bounds.mean()) - figures.BEST_KNOWN[link] + figures.FLOOR
+
+    track_gap.unit = "bit/s/Hz"
