@@ -131,6 +131,7 @@ def discrete_hits() -> str:
 
 def below_the_bound() -> str:
     cases = {f"The paper's: {name}": drawn(link, 50) for name, link in PAPER_LINKS.items()}
+    cases |= {"The paper's, N = 784": drawn(fastris.Scenario(ris_shape=(28, 28)), 50)}
     cases |= {"Rayleigh 8x1, N = 100, 10 dB": rayleigh(8, 1, 100, 50)}
     cases |= {f"Rayleigh 8x4, N = 128, {s} dB": rayleigh(8, 4, 128, 50, s) for s in (-30, -10, 10)}
     cases |= {"Rayleigh 8x8, N = 256, 20 dB": rayleigh(8, 8, 256, 50, 20)}
