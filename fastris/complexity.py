@@ -71,8 +71,10 @@ def ao_terms(
     ----------
     n_tx, n_rx, n_ris : int
         Transmit antennas, receive antennas and elements.
-    outer_iterations, draws : int
-        The paper's I_OI and L_AO.
+    outer_iterations : int
+        The paper's I_OI.
+    draws : int
+        The paper's L_AO: the random starts.
 
     Examples
     --------
@@ -100,8 +102,10 @@ def ao(n_tx: int, n_rx: int, n_ris: int, outer_iterations: int = 1, draws: int =
     ----------
     n_tx, n_rx, n_ris : int
         Transmit antennas, receive antennas and elements.
-    outer_iterations, draws : int
-        The paper's I_OI and L_AO.
+    outer_iterations : int
+        The paper's I_OI.
+    draws : int
+        The paper's L_AO: the random starts.
 
     Examples
     --------

@@ -89,8 +89,12 @@ class PGM:
         k: the paper's rule, a given value, or no scaling.
     step : "backtracking", "guaranteed" or float
         A line search, a step just below 1 / `lipschitz_constant`, or a fixed step.
-    initial_step, delta, rho : float
-        The line search's L0, its sufficient increase, and the factor by which it shrinks the step.
+    initial_step : float
+        The line search's L0.
+    delta : float
+        Its sufficient increase.
+    rho : float
+        The factor by which it shrinks the step.
     min_step : float
         The line search takes its trial anyway once the step is below this.
     restart_step : bool

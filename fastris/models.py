@@ -68,8 +68,10 @@ class Rayleigh(_Model):
 
     Parameters
     ----------
-    n_tx, n_rx : int
-        Antennas at the transmitter, and at each user.
+    n_tx : int
+        Nt, the antennas at the transmitter.
+    n_rx : int
+        Nr, the antennas at each user.
     n_ris : int
         N, the elements.
     users : int
@@ -133,16 +135,20 @@ class Multipath(_Model):
 
     Parameters
     ----------
-    n_tx, n_rx : int
-        Antennas at the transmitter, and at each user.
+    n_tx : int
+        Nt, the antennas at the transmitter.
+    n_rx : int
+        Nr, the antennas at each user.
     tx_rows, rx_rows : int
         1 is a horizontal line array. More make it planar, and must divide its antennas.
     ris_shape : (int, int)
         Elements along the horizontal and upwards. (N, 1) is a line.
     users : int
         They are the channel's rows, `n_rx` each, for `SumRate`.
-    clusters, rays : int
-        Clusters on each hop, and rays in each cluster.
+    clusters : int
+        On each hop.
+    rays : int
+        In each cluster.
     angle_spread : float or str
         The standard deviation of a cluster's rays, in radians or as text such as "7.5 deg".
     rician_k : float or str

@@ -72,26 +72,32 @@ class Scenario:
 
     Parameters
     ----------
-    n_tx, n_rx : int
-        Antennas at the transmitter, and at each user.
+    n_tx : int
+        Nt, the antennas at the transmitter.
+    n_rx : int
+        Nr, the antennas at each user.
     ris_shape : (int, int)
         Elements along the wall and upwards. The upward index runs fastest in `theta`.
     frequency : float or str
         In Hz, or text such as "3.5 GHz".
     distance : float
-        Between the transmitter's wall and the receiver's.
+        In metres, between the transmitter's wall and the receiver's.
     ris_position : float
-        From the transmitter's wall to the centre of the surface.
-    tx_offset, rx_offset : float
-        From the surface's wall to the centre of each array.
+        In metres, from the transmitter's wall to the centre of the surface.
+    tx_offset : float
+        In metres, from the surface's wall to the centre of the transmitter's array.
+    rx_offset : float
+        Likewise to the receiver's.
     rician_k : float or str
         K, linear or as text in dB: 0 is Rayleigh fading and ``inf`` pure line of sight.
     path_loss_exponent : float
         Of the direct link.
     direct_link : bool
         False blocks it.
-    power, noise : float or str
-        In watts, or text in W, mW, dBW or dBm. They are for `solve`, and do not enter the channel.
+    power : float or str
+        In watts, or text in W, mW, dBW or dBm. It is for `solve`, and does not enter the channel.
+    noise : float or str
+        Likewise, at each receive antenna.
     users : int
         If there are several, each realization places them anew, uniformly in a horizontal disc
         around the receiver's position. They are the channel's rows, `n_rx` each, for `SumRate`.

@@ -100,12 +100,12 @@ def test_the_reference_lists_all_that_is_public():
     assert sorted(listed) == sorted(fastris.__all__)
 
 
-def test_every_parameter_is_described():
-    missing = []
-    for name, parameters in released.names().items():
-        if parameters:
-            text = inspect.getdoc(operator.attrgetter(name)(fastris))
-            entries = re.findall(r"^([\w*, ]+?)(?: : .*)?\n    \S", text, re.MULTILINE)
-            described = {"self", *re.findall(r"\w+", " ".join(entries))}
-            missing += [f"{name}: {each}" for each, *_ in parameters if each not in described]
-    assert missing == []
+@pytest.mark.parametrize("name", [name for name, found in released.names().items() if found])
+def test_every_parameter_is_described(name):
+    defaults = {each: default for each, _, default in released.names()[name] if each != "self"}
+    text = inspect.getdoc(operator.attrgetter(name)(fastris))
+    entries = re.findall(r"^\**([\w, ]+) : .*\n    \S", text, re.MULTILINE)
+    groups = [entry.split(", ") for entry in entries]
+    assert defaults.keys() <= {each for group in groups for each in group}
+    # The reference shows the default of an entry's first name for all of its names.
+    assert [group for group in groups if len(set(map(defaults.get, group))) > 1] == []

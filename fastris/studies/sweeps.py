@@ -107,10 +107,18 @@ def sweep(
     nmse : float or str, optional
         Linear, or text in dB. Every method chooses its theta and covariances on
         ``channel.with_errors(nmse, seed)``, and is scored on the true channel.
-    starts, tol, max_iter, threads, progress
+    starts : int
+        For each solve, as for `solve`.
+    tol : float
+        A share of the rate, as for `solve`.
+    max_iter : int, optional
         As for `solve`.
+    threads : int, optional
+        By default, the cores that the process may use.
     chunk_size : int, optional
         Realizations per task.
+    progress : bool
+        Show a bar on stderr.
 
     Returns
     -------
