@@ -18,7 +18,7 @@ from fastris_kernels.compiler import jit
 NOT_COUNTING = {
     *("_fill", "water_fill", "fill_modes", "isotropic_beams", "remember", "best_index"),
     *("modes_to_follow", "_water_level", "_new", "new_surface", "new_objective"),
-    *("_padded", "_next_user"),
+    *("_padded", "_next_user", "_aimed_starts"),
 }
 
 seen = 0
@@ -161,6 +161,7 @@ def other_problems(fastris, support, run):
     run(link, objective="sum_rate", starts=2)
     run(link, objective=fastris.SumRate([2, 1, 0], [2, 1, 1], "dpc"))
     run(support.link(1, 3, 2), objective="sum_rate", theta0=[1, 1], tol=1e-3, max_iter=99)
+    run(support.link(2, 3, 2, direct=30), objective="sum_rate", tol=1e-2, max_iter=99)
     for shape in [(1, 1, 40, 6, 3), (3, 2, 3, 3, 3), (2, 3, 3, 2, 1)]:
         run(cases.wideband(*shape).channel[0], objective="wideband", starts=2)
     run(cases.rayleigh(2, 3, 3, 2).channel, objective="wideband", tol=1e-2, max_iter=99)

@@ -55,6 +55,9 @@ from fastris_kernels.simd.arena import complex_zeros, real_zeros
 #: A fourth place for the variables, for use within a start.
 SPARE = KEPT + 1
 
+#: The stopping test takes a valley's curvature for at least this share of that across it.
+_FLATTEST = 1e-3
+
 
 class SumRate(NamedTuple):
     """The objective's buffers. Rows are in the order of `users`."""
@@ -225,13 +228,17 @@ def _slopes(
                     heard[antenna, i] = 0j
                 leak, products = energy(heard[antenna : antenna + 1])
                 curvature, count = curvature + leak, count + products
+            # Several antennas can turn together, along a valley that is far flatter than that.
+            along = curvature
+            if last - first > 1:
+                along *= max(math.sqrt((price + TINY) / curvature), _FLATTEST)
             for i in range(first, last):
                 rise, products = inner_product(objective.pull[i], objective.channel[antenna])
                 rise = mul_add(rise, -price, factors[i, antenna - first])
                 at = 2 * (i * users.most_antennas + antenna - first)
                 slope[at], slope[at + 1] = 2.0 * rise.real / unit, 2.0 * rise.imag / unit
                 inverse_curvature[at] = inverse_curvature[at + 1] = unit / (4.0 * curvature)
-                gap += rise.real * (rise.real / curvature) + rise.imag * (rise.imag / curvature)
+                gap += rise.real * (rise.real / along) + rise.imag * (rise.imag / along)
                 count += products + 1
     return gap, count
 

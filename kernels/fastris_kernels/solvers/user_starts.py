@@ -7,7 +7,14 @@ from fastris_kernels.algebra.entrywise import assign, clear, copy, energy, proje
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import implements, kernel
 from fastris_kernels.compiler.references import by_reference
-from fastris_kernels.objectives.interface import SETTING, copy_own, equal_power_derivative
+from fastris_kernels.objectives.interface import (
+    SETTING,
+    TRIAL,
+    copy_own,
+    derivative,
+    equal_power_derivative,
+    evaluate,
+)
 from fastris_kernels.objectives.sum_rate import (
     SPARE,
     SumRate,
@@ -26,10 +33,12 @@ from fastris_kernels.solvers.starts import (
     settle,
     start_from_pattern,
 )
-from fastris_kernels.surfaces.interface import reflect
+from fastris_kernels.surfaces.interface import direct_link, reflect
 
 #: After the start for all users come those for this many single ones.
 _FAVOURED = 4
+#: A direct link with over this share of Z's energy leaves the surface little say in who is served.
+_STRONG_DIRECT_LINK = 0.2
 #: Climbs within a start need only be rough.
 _TOL, _LIMIT = 1e-3, 100
 #: A stream that is not picked keeps this share of the power: with none it would have no gradient.
@@ -133,9 +142,62 @@ def _aim(objective: SumRate, work: Work, jumps: int, rank: bool) -> int:
     return count
 
 
+@kernel
+def _precode(objective: SumRate, work: Work, goal: Goal) -> int:
+    """The best of several climbs over the users' variables alone, at a fixed Z."""
+    own, users = work.own, len(objective.users.weights)
+    alone = by_reference(
+        Work(
+            objective,
+            Fixed(work.stop),
+            work.z,
+            work.trial_z,
+            work.weights,
+            work.memory,
+            work.slopes[:, own:],
+            work.inverse_curvature[own:],
+            work.step[own:],
+            work.own - own,
+            work.stop,
+        )
+    )
+    count = _rank_users(objective, work.z)
+    highest, streams = -1.0, min(len(work.z), work.z.shape[1])
+    favoured, fewer = min(users, 2 * _FAVOURED), min(streams - 1, _FAVOURED)
+    for attempt in range(favoured + fewer + 1 if objective.users.linear else 1):
+        user = _next_user(objective) if attempt < favoured else -1
+        count += _pick_streams(objective, work.z, user, streams - max(attempt - favoured, 0))
+        top = climb(alone, Goal(0.01 * _TOL, _LIMIT, False, goal.trace[:0]), 0, 0.0)
+        count += top.multiplications
+        if top.nats > highest:
+            highest = top.nats
+            copy_own(objective, SETTING, SPARE)
+    copy_own(objective, SPARE, SETTING)
+    return count
+
+
+@kernel
+def _from_direct_link(objective: SumRate, work: Work, goal: Goal) -> int:
+    """Serve those who would be served with no surface, and align it with their rate's gradient."""
+    copy(direct_link(work.surface), work.z)
+    count = _precode(objective, work, goal)
+    copy_own(objective, SETTING, TRIAL)
+    count += evaluate(objective, work.z, 0.0)[1] + derivative(objective, work.z, work.weights)
+    return count + align(work)
+
+
+@kernel
+def _aimed_starts(objective: SumRate) -> int:
+    return min(len(objective.users.weights) + 1, _FAVOURED)
+
+
 @implements(own_start, SumRate)
 def _own_start(objective: SumRate, work: Work, attempt: int, goal: Goal) -> int:
     users = objective.users
+    if attempt > _aimed_starts(objective) + 1:
+        return _from_direct_link(objective, work, goal)
+    if attempt > _aimed_starts(objective):
+        return settle(objective, work, goal)
     favoured = _next_user(objective) if 0 < attempt <= len(users.weights) else -1
     for k in range(len(users.weights)):
         objective.served[k] = 1.0 if favoured in (-1, k) else 0.0
@@ -162,39 +224,15 @@ def _start_from_pattern(objective: SumRate, work: Work) -> int:
 
 @implements(settle, SumRate)
 def _settle(objective: SumRate, work: Work, goal: Goal) -> int:
-    """Climb over the users' variables alone, from several picks of streams, and take the best."""
-    own, users = work.own, len(objective.users.weights)
-    alone = by_reference(
-        Work(
-            objective,
-            Fixed(work.stop),
-            work.z,
-            work.trial_z,
-            work.weights,
-            work.memory,
-            work.slopes[:, own:],
-            work.inverse_curvature[own:],
-            work.step[own:],
-            work.own - own,
-            work.stop,
-        )
-    )
-    count = reflect(work.surface, work.z) + _rank_users(objective, work.z)
-    highest, streams = -1.0, min(len(work.z), work.z.shape[1])
-    favoured, fewer = min(users, 2 * _FAVOURED), min(streams - 1, _FAVOURED)
-    for attempt in range(favoured + fewer + 1 if objective.users.linear else 1):
-        user = _next_user(objective) if attempt < favoured else -1
-        count += _pick_streams(objective, work.z, user, streams - max(attempt - favoured, 0))
-        top = climb(alone, Goal(0.01 * _TOL, _LIMIT, False, goal.trace[:0]), 0, 0.0)
-        count += top.multiplications
-        if top.nats > highest:
-            highest = top.nats
-            copy_own(objective, SETTING, SPARE)
-    copy_own(objective, SPARE, SETTING)
-    return count
+    return reflect(work.surface, work.z) + _precode(objective, work, goal)
 
 
 @implements(further_starts, SumRate)
 def _further_starts(objective: SumRate, work: Work, top: Top) -> tuple[int, int, int]:
-    most = min(len(objective.users.weights) + 1, _FAVOURED)
-    return most, most, 0
+    """Where aiming may not decide who is served, the last starts try other picks of streams."""
+    direct, count = energy(direct_link(work.surface))
+    (whole, products), users = energy(work.z), objective.users
+    crowded = len(work.z) > work.z.shape[1] or users.most_antennas > 1
+    more = 2 if direct > _STRONG_DIRECT_LINK * whole else 1 if crowded else 0
+    most = _aimed_starts(objective) + (more if users.linear else 0)
+    return most, most, count + products

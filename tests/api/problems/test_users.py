@@ -132,3 +132,17 @@ def test_the_direct_link_alone():
 def test_slips(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("n_tx", "users", "antennas"), [(3, 4, 1), (4, 8, 1), (3, 3, 2)])
+def test_a_weak_surface_never_lowers_the_rate(n_tx, users, antennas):
+    case = rayleigh(n_tx, users * antennas, 4, 40, 20, direct=30)
+    objective = SumRate(np.linspace(1, 3, users), antennas)
+    without = fastris.rate_without_surface(*case, objective)
+    assert (case.solve(objective=objective).rate >= without).all()
+
+
+def test_users_of_several_antennas_climb_to_the_end_of_their_valley():
+    case, objective = rayleigh(4, 6, 64, 10, 40), SumRate(antennas=2)
+    usual, tight = (case.solve(objective=objective, tol=tol).rate.mean() for tol in (1e-6, 1e-8))
+    assert tight - usual < 0.03
