@@ -146,7 +146,9 @@ def batch_shape(**leading: tuple[int, ...]) -> tuple[int, ...]:
     try:
         return np.broadcast_shapes(*shapes)
     except ValueError:
-        listed = ", ".join(f"{name} has {shape}" for name, shape in leading.items())
+        listed = ", ".join(f"{name} has {shape}" for name, shape in leading.items() if shape)
+        if level := next((name for name in ("power", "noise") if leading.get(name)), None):
+            listed += f"; for every {level} on every link, pass np.reshape({level}, (-1, 1))"
         raise ValueError(f"the leading (batch) axes must broadcast, but {listed}") from None
 
 

@@ -59,12 +59,25 @@ def _is_diagonal(array: NDArray[Any]) -> bool:
     return bool(0 < np.count_nonzero(array) == np.count_nonzero(array.diagonal(0, -2, -1)))
 
 
+def _is_scattering(array: NDArray[Any]) -> bool:
+    """Whether it is square, with rows and columns of unit norm, as a unitary matrix has."""
+    if array.ndim < 2 or not array.shape[-1] == array.shape[-2] > 1 or not array.size:
+        return False
+    return all(np.allclose(np.linalg.norm(array * 1.0, axis=axis), 1) for axis in (-1, -2))
+
+
 def warn_unless_coefficients(name: str, array: NDArray[Any]) -> None:
-    """Point out a diagonal matrix, or real numbers that look like angles."""
+    """Point out a diagonal or a scattering matrix, or real numbers that look like angles."""
     if _is_diagonal(array):
         slips.warn(
             f"{name} {array.shape} is a diagonal matrix, and is read as {array.shape[-1]} surfaces "
             f"with one element each; for one surface, pass its diagonal, np.diag({name})"
+        )
+    elif _is_scattering(array):
+        slips.warn(
+            f"{name} {array.shape} looks like a scattering matrix, and is read as "
+            f"{array.shape[-1]} diagonal surfaces; capacity takes it as one block, "
+            f"{name}[..., None, :, :]"
         )
     elif array.dtype.kind != "c" and len(sizes := abs(array[array != 0] * 1.0)) and np.ptp(sizes):
         slips.warn(

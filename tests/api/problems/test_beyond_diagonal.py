@@ -97,3 +97,11 @@ def test_a_full_block_is_formed_only_when_asked_for():
 def test_slips(channel, options, message):
     with pytest.raises(ValueError, match=message):
         fastris.solve(channel, 1, 1, surface=BeyondDiagonal(4), **options)
+
+
+def test_a_scattering_matrix_is_not_silently_taken_for_n_surfaces():
+    link = rayleigh(2, 2, 8).channel[0]
+    found = fastris.solve(link, 10, 1, surface=BeyondDiagonal(4))
+    with pytest.warns(fastris.InputWarning, match=r"theta\[\.\.\., None, :, :\]"):
+        fastris.capacity(link, found.scattering, 10, 1)
+    assert_close(fastris.capacity(link, found.scattering[..., None, :, :], 10, 1), found.rate)

@@ -126,3 +126,8 @@ def test_work_beyond_memory_is_refused(channel, options, monkeypatch):
     monkeypatch.setattr(limits, "available_memory", lambda: 2**25)
     with pytest.raises(MemoryError, match="GiB"):
         fastris.solve(channel, np.ones((10**5, 1)), 1, **options)
+
+
+def test_a_row_of_powers_that_does_not_fit_is_shown_the_column():
+    with pytest.raises(ValueError, match=r"\(3,\), power has \(2,\); .*reshape\(power, \(-1, 1"):
+        fastris.solve(rayleigh(2, 2, 4, 3).channel, [1, 2], 1)
