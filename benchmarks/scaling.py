@@ -64,7 +64,7 @@ def iteration_times() -> str:
 
 def _growth(label: str, sizes: list[int], draw: Callable[[int], Case], run: Any) -> list[str]:
     cases = [draw(size) for size in sizes]
-    times = race(*(functools.partial(run, case, threads=1) for case in cases), rounds=3)
+    times = race(*(functools.partial(run, case, threads=1) for case in cases), rounds=12)
     cells = zip(sizes, times, cases, strict=True)
     return [label, *(f"{n:,}: {duration(t / len(case.channel))}" for n, t, case in cells)]
 
