@@ -48,29 +48,30 @@ class LBFGS:
         checks.keep(self, memory=checks.integer("memory", self.memory, 1, 100))
 
     def _task(self, problem: Problem) -> Task:
-        task = _climbing(self.memory, problem.sizes, problem.max_iter, problem.surface)
-        if (form := problem.form) is None:
+        form = problem.form
+        iterations = (form.climbs if form else CLIMBS) * problem.max_iter + 50
+        task = _climbing(self.memory, problem.sizes, iterations, problem.surface)
+        if form is None:
             return task
         parts = 1 if form.is_plain else form.parts
         return task._replace(
             options=task.options._replace(objective=form.options, scouting=form.scouting),
             layout=(task.layout, type(form.options).__name__, form.layout),
             iteration_cost=task.iteration_cost + form.extra_cost,
-            most_iterations=task.most_iterations * form.climbs / CLIMBS,
             outputs=task.outputs and (task.outputs[0], parts),
         )
 
 
 @functools.lru_cache(64, typed=True)
-def _climbing(memory: int, sizes: Sizes, max_iter: int, surface: Any) -> Task:
+def _climbing(memory: int, sizes: Sizes, iterations: int, surface: Any) -> Task:
     options = lbfgs.Options(CapacityOptions(), surface, memory, SCOUTING)
     if isinstance(surface, IdealOptions):
-        return Task(lbfgs.solve, options, memory, pass_cost(sizes), CLIMBS * max_iter + 50)
+        return Task(lbfgs.solve, options, memory, pass_cost(sizes), iterations)
     (n_tx, n_rx, n_ris, _), group = sizes, surface.group
     size = min(group, n_tx + n_rx)
     entries = n_ris // group * size * size + (n_ris * size if size < group else 0)
     cost = pass_cost(sizes) + n_ris // group * (30 * size**3 + 2e3)
-    return Task(lbfgs.solve, options, (memory, group), cost, CLIMBS * max_iter + 50, (entries, 1))
+    return Task(lbfgs.solve, options, (memory, group), cost, iterations, (entries, 1))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,6 +18,7 @@ from tests import released
 from tests.api.files import writers
 from tests.support import ROOT, output_of
 
+PARAMETERS = {name: found for name, found in released.names().items() if found}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -100,9 +101,9 @@ def test_the_reference_lists_all_that_is_public():
     assert sorted(listed) == sorted(fastris.__all__)
 
 
-@pytest.mark.parametrize("name", [name for name, found in released.names().items() if found])
+@pytest.mark.parametrize("name", PARAMETERS)
 def test_every_parameter_is_described(name):
-    defaults = {each: default for each, _, default in released.names()[name] if each != "self"}
+    defaults = {each: default for each, _, default in PARAMETERS[name] if each != "self"}
     text = inspect.getdoc(operator.attrgetter(name)(fastris))
     entries = re.findall(r"^\**([\w, ]+) : .*\n    \S", text, re.MULTILINE)
     groups = [entry.split(", ") for entry in entries]

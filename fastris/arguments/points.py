@@ -52,16 +52,20 @@ def _radians(name: str, array: NDArray[Any], index: tuple[int, ...]) -> ValueErr
     )
 
 
+def _is_square(array: NDArray[Any]) -> bool:
+    return array.ndim > 1 and array.size > 0 and array.shape[-1] == array.shape[-2] > 1
+
+
 def _is_diagonal(array: NDArray[Any]) -> bool:
     """Whether the last two axes hold diag(theta), in place of a batch of N rows."""
-    if array.ndim < 2 or not array.shape[-1] == array.shape[-2] > 1:
+    if not _is_square(array):
         return False
     return bool(0 < np.count_nonzero(array) == np.count_nonzero(array.diagonal(0, -2, -1)))
 
 
 def _is_scattering(array: NDArray[Any]) -> bool:
     """Whether it is square, with rows and columns of unit norm, as a unitary matrix has."""
-    if array.ndim < 2 or not array.shape[-1] == array.shape[-2] > 1 or not array.size:
+    if not _is_square(array):
         return False
     return all(np.allclose(np.linalg.norm(array * 1.0, axis=axis), 1) for axis in (-1, -2))
 

@@ -1,7 +1,7 @@
 """Channels from the files and the readings that flags name."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Argument, Option
 
@@ -16,6 +16,7 @@ from fastris.files.channels import load_explained
 if TYPE_CHECKING:
     from fastris.objectives import Objective
 
+_READING = "<reading>"
 _VARIABLE = 'A variable or a file, and perhaps its axes, as in "conj(ch.IU): ris rx batch"'
 FILES = "MATLAB, Octave, NumPy or HDF5 files; or a .npy or text file per matrix, or their folder."
 
@@ -52,16 +53,14 @@ class Named(NamedTuple):
         return channel, objective
 
 
-def _reading(help: str) -> Any:
-    return Option(help=help, metavar="<reading>")
-
-
 def _named(
     files: Annotated[list[Path] | None, Argument(help=FILES)] = None,
-    h_dir: Annotated[str | None, _reading(f"Nr x Nt. {_VARIABLE}, or none.")] = None,
-    h1: Annotated[str | None, _reading(f"N x Nt. {_VARIABLE}.")] = None,
-    h2: Annotated[str | None, _reading(f"Nr x N. {_VARIABLE}.")] = None,
-    cascaded: Annotated[str | None, _reading("N x Nr x Nt, in place of h1 and h2.")] = None,
+    h_dir: Annotated[str | None, options.text(f"Nr x Nt. {_VARIABLE}, or none.", _READING)] = None,
+    h1: Annotated[str | None, options.text(f"N x Nt. {_VARIABLE}.", _READING)] = None,
+    h2: Annotated[str | None, options.text(f"Nr x N. {_VARIABLE}.", _READING)] = None,
+    cascaded: Annotated[
+        str | None, options.text("N x Nr x Nt, in place of h1 and h2.", _READING)
+    ] = None,
     batch_axis: Annotated[int | None, Option(help="0 (first) or -1 (last).")] = None,
 ) -> Named:
     for path in files or []:

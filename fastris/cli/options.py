@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -17,6 +17,11 @@ Threads = Annotated[int | None, Option(help="By default, all usable cores.")]
 Realizations = Annotated[int, Option(help="Channels to draw.")]
 Force = Annotated[bool, Option("--force", help="Replace files that fastris did not write.")]
 Progress = Annotated[bool | None, Option(help="Show a bar. By default, on a terminal.")]
+
+
+def text(help: str, metavar: str, *names: str) -> Any:
+    """A flag that takes text, whose form the help shows as `metavar`."""
+    return Option(*names, help=help, metavar=metavar, show_default=False)
 
 
 def note(text: str) -> None:

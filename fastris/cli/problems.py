@@ -20,10 +20,6 @@ if TYPE_CHECKING:  # They load Numba, which --help should not wait for.
 _LAW = ("beta_min", "alpha", "phi")
 
 
-def _text(help: str, metavar: str, *names: str) -> Any:
-    return Option(*names, help=help, metavar=metavar, show_default=False)
-
-
 class Wanted(NamedTuple):
     """What the flags ask for."""
 
@@ -109,23 +105,30 @@ def _law(text: str, phase_range: str | None) -> "fastris.AmplitudeLaw":
 
 def _wanted(
     objective: Annotated[
-        str | None, _text("sum-rate or sum-capacity for several users, or wideband.", "<name>")
+        str | None,
+        options.text("sum-rate or sum-capacity for several users, or wideband.", "<name>"),
     ] = None,
-    weights: Annotated[str | None, _text("Of the users' rates, with commas.", "<numbers>")] = None,
-    antennas: Annotated[str | None, _text("Of every user, or of each in turn.", "<ints>")] = None,
+    weights: Annotated[
+        str | None, options.text("Of the users' rates, with commas.", "<numbers>")
+    ] = None,
+    antennas: Annotated[
+        str | None, options.text("Of every user, or of each in turn.", "<ints>")
+    ] = None,
     states: Annotated[
         str | None,
-        _text('An element\'s states: "0.9,-0.8j", "-1dB@0deg,-3dB@170deg", or a file.', "<list>"),
+        options.text(
+            'An element\'s states: "0.9,-0.8j", "-1dB@0deg,-3dB@170deg", or a file.', "<list>"
+        ),
     ] = None,
     amplitude_law: Annotated[
         str | None,
-        _text("Amplitude follows phase. Alone, or with beta_min,alpha,phi.", "[<numbers>]"),
+        options.text("Amplitude follows phase. Alone, or with beta_min,alpha,phi.", "[<numbers>]"),
     ] = None,
     phase_range: Annotated[
-        str | None, _text("Of the amplitude law, as in -150deg,150deg.", "<low,high>")
+        str | None, options.text("Of the amplitude law, as in -150deg,150deg.", "<low,high>")
     ] = None,
     group: Annotated[
-        str | None, _text("Beyond-diagonal: the elements in a block, or all.", "<int|all>")
+        str | None, options.text("Beyond-diagonal: the elements in a block, or all.", "<int|all>")
     ] = None,
     non_reciprocal: Annotated[
         bool,

@@ -1,10 +1,8 @@
-import itertools
-
 import numpy as np
 import pytest
 
 import fastris
-from benchmarks import peers_surfaces
+from benchmarks import peers_surfaces, quality
 from benchmarks.peers import Link
 from benchmarks.suites.cases import rayleigh, wideband
 from fastris import AmplitudeLaw, States
@@ -22,12 +20,11 @@ def amplitude(law, phases):
 @pytest.mark.parametrize("direct", [0, 1])
 @pytest.mark.parametrize("table", TABLES, ids=str)
 def test_tables_come_near_exhaustive_search(table, direct):
-    case = rayleigh(2, 2, n_ris := 10 if len(table) == 2 else 7, 12, direct=direct)
+    case = rayleigh(2, 2, 10 if len(table) == 2 else 7, 12, direct=direct)
     solution = case.solve(surface=States(table))
     np.testing.assert_array_equal(solution.theta, np.array(table)[solution.states])
     assert_close(solution.rate, twins.rate(case.channel, solution.theta, solution.covariance))
-    settings = np.array(list(itertools.product(table, repeat=n_ris)), complex)
-    best = [fastris.capacity(link, settings, case.power, 1).max() for link in case.channel]
+    best = [quality.exhaustive(link, table) for link in case.links()]
     assert (solution.rate <= np.array(best) + 1e-9).all()
     assert solution.rate.mean() >= 0.997 * np.mean(best)
 
