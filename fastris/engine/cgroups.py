@@ -26,6 +26,12 @@ def _numbers(*paths: Path) -> list[int]:
         return []
 
 
+def _statistics(group: Path, pattern: str) -> list[int]:
+    """The numbers in the group's `memory.stat` whose names match."""
+    found = re.findall(rf"^{pattern} (\d+)$", _text(group / "memory.stat"), re.M)
+    return [int(number) for number in found]
+
+
 def _mounts(controller: str) -> set[tuple[str, str]]:
     """Where a hierarchy is mounted, and which of its groups is the top there. "" is version 2."""
     found = set()
@@ -59,13 +65,15 @@ def free_memory(own: int) -> Iterator[int]:
             ("memory.max", "memory.current", ""),
             ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
         ):
-            for limit in _numbers(group / limit_file):
-                # Cached files count as used, but give way to whatever needs the room.
-                cached = re.findall(
-                    rf"^{prefix}(?:in)?active_file (\d+)$", _text(group / "memory.stat"), re.M
-                )
-                usage = _numbers(group / usage_file)
-                yield limit - (usage[0] - sum(map(int, cached)) if usage else own)
+            limits = _numbers(group / limit_file)
+            if not limits:
+                continue
+            # A container cannot see its ancestors, but version 1 states their tightest limit.
+            limits += _statistics(group, "hierarchical_memory_limit")
+            # Cached files count as used, but give way to whatever needs the room.
+            cached = sum(_statistics(group, f"{prefix}(?:in)?active_file"))
+            usage = _numbers(group / usage_file)
+            yield min(limits) - (usage[0] - cached if usage else own)
 
 
 def core_quotas() -> Iterator[int]:

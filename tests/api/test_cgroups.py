@@ -33,6 +33,15 @@ SYSTEMS = {
         "cg/both/job_7/cpu.cfs_quota_us": 100000,
         "cg/both/job_7/cpu.cfs_period_us": 100000,
     },
+    "a version 1 container, limited by a group that it cannot see": {
+        "proc/self/cgroup": "4:memory:/ecs/task/abc\n3:cpu:/ecs/task/abc\n",
+        "sys/fs/cgroup/memory/memory.limit_in_bytes": 2**63 - 4096,
+        "sys/fs/cgroup/memory/memory.usage_in_bytes": 450 * MIB,
+        "sys/fs/cgroup/memory/memory.stat": f"hierarchical_memory_limit {500 * MIB}\n"
+        f"hierarchical_memsw_limit {900 * MIB}\ntotal_active_file {50 * MIB}\n",
+        "sys/fs/cgroup/cpu/cpu.cfs_quota_us": 100000,
+        "sys/fs/cgroup/cpu/cpu.cfs_period_us": 100000,
+    },
     "a container that sees its host's path": {
         "proc/self/cgroup": "0::/docker/abc\n",
         "sys/fs/cgroup/memory.max": 500 * MIB,
