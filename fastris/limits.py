@@ -5,7 +5,7 @@ import os
 import sys
 import time
 
-from fastris.engine import cgroups
+from fastris import cgroups
 
 MAX_ELEMENTS = 10_000_000
 MAX_ANTENNAS = 2048  # At each end.

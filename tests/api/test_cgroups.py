@@ -5,8 +5,7 @@ import os
 import pytest
 
 import fastris
-from fastris import limits
-from fastris.engine import cgroups
+from fastris import cgroups, limits
 
 MIB = 2**20
 JOB = "sys/fs/cgroup/slurm/job_7"
