@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
+
 import fastris
 
 from . import figures, speed
@@ -67,3 +69,15 @@ class Bound(speed.Brief):
         return float(self.bounds.mean()) - figures.BEST_KNOWN[link] + figures.FLOOR
 
     track_gap.unit = "bit/s/Hz"
+
+
+class Tables(speed.Brief):
+    """Preparing the largest table of states, which a process does once."""
+
+    def setup(self) -> None:
+        self.turn = 0.0
+
+    def time_sixteen_bits(self) -> None:
+        self.turn += 1e-9  # A table that no cache holds.
+        states = fastris.States(np.exp(1j * (self.turn + np.arange(2**16) * np.pi / 2**15)))
+        fastris.solve(fastris.Channel(None, [[1]], [[1]])[None][:0], 1, 1, surface=states)

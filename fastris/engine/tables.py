@@ -37,15 +37,17 @@ class Elements(NamedTuple):
         return np.searchsorted(self.states, theta)
 
 
+def _turns_left(a: complex, b: complex, c: complex) -> bool:
+    return ((b - a).conjugate() * (c - b)).imag > 0
+
+
 def _hull(states: Complex) -> Complex:
     """The corners, anticlockwise. Qhull refuses points in a line, as any two states are."""
     corners: list[complex] = []
     for run in (states.tolist(), states.tolist()[::-1]):
         chain: list[complex] = []
         for point in run:
-            while (
-                chain[1:] and ((chain[-1] - chain[-2]).conjugate() * (point - chain[-1])).imag <= 0
-            ):
+            while len(chain) > 1 and not _turns_left(chain[-2], chain[-1], point):
                 chain.pop()
             chain.append(point)
         corners += chain[:-1]

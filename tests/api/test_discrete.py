@@ -37,3 +37,10 @@ def test_one_bit_comes_near_a_long_annealing_search():
     # The bars are the means of `benchmarks.annealing.annealed` on these links.
     assert drawn(fastris.Scenario(), 60).solve(bits=1).rate.mean() > 8.216 - 0.01
     assert rayleigh(8, 4, 128, 60).solve(bits=1).rate.mean() > 27.156 - 0.1
+
+
+def test_sixteen_bits_are_as_good_as_continuous_phases():
+    link = support.link(2, 2, 8)
+    fine = fastris.solve(link, 1, 1, bits=16)
+    np.testing.assert_allclose(fine.theta, np.exp(2j * np.pi * fine.states / 2**16), atol=1e-12)
+    assert fine.rate == pytest.approx(fastris.solve(link, 1, 1).rate, rel=1e-5)
