@@ -127,6 +127,7 @@ class Channel:
         >>> Channel.from_cascaded(None, [np.eye(2)] * 16).is_cascaded
         True
         """
+        h_dir, cascaded = checks.without_tensors(h_dir), checks.without_tensors(cascaded)
         channel = cls._of_slices(h_dir, cascaded)
         direct_shape = None if h_dir is None else np.shape(h_dir)
         if doubt := shapes.cascaded_doubt(direct_shape, np.shape(cascaded)):

@@ -111,7 +111,7 @@ class Wideband:
 
 
 def _numbers(name: str, value: Any) -> list[Any]:
-    array = checks.numeric(name, np.atleast_1d(value), ("K",))
+    array = checks.numeric(name, np.atleast_1d(checks.as_array(name, value)), ("K",))
     if array.size != max(array.shape):
         raise ValueError(f"{name} must be a list with an entry for each user, got {array.shape}")
     return list(array.ravel().tolist())
@@ -152,7 +152,8 @@ class SumRate:
         if self.precoding not in ("linear", "dpc"):
             raise ValueError(f'precoding must be "linear" or "dpc", got {self.precoding!r}')
         counts = [checks.integer("antennas", n, 1) for n in _numbers("antennas", self.antennas)]
-        checks.keep(self, antennas=tuple(counts) if np.ndim(self.antennas) else counts[0])
+        for_each = checks.as_array("antennas", self.antennas).ndim > 0
+        checks.keep(self, antennas=tuple(counts) if for_each else counts[0])
         if self.weights is not None:
             given = _numbers("weights", self.weights)
             weights = tuple(checks.positive("weights", each, or_zero=True) for each in given)

@@ -23,7 +23,7 @@ def _at_point(
 ) -> tuple[Job, tuple[int, ...]]:
     channel, noise = require_channel(channel), watts("noise", noise)
     phases = Stack.of(points.coefficients("theta", theta, channel.n_ris), 1)
-    points.warn_unless_coefficients("theta", np.asarray(theta))
+    points.warn_unless_coefficients("theta", checks.as_array("theta", theta))
     factor, spent = points.beams("covariance", covariance, channel.n_tx)
     power = float(spent.max(initial=0.0)) or noise
     beams = Stack.of(factor / np.sqrt(power), 2)

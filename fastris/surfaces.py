@@ -63,9 +63,10 @@ class States:
     values: Any
 
     def __post_init__(self) -> None:
-        if not np.size(self.values):
+        given = checks.as_array("states", self.values)
+        if not given.size:
             raise ValueError("the table of states is empty; give at least one coefficient")
-        array = checks.numeric("states", np.atleast_1d(self.values), ("M",))
+        array = checks.numeric("states", np.atleast_1d(given), ("M",))
         if array.size != max(array.shape) or array.size > 2**MAX_BITS:
             raise ValueError(
                 f"states must be one list of up to {2**MAX_BITS:,} coefficients, got {array.shape}"
@@ -131,9 +132,10 @@ class AmplitudeLaw:
         checks.keep(self, beta_min=beta_min, alpha=alpha, phi=phi)
         if self.phase_range is None:
             return
-        if np.size(self.phase_range) != 2:
+        ends = checks.as_array("phase_range", self.phase_range)
+        if ends.size != 2:
             raise ValueError(f"phase_range must be (lowest, highest), got {self.phase_range!r}")
-        low, high = (checks.real("phase_range", end) for end in np.ravel(self.phase_range))
+        low, high = (checks.real("phase_range", end) for end in ends.ravel())
         if high - low > 2 * math.pi + 1e-4 or max(abs(low), abs(high)) > 4 * math.pi:
             raise ValueError(
                 f"phase_range must be in radians and span at most 2 pi, got ({low:g}, {high:g}); "

@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 import secrets
+import sys
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ def _scalar(value: Any) -> Any:
     """The one number in an array, tensor or list of size 1; anything else as it is."""
     while isinstance(value, list | tuple) and len(value) == 1:
         value = value[0]
+    if hasattr(value, "resolve_conj"):
+        value = without_tensors(value)
     shape = getattr(value, "shape", None)
     if shape is None or any(size != 1 for size in shape) or np.ma.is_masked(value):
         return value
@@ -83,17 +86,36 @@ def seed(value: Any) -> int:
     return secrets.randbits(52) if value is None else integer("seed", value, 0)
 
 
+def without_tensors(value: Any) -> Any:
+    """`value` with each PyTorch tensor as an array, also in lists. NumPy refuses many of them."""
+    if "torch" not in sys.modules:
+        return value
+    if isinstance(value, list | tuple):
+        return [without_tensors(each) for each in value]
+    if not hasattr(value, "resolve_conj"):
+        return value
+    try:
+        return value.numpy(force=True)
+    except TypeError:  # It is sparse, or of a precision that NumPy lacks.
+        dense = value.to_dense()
+        return (dense.cfloat() if dense.is_complex() else dense.float()).numpy(force=True)
+
+
+def as_array(name: str, value: Any) -> NDArray[Any]:
+    """`value` as an array of any shape and type."""
+    if type(value) is np.ndarray:
+        return value
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them first, with {name}.filled(0)")
+    try:
+        return np.asarray(without_tensors(value))
+    except ValueError as error:
+        raise ValueError(f"{name} must be rectangular, but its rows differ in size") from error
+
+
 def numeric(name: str, value: ArrayLike, axes: tuple[str, ...]) -> NDArray[Any]:
     """`value` as an array of numbers that ends in the named axes, none of them empty."""
-    if type(value) is np.ndarray:
-        array = value
-    elif np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them first, with {name}.filled(0)")
-    else:
-        try:
-            array = np.asarray(value)
-        except ValueError as error:
-            raise ValueError(f"{name} must be rectangular, but its rows differ in size") from error
+    array = as_array(name, value)
     if array.dtype.kind not in "iufc":
         got = f"dtype {array.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
         raise TypeError(f"{name} must be an array of numbers, got {got}")

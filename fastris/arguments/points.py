@@ -121,6 +121,7 @@ def start_phases(theta0: Any, n_ris: int, seed: int) -> Stack:
     """`theta0`, which must lie on the unit circle."""
     if is_random("theta0", theta0):
         return Stack.of(np.exp(2j * np.pi * generator(seed, _PHASE_STREAM, 0).random(n_ris)), 1)
+    theta0 = checks.numeric("theta0", theta0, ("N",))
     theta = coefficients("theta0", theta0, n_ris)
     modulus = abs(theta)
     if (off := abs(modulus - 1.0) > _OFF_CIRCLE).any():

@@ -65,6 +65,7 @@ def levels(name: str, value: Any) -> Level:
     """`watts` of one power, or of each in an array of several."""
     if isinstance(value, str) or not (np.iterable(value) or hasattr(value, "__array__")):
         return watts(name, value)
+    value = checks.without_tensors(value)
     numeric = isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
     array = value if numeric else np.array(value, object)
     if array.size == 1 or np.ma.is_masked(value):
