@@ -66,6 +66,7 @@ class Channel:
     _stacks: tuple[Stack, ...]
 
     def __init__(self, h_dir: ArrayLike | None, h1: ArrayLike, h2: ArrayLike) -> None:
+        slips.warn_of_parts(2, h_dir=h_dir, h1=h1, h2=h2)
         if doubt := self._check_and_hold(h_dir, h1, h2):
             slips.warn(doubt)
 
@@ -79,10 +80,14 @@ class Channel:
         (n_ris, n_tx), n_rx = h1.shape[-2:], h2.shape[-2]
         check_sizes(n_tx, n_rx, n_ris)
         given = [direct_shape[:-2] if direct_shape else (), h1.shape[:-2], h2.shape[:-2]]
-        batch = checks.batch_shape(h_dir=given[0], h1=given[1], h2=given[2])
+        doubt = shapes.doubt(direct_shape, h1.shape, h2.shape)
+        try:
+            batch = checks.batch_shape(h_dir=given[0], h1=given[1], h2=given[2])
+        except ValueError as error:
+            raise ValueError(f"{error}. {doubt}" if doubt else str(error)) from None
         given[0] = batch if direct is None else given[0]
         self._hold([_direct(direct, n_rx, n_tx), _own("h1", h1), _own("h2", h2)], given, batch)
-        return shapes.doubt(direct_shape, h1.shape, h2.shape)
+        return doubt
 
     def _hold(self, arrays: list[Complex], given: list[Shape], batch: Shape) -> None:
         h_dir, h1, h2 = arrays
@@ -127,6 +132,8 @@ class Channel:
         >>> Channel.from_cascaded(None, [np.eye(2)] * 16).is_cascaded
         True
         """
+        slips.warn_of_parts(2, h_dir=h_dir)
+        slips.warn_of_parts(3, cascaded=cascaded)
         h_dir, cascaded = checks.without_tensors(h_dir), checks.without_tensors(cascaded)
         channel = cls._of_slices(h_dir, cascaded)
         direct_shape = None if h_dir is None else np.shape(h_dir)
@@ -203,6 +210,8 @@ class Channel:
         """
         from fastris.taps import TapChannel
 
+        slips.warn_of_parts(3, h_dir=h_dir, h1=h1, h2=h2)
+        slips.warn_of_parts(4, cascaded=cascaded)
         given = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
         return TapChannel(
             {n: array for n, array in given.items() if array is not None}, subcarriers

@@ -17,6 +17,8 @@ def _flip(shape: Shape) -> Shape:
 
 
 def _causes(h_dir: Shape | None, h1: Shape, h2: Shape) -> Iterator[str]:
+    if _has_elements_in_batch(h1, h2):
+        yield "for Sionna's six axes, pass np.moveaxis(h[:, :, 0, :, 0], -1, 1) for each matrix h"
     if fits(h_dir, h2, h1):
         yield "h1 and h2 look swapped: h1 goes from the transmitter to the surface"
     for flips in range(1, 4 if h_dir is None else 8):
@@ -43,9 +45,20 @@ def _is_batch_of_vectors(vectors: Shape, matrices: Shape) -> bool:
     )
 
 
+def _has_elements_in_batch(h1: Shape, h2: Shape) -> bool:
+    """Whether the axes are Sionna's: receivers, rx, transmitters, tx, time steps, subcarriers."""
+    return min(len(h1), len(h2)) >= 6 and h1[-5] == h2[-3] > 1 and h1[-2] == 1
+
+
 def doubt(h_dir: Shape | None, h1: Shape, h2: Shape) -> str:
     """For shapes that fit, the slip that explains them better than the link that they make."""
     (n_ris, n_tx), n_rx = h1[-2:], h2[-2]
+    if _has_elements_in_batch(h1, h2):
+        return (
+            f"h1 {h1} and h2 {h2} are read as a batch of links of one element. If these are "
+            f"Sionna's six axes, for a surface of {h1[-5]} elements, pass h[:, :, 0, :, 0, 0] for "
+            "each matrix h"
+        )
     if h_dir is None and n_tx == n_rx > max(4 * n_ris, 31):
         return (
             f"h1 {h1} and h2 {h2} make a link of {n_tx} x {n_rx} antennas and {n_ris} elements: "

@@ -81,3 +81,36 @@ def test_pgm_says_that_it_assumes_watts():
     assert milliwatts.rate.mean() < fastris.solve(channel, 1e3, 1e-9).rate.mean() - 1
     with pytest.warns(fastris.ConvergenceWarning, match="assume powers in watts"):
         fastris.sweep(Scenario(power=1e3, noise=1e-9), realizations=2, methods=["lbfgs", "pgm"])
+
+
+@pytest.mark.parametrize(
+    ("make", "shapes"),
+    [
+        (Channel, [(2, 3), (5, 3), (2, 5)]),
+        (Channel.from_cascaded, [(2, 3), (5, 2, 3)]),
+        (lambda *taps: Channel.from_taps(*taps, subcarriers=4), [(2, 1, 3), (2, 5, 3), (1, 1, 5)]),
+    ],
+)
+def test_a_pair_of_real_and_imaginary_parts(rng, make, shapes):
+    matrices = [gaussian(rng, *shape) for shape in shapes]
+    pairs = [(matrix.real, matrix.imag) for matrix in matrices]
+    with pytest.warns(InputWarning, match=r"batch of two.*\[0\] \+ 1j"):
+        make(*pairs)
+    assert make(*map(np.stack, pairs)).batch_shape[0] == 2
+    assert make(*[(matrix, matrix) for matrix in matrices]).batch_shape[0] == 2
+
+
+def test_the_six_axes_of_sionna(rng):
+    h1, h2 = gaussian(rng, 1, 8, 1, 1, 1, 1), gaussian(rng, 1, 1, 1, 8, 1, 1)
+    with pytest.warns(InputWarning, match=r"8 elements, pass h\[:, :, 0, :, 0, 0\]"):
+        Channel(None, h1, h2)
+    cured = Channel(None, *(h[:, :, 0, :, 0, 0] for h in (h1, h2)))
+    best = np.log2(1 + abs(h1.ravel() * h2.ravel()).sum() ** 2)
+    assert fastris.solve(cured, 1, 1).rate == pytest.approx([best])
+    wide = ones((1, 8, 1, 4, 1, 16), (3, 2, 1, 8, 1, 16))
+    with pytest.raises(ValueError, match="Sionna's six axes"):
+        Channel(None, *wide)
+    cured = Channel(None, *(np.moveaxis(h[:, :, 0, :, 0], -1, 1) for h in wide))
+    assert repr(cured) == "Channel(batch_shape=(3, 16), n_tx=4, n_rx=2, n_ris=8)"
+    with pytest.raises(ValueError, match="Sionna's six axes"):
+        Channel(None, *(h[..., :1] for h in wide))
