@@ -291,7 +291,8 @@ class Channel:
         ----------
         nmse : float or str
             The errors' variance over the mean power of each link's matrix: linear, or text in dB.
-            A matrix of zeros stays zero.
+            A matrix of zeros stays zero. A cascaded channel gets its errors on the slices, which
+            then have a rank above one unless an end has one antenna.
         seed : int or None
             Every link has its own draw.
 
@@ -308,6 +309,9 @@ class Channel:
     def _with_errors(self, variance: float, seed: int, first: int) -> "Channel":
         """Draws are numbered along the first batch axis, from `first`."""
         truths = [stack.spread(self._batch) for stack in self._stacks]
+        if self._from_slices:  # Its h1 and h2 are our own factors, and errors in both would add up.
+            slices = np.broadcast_to(self.cascaded, (*self._batch, *self.cascaded.shape[-3:]))
+            truths[1:] = [slices.reshape(*slices.shape[:-2], self.n_rx * self.n_tx)]
         rows = self._batch[0] if self._batch else 1
         edges = np.cumsum([0, *(true.size // max(rows, 1) for true in truths)])
         drawn = points.draw_for_each(
@@ -322,7 +326,9 @@ class Channel:
             power = np.square(abs(true / largest)).sum((-2, -1), keepdims=True)
             size = largest * np.sqrt(variance / 2 * power / max(math.prod(true.shape[-2:]), 1))
             arrays.append(true + size * drawn[:, start:stop].reshape(true.shape))
-        return Channel._adopt(arrays, self._batch, None, self._from_slices)
+        if self._from_slices:
+            return Channel._of_slices(arrays[0], arrays[1].reshape(slices.shape))
+        return Channel._adopt(arrays, self._batch)
 
     def __len__(self) -> int:
         if not self._batch:

@@ -323,10 +323,15 @@ class Scenario:
             require_channel(channel).batch_shape,
         )
         sizes = self.n_tx, self.users * self.n_rx, self.n_ris
-        if (channel.n_tx, channel.n_rx, channel.n_ris) != sizes or channel.is_cascaded:
+        if (channel.n_tx, channel.n_rx, channel.n_ris) != sizes:
             raise ValueError(
                 f"channel must be a sample of this scenario, with (Nt, Nr, N) = {sizes}, "
                 f"got {channel}"
+            )
+        if channel._from_slices:
+            raise ValueError(
+                "channel must be a sample of this scenario, and a cascaded channel has no fading "
+                "matrices of its own; use its with_errors"
             )
         truths = {"h_dir": channel.h_dir, "h1": channel.h1, "h2": channel.h2}
         gains = self.direct_gain, self.indirect_gain, 1.0

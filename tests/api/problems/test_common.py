@@ -131,3 +131,24 @@ def test_work_beyond_memory_is_refused(channel, options, monkeypatch):
 def test_a_row_of_powers_that_does_not_fit_is_shown_the_column():
     with pytest.raises(ValueError, match=r"\(3,\), power has \(2,\); .*reshape\(power, \(-1, 1"):
         fastris.solve(rayleigh(2, 2, 4, 3).channel, [1, 2], 1)
+
+
+@pytest.mark.parametrize("nmse", [0.1, 1])
+@pytest.mark.parametrize("antennas", [(3, 2), (3, 1), (1, 2)])
+@pytest.mark.parametrize("as_taps", [False, True])
+def test_errors_of_a_cascaded_channel_are_those_of_its_slices(antennas, as_taps, nmse):
+    link = rayleigh(*antennas, 1000, 3).channel
+    if as_taps:
+        true = Channel.from_taps(link.h_dir, cascaded=link.cascaded, subcarriers=4)
+    else:
+        true = Channel.from_cascaded(link.h_dir, link.cascaded)
+    estimate = true.with_errors(nmse)
+    measured = np.mean(abs(estimate.cascaded - true.cascaded) ** 2) / np.var(true.cascaded)
+    assert measured == pytest.approx(nmse, rel=0.05)
+    assert estimate.is_cascaded == (min(antennas) > 1)
+
+
+def test_a_scenario_does_not_estimate_the_factors_of_a_cascade():
+    scenario = fastris.Scenario(ris_shape=(2, 2))
+    with pytest.raises(ValueError, match="with_errors"):
+        scenario.estimate(Channel.from_cascaded(None, scenario.sample(2).cascaded), 0.1)
