@@ -96,15 +96,26 @@ def without(module, name):
 
 
 def test_kernels_fall_back_to_plain_njit(tmp_path):
-    code = (
-        "from fastris import *; print(achievable_rate(Channel([[1]], [[1]], [[1]]), [1], [[1]], 1))"
-    )
-    plain = output_of(code=without("codegen", "JITCodeLibrary") + code, NUMBA_CACHE_DIR=tmp_path)
-    assert float(plain) == pytest.approx(math.log2(5))
+    code = textwrap.dedent("""
+        import fastris, numba.core.event as event
+        with event.install_recorder("numba:compile") as compiles:
+            print(fastris.achievable_rate(fastris.Channel([[1]], [[1]], [[1]]), [1], [[1]], 1))
+        dispatchers = {each.data["dispatcher"] for _, each in compiles.buffer}
+        print(sum(each.py_func.__module__.startswith("fastris_kernels") for each in dispatchers))
+    """)
+    moved = without("codegen", "JITCodeLibrary")
+    rate, plain = output_of(code=moved + code, NUMBA_CACHE_DIR=tmp_path / "plain").split()
+    assert float(rate) == pytest.approx(math.log2(5))
+    # Only plain `@njit` gives each callee a dispatcher of its own.
+    _, usual = output_of(code=code, NUMBA_CACHE_DIR=tmp_path / "usual").split()
+    assert int(usual) == 1 < int(plain)
 
 
 def test_the_cache_is_done_without(tmp_path):
-    assert compiles(tmp_path, without("caching", "IndexDataCacheFile"))
+    moved = without("caching", "IndexDataCacheFile")
+    assert compiles(tmp_path, moved)
+    assert compiles(tmp_path, moved)
+    assert not list(tmp_path.rglob("*.nb?"))
 
 
 @pytest.mark.parametrize(
