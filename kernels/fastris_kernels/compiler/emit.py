@@ -7,6 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model
 
+from fastris_kernels.compiler.faults import blaming_the_caller
 from fastris_kernels.compiler.internals import (
     AbstractTemplate,
     do_boundscheck,
@@ -168,14 +169,16 @@ def compiles(function: Any, returns: Callable[..., Any], *patterns: Any) -> Call
 
             def generic(self, kinds: Any, keywords: Any) -> Any:
                 kinds = [types.unliteral(kind) for kind in kinds]
-                result = returns(*kinds)
+                with blaming_the_caller(function):
+                    result = returns(*kinds)
                 return None if result is None else signature(result, *kinds)
 
         def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
             emitter = Emitter(context, builder, call, values)
-            result = emit(emitter)
-            if isinstance(result, Number):
-                return emitter.pack(result.parts)
+            with blaming_the_caller(function):
+                result = emit(emitter)
+                if isinstance(result, Number):
+                    return emitter.pack(result.parts)
             return context.get_dummy_value() if result is None else result
 
         infer_global(function, types.Function(Template))

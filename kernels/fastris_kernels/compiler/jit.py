@@ -10,7 +10,8 @@ import numba
 from fastris_kernels.compiler import cache, externals
 from fastris_kernels.compiler.callees import compile_callee, outermost_dispatcher
 from fastris_kernels.compiler.emit import Emitter, compiles
-from fastris_kernels.compiler.internals import unsupported
+from fastris_kernels.compiler.faults import located
+from fastris_kernels.compiler.internals import has_moved, unsupported
 from fastris_kernels.compiler.width import COMPILED
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,8 +24,6 @@ OPTIONS: dict[str, Any] = {
     "no_rewrites": True,  # They serve array expressions, which kernels do not use.
     "_nrt": False,  # No reference counts, and a kernel that allocates does not compile.
 }
-#: No running kernel raises these.
-_COMPILER_FAULTS = (numba.NumbaError, AttributeError, ImportError, KeyError, TypeError)
 
 
 @functools.cache
@@ -37,10 +36,23 @@ def _entry(function: Callable[..., Any]) -> Any:
 
 
 @functools.cache
+def _code_or_fault(function: Callable[..., Any], kinds: Any) -> Any:
+    """A fault is kept too: Numba asks again, which would double the wait at each caller above."""
+    externals.bind()
+    try:
+        return compile_callee(function, kinds, OPTIONS)
+    except (numba.TypingError, AttributeError) as fault:
+        return located(fault, function)
+
+
 def _callee(function: Callable[..., Any], *kinds: Any) -> Any:
     """The kernel as other kernels call it."""
-    externals.bind()
-    return compile_callee(function, kinds, OPTIONS)
+    found = _code_or_fault(function, kinds)
+    if isinstance(found, numba.TypingError):
+        raise numba.TypingError(str(found))  # A copy, since each caller adds to the message.
+    if isinstance(found, Exception):
+        raise found
+    return found
 
 
 def _callable_from_kernels(call: Any, choose: Callable[..., Any]) -> None:
@@ -60,8 +72,11 @@ def kernel(function: Function) -> Function:
     def call(*args: Any) -> Any:
         try:
             return _entry(function)(*args)
-        except _COMPILER_FAULTS as error:
-            raise unsupported(error) from error
+        except (numba.TypingError, AttributeError, ImportError) as error:
+            fault = located(error, function)
+            if has_moved(fault):
+                raise unsupported(fault) from fault
+            raise fault from None
 
     _callable_from_kernels(call, lambda *kinds: function)
     return cast(Function, call)
