@@ -55,7 +55,7 @@ class LBFGS:
             return task
         parts = 1 if form.is_plain else form.parts
         return task._replace(
-            options=task.options._replace(objective=form.options, scouting=form.scouting),
+            options=task.options._replace(objective=form.options, coarse_tol=form.scouting),
             layout=(task.layout, type(form.options).__name__, form.layout),
             iteration_cost=task.iteration_cost + form.extra_cost,
             outputs=task.outputs and (task.outputs[0], parts),

@@ -14,8 +14,8 @@ from fastris.engine.stacks import Stack, frozen
 from fastris.limits import require_memory
 from fastris.taps import TapChannel, dft
 from fastris_kernels.objectives.capacity import CapacityOptions
-from fastris_kernels.objectives.downlink import Users
-from fastris_kernels.objectives.wideband import Band
+from fastris_kernels.objectives.downlink import SumRateOptions
+from fastris_kernels.objectives.wideband import WidebandOptions
 from fastris_kernels.solvers import band_starts, user_starts  # noqa: F401 (they register their forms)
 
 #: These objectives have more starts, or dearer ones, and compare them at these tolerances.
@@ -101,7 +101,7 @@ class Wideband:
             stacks,
             sizes,
             batch,
-            Band(n_rx, count, dft(taps, count)),
+            WidebandOptions(n_rx, count, dft(taps, count)),
             layout,
             count,
             _BAND_SCOUTING,
@@ -168,7 +168,7 @@ class SumRate:
         return len(self._users(channel.n_rx)[0].weights)
 
     @functools.lru_cache(32)  # noqa: B019 (an objective is a few numbers)
-    def _users(self, rows: int) -> tuple[Users, float]:
+    def _users(self, rows: int) -> tuple[SumRateOptions, float]:
         """The kernels' options, whose largest weight is 1, and the largest as given."""
         each = isinstance(self.antennas, tuple)
         antennas = np.array(
@@ -187,7 +187,9 @@ class SumRate:
         places = np.concatenate([firsts[k] + np.arange(antennas[k]) for k in order])
         arrays = weights[order] / weights.max(), order, places, np.cumsum([0, *antennas[order]])
         a, b, c, d = map(frozen, arrays)
-        return Users(a, b, c, d, int(antennas.max()), self.precoding == "linear"), weights.max()
+        return SumRateOptions(
+            a, b, c, d, int(antennas.max()), self.precoding == "linear"
+        ), weights.max()
 
     def _form(self, channel: Channel) -> Form:
         users, weight = self._users(rows := channel.n_rx)

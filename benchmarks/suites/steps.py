@@ -23,7 +23,7 @@ from fastris_kernels.objectives.interface import derivative, evaluate
 from fastris_kernels.simd import Array, Matrix, Vector, as_row
 from fastris_kernels.simd.arena import complex_zeros
 from fastris_kernels.solvers import curvature
-from fastris_kernels.solvers.climb import Work, new_work
+from fastris_kernels.solvers.climb import Workspace, new_workspace
 from fastris_kernels.solvers.element_updates import Updates, new_updates, update_elements
 from fastris_kernels.solvers.starts import choose_pattern, start_from_pattern
 from fastris_kernels.solvers.state import State, begin, new_state
@@ -113,22 +113,22 @@ def _step(step: int, job: Job, bench: Bench, streams: int) -> int:
 
 
 @kernel
-def _climbing_step(step: int, work: Work) -> int:
-    slope, weights = work.slopes[0], work.inverse_curvature
+def _climbing_step(step: int, work: Workspace) -> int:
+    slope, diagonal = work.slopes[0], work.inverse_curvature
     if step in (10, 11):
         count = evaluate(work.objective, work.z, 0.0 if step == 10 else 1e-6)[1]
-        return count + derivative(work.objective, work.z, work.weights)
+        return count + derivative(work.objective, work.z, work.z_gradient)
     if step == 12:
         return reflect(work.surface, work.z)
     if step == 13:
-        return pull_back(work.surface, work.weights)
+        return pull_back(work.surface, work.z_gradient)
     if step == 14:
-        return slopes(work.surface, 1.0, slope, weights)[1]
+        return slopes(work.surface, 1.0, slope, diagonal)[1]
     if step == 15:
         return try_step(work.surface, slope)
     if step == 16:
-        curvature.remember(work.memory, 0, slope, slope, work.slopes[1], weights)
-        curvature.ascent_direction(work.memory, 3, slope, weights, 1.0, work.step)
+        curvature.remember(work.memory, 0, slope, slope, work.slopes[1], diagonal)
+        curvature.ascent_direction(work.memory, 3, slope, diagonal, 1.0, work.step)
         return 0
     return choose_pattern(work, 0) + start_from_pattern(work.objective, work)
 
@@ -136,7 +136,7 @@ def _climbing_step(step: int, work: Work) -> int:
 @kernel
 def _repeat(batch: Job, order: Order, first: int, last: int, arena: Array) -> None:
     job, (_, n_rx, n_tx), n_ris = by_reference(batch), batch.h_dir.shape, batch.h1.shape[1]
-    work = by_reference(new_work(arena, job, order.objective, order.surface, 3, 1))
+    work = by_reference(new_workspace(arena, job, order.objective, order.surface, 3, 1))
     bench = by_reference(
         Bench(
             new_state(arena, job),
@@ -158,7 +158,7 @@ def _repeat(batch: Job, order: Order, first: int, last: int, arena: Array) -> No
     job.results[0, RATE] = 0.0
     for step in (17, 12, 10, 13, 14):
         _climbing_step(step, work)
-    project_phases(work.surface.rough.theta, state.theta)
+    project_phases(work.surface.single.theta, state.theta)
     passes.effective_channel(state.link, state.theta, state.z)
     streams = best_beams(modes, capacity(state.z, modes)[1], state.beams)[0]
     covariance_of(state.beams[:streams], bench.beams, bench.covariance)

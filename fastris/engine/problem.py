@@ -17,7 +17,7 @@ from fastris.engine.tables import Elements
 from fastris.limits import require_memory
 from fastris_kernels.job import HIGHEST_SNR, RATE, RATES, Job
 from fastris_kernels.objectives.capacity import CapacityOptions
-from fastris_kernels.objectives.downlink import HIGHEST_USERS_SNR, Users
+from fastris_kernels.objectives.downlink import HIGHEST_USERS_SNR, SumRateOptions
 from fastris_kernels.surfaces.ideal import IdealOptions
 
 IDEAL = IdealOptions(0j, 1.0)
@@ -141,7 +141,7 @@ class Problem(NamedTuple):
                 job.results[0, RATE] if links == 1 else job.results[:, RATE].sum()
             ):
                 beyond = ~np.isfinite(job.results[:, RATE].reshape(self.batch))
-                several = form is not None and isinstance(form.options, Users)
+                several = form is not None and isinstance(form.options, SumRateOptions)
                 refuse_high_snr(beyond, self.power, self.noise, several)
         return job
 

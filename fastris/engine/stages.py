@@ -11,8 +11,8 @@ from fastris.engine.tables import Elements
 from fastris.methods import PGM, Method
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE, Job
 from fastris_kernels.objectives.capacity import CapacityOptions
-from fastris_kernels.objectives.downlink import Users
-from fastris_kernels.objectives.wideband import Band
+from fastris_kernels.objectives.downlink import SumRateOptions
+from fastris_kernels.objectives.wideband import WidebandOptions
 from fastris_kernels.solvers import discrete
 from fastris_kernels.surfaces.ideal import IdealOptions
 
@@ -34,7 +34,7 @@ def best_of_starts(
         other = problem._replace(theta0=NO_PHASES, pattern=_pattern(problem, start))
         _keep_better(best, _from_start(other, method, length, advance))
     diagonal = isinstance(problem.surface, IdealOptions)
-    if form and isinstance(form.options, Users) and not form.options.linear and diagonal:
+    if form and isinstance(form.options, SumRateOptions) and not form.options.linear and diagonal:
         # Dirty-paper coding can do all that linear precoding does, and so must never end lower.
         easier = form._replace(options=form.options._replace(linear=True))
         linear = best_of_starts(problem._replace(form=easier), method, starts, 0, None)
@@ -46,7 +46,7 @@ def best_of_starts(
 def _pattern(problem: Problem, start: int) -> Complex:
     """A wideband one is drawn on the subcarriers, so that taps and their DFT start alike."""
     (n_tx, rows, _, _), band = problem.sizes, problem.form and problem.form.options
-    if not isinstance(band, Band) or not len(band.dft):
+    if not isinstance(band, WidebandOptions) or not len(band.dft):
         return points.random_pattern(problem.seed, start, rows, n_tx)
     drawn = points.random_pattern(problem.seed, start, band.subcarriers * band.n_rx, n_tx)
     return frozen((band.dft.conj() @ drawn.reshape(band.subcarriers, -1)).reshape(rows, n_tx))

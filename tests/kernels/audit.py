@@ -68,7 +68,7 @@ def counting(value):
         return value.view(Operands)
     if type(value) is complex:
         return Operand(value)
-    if type(value).__name__.endswith(("Job", "Options", "Users", "Band", "Table")):
+    if type(value).__name__.endswith(("Job", "Options", "TableBuffers")):
         return type(value)(*map(counting, value))
     return value
 
@@ -80,7 +80,7 @@ def reported(name, arguments, result):
         return (
             arguments["job"].results[arguments["index"], 3] - arguments["outcome"].multiplications
         )
-    if name == "_challenge":
+    if name == "try_other_start":
         return result[0].multiplications
     if name == "_improve":
         return result.multiplications - arguments["best"].multiplications - arguments["count"]

@@ -40,21 +40,27 @@ def compare(job, work):
     def rate_after(step):
         work.step[:] = step
         surface.try_step(work.surface, work.step)
-        objective.try_own_step(work.objective, work.step[work.own :])
-        return climb._try(work, 0.0)[0]
+        objective.try_objective_step(work.objective, work.step[work.objective_offset :])
+        return climb.evaluate_trial(work, 0.0)[0]
 
     surface.load_link(work.surface, job, 0)
-    starts.own_start(work.objective, work, 0, climb.Goal(1.0, 0, False, job.trace[0]))
+    starts.default_start(work.objective, work, 0, climb.StoppingRule(1.0, 0, False, job.trace[0]))
     surface.make_exact(work.surface)
     starts.perturb(work, 0.7)
-    climb.stand(work)
-    objective.derivative(work.objective, work.z, work.weights)
-    surface.pull_back(work.surface, work.weights)
+    climb.reevaluate(work)
+    objective.derivative(work.objective, work.z, work.z_gradient)
+    surface.pull_back(work.surface, work.z_gradient)
     slope, curvature = work.slopes[0], work.inverse_curvature
     surface.slopes(work.surface, 1.0, slope, curvature)
-    objective.own_slopes(work.objective, work.z, 1.0, slope[work.own :], curvature[work.own :])
+    objective.objective_slopes(
+        work.objective,
+        work.z,
+        1.0,
+        slope[work.objective_offset :],
+        curvature[work.objective_offset :],
+    )
     slope = np.array(slope, float)
-    for part in (slice(work.own), slice(work.own, None)):
+    for part in (slice(work.objective_offset), slice(work.objective_offset, None)):
         direction = np.zeros(len(slope))
         direction[part] = slope[part]
         for mixed in (direction, direction * rng.uniform(-1, 2, len(slope))):
@@ -68,7 +74,7 @@ def measure(channel, chosen, kind):
     found = []
 
     def entry(job, options, first, last, arena):
-        work = climb.new_work(arena, job, options.objective, options.surface, 3, 1)
+        work = climb.new_workspace(arena, job, options.objective, options.surface, 3, 1)
         if last:
             found.extend(compare(job, work))
             job.results[:] = 0  # No solve has filled them in.

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.suites.cases import gaussian
 from fastris_kernels.algebra.entrywise import assign
-from fastris_kernels.objectives.eigenmodes import best_beams, best_weights, capacity, new_modes
+from fastris_kernels.objectives.eigenmodes import best_beams, best_z_gradient, capacity, new_modes
 from fastris_kernels.objectives.fixed_covariance import gradients, new_fixed_covariance, rate
 from fastris_kernels.surfaces import passes
 from fastris_kernels.surfaces.diagonal import new_rounded_diagonal
@@ -22,16 +22,18 @@ pytestmark = pytest.mark.parametrize(("n_tx", "n_rx", "n_ris"), SHAPES)
 def test_passes(space, rng, n_tx, n_rx, n_ris, cascaded):
     channel = support.link(n_tx, n_rx, n_ris)
     channel = support.noisy_cascade(channel, rng) if cascaded else channel
-    packed, theta, weights = (
+    packed, theta, z_gradient = (
         space.link(channel, 2.0),
         support.phases(rng, n_ris),
         gaussian(rng, n_rx, n_tx),
     )
     z, gradient = space.zeros(n_rx, n_tx), space.zeros(n_ris)
     passes.effective_channel(packed, space.put(theta), z)
-    passes.element_gradient(packed, space.put(weights), gradient)
+    passes.element_gradient(packed, space.put(z_gradient), gradient)
     assert_close(space.get(z), 2 * twins.effective_channel(channel, theta))
-    assert_close(space.get(gradient), 2 * np.einsum("lrt,rt->l", channel.cascaded.conj(), weights))
+    assert_close(
+        space.get(gradient), 2 * np.einsum("lrt,rt->l", channel.cascaded.conj(), z_gradient)
+    )
 
 
 def test_rate_and_gradients(space, rng, n_tx, n_rx, n_ris):
@@ -58,17 +60,17 @@ def test_misalignment(space, rng, n_tx, n_rx, n_ris):
 @pytest.mark.parametrize("gain", [0.1, 2, 1e3])
 def test_water_filled_modes(space, rng, n_tx, n_rx, n_ris, gain):
     z, work = gain * gaussian(rng, n_rx, n_tx), new_modes(space.arena, n_rx, n_tx)
-    q, weights, beams = (
+    q, z_gradient, beams = (
         twins.best_covariance(z, 1),
         space.zeros(n_rx, n_tx),
         space.zeros(n_tx, n_tx),
     )
     nats, streams, _ = capacity(space.put(z), work)
-    best_weights(work, streams, weights)
+    best_z_gradient(work, streams, z_gradient)
     best_beams(work, streams, beams)
     assert streams == np.linalg.matrix_rank(q, 1e-9)
     assert_close(nats, twins.log_det(z, q), 1e-9)
-    assert_close(space.get(weights), twins.whitened(z, q) @ q, 1e-7)
+    assert_close(space.get(z_gradient), twins.whitened(z, q) @ q, 1e-7)
     assert_close(adjoint(space.get(beams)) @ space.get(beams), q, 1e-9)
 
 
@@ -77,13 +79,13 @@ def test_water_filled_modes(space, rng, n_tx, n_rx, n_ris, gain):
 def test_passes_in_single_precision(space, rng, n_tx, n_rx, n_ris, cascaded, wider):
     channel = support.link(n_tx + wider, n_rx, n_ris)
     channel = support.noisy_cascade(channel, rng) if cascaded else channel
-    theta, weights = support.phases(rng, n_ris), gaussian(rng, n_rx, n_tx + wider)
-    packed, z = space.link(channel), space.zeros(*weights.shape)
-    rough = new_rounded_diagonal(space.arena, packed)
-    round_link(packed, rough.link)
-    assign(space.put(theta), rough.theta)
-    passes.effective_channel(rough.link, rough.theta, z)
-    passes.element_gradient(rough.link, space.put(weights), rough.gradient)
+    theta, z_gradient = support.phases(rng, n_ris), gaussian(rng, n_rx, n_tx + wider)
+    packed, z = space.link(channel), space.zeros(*z_gradient.shape)
+    single = new_rounded_diagonal(space.arena, packed)
+    round_link(packed, single.link)
+    assign(space.put(theta), single.theta)
+    passes.effective_channel(single.link, single.theta, z)
+    passes.element_gradient(single.link, space.put(z_gradient), single.gradient)
     assert_close(space.get(z), twins.effective_channel(channel, theta), 3e-6)
-    expected = np.einsum("lrt,rt->l", channel.cascaded.conj(), weights)
-    assert_close(space.get(rough.gradient), expected, 3e-6)
+    expected = np.einsum("lrt,rt->l", channel.cascaded.conj(), z_gradient)
+    assert_close(space.get(single.gradient), expected, 3e-6)

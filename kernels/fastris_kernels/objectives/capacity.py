@@ -16,7 +16,7 @@ from fastris_kernels.job import Job, power_of
 from fastris_kernels.objectives.eigenmodes import (
     Modes,
     best_beams,
-    best_weights,
+    best_z_gradient,
     estimate_capacity,
     fill_modes,
     find_modes,
@@ -47,7 +47,7 @@ from fastris_kernels.simd.arena import complex_zeros, real_zeros
 
 #: Up to this many streams, rotating the last eigenvectors is quickest.
 _JACOBI_UP_TO = 4
-#: The entries of `Capacity.status`.
+#: The entries of `CapacityBuffers.status`.
 _STREAMS, _NATS, _FOLLOWED, _INVERTED = range(4)
 
 
@@ -55,7 +55,7 @@ class CapacityOptions(NamedTuple):
     """The capacity has none."""
 
 
-class Capacity(NamedTuple):
+class CapacityBuffers(NamedTuple):
     """The objective's buffers."""
 
     modes: Modes
@@ -66,9 +66,9 @@ class Capacity(NamedTuple):
 
 
 @implements(new_objective, CapacityOptions)
-def _new(options: CapacityOptions, arena: Array, job: Job) -> tuple[Capacity, int]:
+def _new(options: CapacityOptions, arena: Array, job: Job) -> tuple[CapacityBuffers, int]:
     _, n_rx, n_tx = job.h_dir.shape
-    objective = Capacity(
+    objective = CapacityBuffers(
         new_modes(arena, n_rx, n_tx),
         new_inversion(arena, min(n_rx, n_tx)),
         new_fixed_covariance(arena, n_rx, n_tx),
@@ -87,7 +87,7 @@ def _by_rotation(z: Matrix, modes: Modes, accuracy: float) -> tuple[float, int, 
 
 
 @kernel
-def _by_eigensolver(objective: Capacity, z: Matrix) -> tuple[float, int]:
+def _by_eigensolver(objective: CapacityBuffers, z: Matrix) -> tuple[float, int]:
     """The exact rate. Also finds the eigenvectors that the other two ways start from."""
     modes, inversion, size = objective.modes, objective.inversion, len(objective.beams)
     nats, streams, count = estimate_capacity(z, modes)
@@ -101,8 +101,8 @@ def _by_eigensolver(objective: Capacity, z: Matrix) -> tuple[float, int]:
     return nats, count + products
 
 
-@implements(evaluate, Capacity)
-def _evaluate(objective: Capacity, z: Matrix, accuracy: float) -> tuple[float, int]:
+@implements(evaluate, CapacityBuffers)
+def _evaluate(objective: CapacityBuffers, z: Matrix, accuracy: float) -> tuple[float, int]:
     modes, status, size, count = objective.modes, objective.status, len(objective.beams), 0
     status[_INVERTED] = 0.0
     if accuracy > 0.0 and size <= _JACOBI_UP_TO:
@@ -120,27 +120,27 @@ def _evaluate(objective: Capacity, z: Matrix, accuracy: float) -> tuple[float, i
     return nats, count + products
 
 
-@implements(derivative, Capacity)
-def _derivative(objective: Capacity, z: Matrix, weights: Matrix) -> int:
+@implements(derivative, CapacityBuffers)
+def _derivative(objective: CapacityBuffers, z: Matrix, z_gradient: Matrix) -> int:
     modes, shaping = objective.modes, objective.inversion.shaping
     if not objective.status[_INVERTED]:
-        return best_weights(modes, int(objective.status[_STREAMS]), weights)
+        return best_z_gradient(modes, int(objective.status[_STREAMS]), z_gradient)
     left, right = (z, shaping) if len(modes.z_adjoint) else (shaping, z)
-    return multiply(left, right, weights)
+    return multiply(left, right, z_gradient)
 
 
-@implements(equal_power_derivative, Capacity)
-def _equal_power_derivative(objective: Capacity, z: Matrix, weights: Matrix) -> int:
+@implements(equal_power_derivative, CapacityBuffers)
+def _equal_power_derivative(objective: CapacityBuffers, z: Matrix, z_gradient: Matrix) -> int:
     work, count = objective.fixed, 0
     for r in range(len(z)):
         count += scale(z[r], 1.0 / math.sqrt(len(objective.beams)), work.received[r])
     count += factorise(work.received, work.lower)
-    count += forward_substitute(work.lower, z, weights)
-    return count + back_substitute(work.lower, weights)
+    count += forward_substitute(work.lower, z, z_gradient)
+    return count + back_substitute(work.lower, z_gradient)
 
 
-@implements(write_covariance, Capacity)
-def _write(objective: Capacity, z: Matrix, job: Job, index: int) -> tuple[float, int]:
+@implements(write_covariance, CapacityBuffers)
+def _write(objective: CapacityBuffers, z: Matrix, job: Job, index: int) -> tuple[float, int]:
     streams, count = best_beams(objective.modes, int(objective.status[_STREAMS]), objective.beams)
     beams = objective.beams[:streams]
     nats, products = rate(z, beams, objective.fixed)

@@ -20,7 +20,7 @@ from fastris_kernels.simd.arena import complex_zeros
 HIGHEST_USERS_SNR = 1e12
 
 
-class Users(NamedTuple):
+class SumRateOptions(NamedTuple):
     """The users by falling weight, which is the order of dirty-paper encoding."""
 
     weights: Array
@@ -65,7 +65,7 @@ def _log_det_without(work: Downlink, heard: Matrix, first: int, last: int) -> tu
 
 @kernel
 def write_downlink(
-    work: Downlink, users: Users, z: Matrix, precoders: Matrix, job: Job, index: int
+    work: Downlink, users: SumRateOptions, z: Matrix, precoders: Matrix, job: Job, index: int
 ) -> tuple[float, int]:
     """Write out each user's covariance and rate, and return the weighted sum."""
     (snr, count), nats = energy(z), 0.0

@@ -87,7 +87,7 @@ def find_modes(
 
 @kernel
 def capacity(z: Matrix, modes: Modes) -> tuple[float, int, int]:
-    """The water-filled rate and its streams. Prepares `best_weights` and `best_beams`."""
+    """The water-filled rate and its streams. Prepares `best_z_gradient` and `best_beams`."""
     nats, streams, count = estimate_capacity(z, modes)
     nats, streams, products = find_modes(z, modes, nats, streams, streams)
     return nats, streams, count + products
@@ -100,7 +100,7 @@ def _sides(modes: Modes) -> tuple[Matrix, Matrix]:
 
 
 @kernel
-def best_weights(modes: Modes, streams: int, out: Matrix) -> int:
+def best_z_gradient(modes: Modes, streams: int, out: Matrix) -> int:
     """After `capacity`, K Z Q = U diag(p / (1 + p g)) U^H Z."""
     (receive, transmit), count = _sides(modes), 0
     for i in range(streams):

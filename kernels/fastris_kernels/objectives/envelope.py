@@ -20,7 +20,7 @@ from fastris_kernels.simd.arena import complex_zeros, real_zeros
 
 #: With x = g / lam, f is ln x - 1 + 1 / x. The tangents from x = 0 and from x = 1 touch it here.
 KNEE, _LOWER_KNEE = 4.921553634567505, 3.1625815870646092
-#: The entries of `Envelope.status`. No streams stands for the envelope, which sets its own price.
+#: The entries of `status`. No streams stands for the envelope, which sets its own price.
 AT_TRANSMITTER, STREAMS, PRICE, CONSTANT = range(4)
 
 
@@ -30,7 +30,7 @@ class EnvelopeOptions(NamedTuple):
     layers: int
 
 
-class Envelope(NamedTuple):
+class EnvelopeBuffers(NamedTuple):
     """The objective's buffers. G is sum Z_k Z_k^H, or at the transmitter sum Z_k^H Z_k."""
 
     receive: Eigen
@@ -42,10 +42,10 @@ class Envelope(NamedTuple):
 
 
 @implements(new_objective, EnvelopeOptions)
-def _new(options: EnvelopeOptions, arena: Array, job: Job) -> tuple[Envelope, int]:
+def _new(options: EnvelopeOptions, arena: Array, job: Job) -> tuple[EnvelopeBuffers, int]:
     _, n_rx, n_tx = job.h_dir.shape
     size = max(n_rx, n_tx)
-    objective = Envelope(
+    objective = EnvelopeBuffers(
         new_eigen(arena, n_rx),
         new_eigen(arena, n_tx),
         complex_zeros(arena, 2 * size, size),
@@ -108,7 +108,7 @@ def _majorise(gains: Vector, slopes: Vector, status: Vector) -> float:
 
 
 @kernel
-def _on_side(objective: Envelope, eigen: Eigen, z: Matrix) -> tuple[float, int]:
+def _on_side(objective: EnvelopeBuffers, eigen: Eigen, z: Matrix) -> tuple[float, int]:
     n_rx, count = len(objective.receive.matrix), 0
     clear(eigen.matrix)
     if objective.status[AT_TRANSMITTER]:
@@ -127,7 +127,7 @@ def _on_side(objective: Envelope, eigen: Eigen, z: Matrix) -> tuple[float, int]:
 
 
 @kernel
-def _square(objective: Envelope, room: Matrix) -> Matrix:
+def _square(objective: EnvelopeBuffers, room: Matrix) -> Matrix:
     """Each side has its own part of the room, so that the zeros that pad a row stay."""
     if objective.status[AT_TRANSMITTER]:
         size = len(objective.transmit.matrix)
@@ -136,25 +136,25 @@ def _square(objective: Envelope, room: Matrix) -> Matrix:
 
 
 @kernel
-def root_of(objective: Envelope) -> Matrix:
+def root_of(objective: EnvelopeBuffers) -> Matrix:
     """After `evaluate`, R with R^H R = A, the derivative in G."""
     return _square(objective, objective.root)
 
 
-@implements(evaluate, Envelope)
-def _evaluate(objective: Envelope, z: Matrix, accuracy: float) -> tuple[float, int]:
+@implements(evaluate, EnvelopeBuffers)
+def _evaluate(objective: EnvelopeBuffers, z: Matrix, accuracy: float) -> tuple[float, int]:
     if objective.status[AT_TRANSMITTER]:
         return _on_side(objective, objective.transmit, z)
     return _on_side(objective, objective.receive, z)
 
 
-@implements(derivative, Envelope)
-def _derivative(objective: Envelope, z: Matrix, weights: Matrix) -> int:
+@implements(derivative, EnvelopeBuffers)
+def _derivative(objective: EnvelopeBuffers, z: Matrix, z_gradient: Matrix) -> int:
     root, a = root_of(objective), _square(objective, objective.slope_matrix)
     clear(a)
     count = add_outer_products(root, root, a, True)
     if objective.status[AT_TRANSMITTER]:
-        return count + multiply(z, a, weights)
+        return count + multiply(z, a, z_gradient)
     for first in range(0, len(z), len(a)):
-        count += multiply(a, z[first : first + len(a)], weights[first : first + len(a)])
+        count += multiply(a, z[first : first + len(a)], z_gradient[first : first + len(a)])
     return count

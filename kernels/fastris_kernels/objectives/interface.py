@@ -1,7 +1,7 @@
 """What the climb asks of an objective. Each is a named tuple of buffers with these kernels.
 
-An objective may have variables of its own, which climb along with the surface's. Like a surface, it
-then holds their setting, a trial and a kept one. `evaluate` uses the trial.
+An objective may have variables, such as precoders, which climb with the surface's. Like a surface,
+it then holds their setting, a trial and a kept one. `evaluate` uses the trial.
 """
 
 from typing import Any
@@ -26,13 +26,13 @@ def evaluate(objective: Any, z: Matrix, accuracy: float) -> tuple[float, int]:
 
 
 @interface
-def derivative(objective: Any, z: Matrix, weights: Matrix) -> int:
+def derivative(objective: Any, z: Matrix, z_gradient: Matrix) -> int:
     """After `evaluate`, W: the rate's derivative in conj(Z)."""
     raise NotImplementedError
 
 
 @interface
-def equal_power_derivative(objective: Any, z: Matrix, weights: Matrix) -> int:
+def equal_power_derivative(objective: Any, z: Matrix, z_gradient: Matrix) -> int:
     """W if every stream had the same power. Starts use it, since it gives up no stream."""
     raise NotImplementedError
 
@@ -44,7 +44,7 @@ def write_covariance(objective: Any, z: Matrix, job: Job, index: int) -> tuple[f
 
 
 @interface
-def own_slopes(
+def objective_slopes(
     objective: Any, z: Matrix, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
     """After `derivative`, as a surface's `slopes`."""
@@ -52,11 +52,11 @@ def own_slopes(
 
 
 @interface
-def try_own_step(objective: Any, step: Vector) -> int:
+def try_objective_step(objective: Any, step: Vector) -> int:
     """Make the trial the setting after this step."""
     return 0
 
 
 @interface
-def copy_own(objective: Any, source: int, target: int) -> None:
+def copy_variables(objective: Any, source: int, target: int) -> None:
     """Copy the variables between `SETTING`, `TRIAL` and `KEPT`."""

@@ -1,6 +1,6 @@
 """The weighted sum rate of several users, by way of the dual uplink.
 
-User k sends with covariance P_k^H P_k, and the P_k, of unit norm together, are the objective's own
+User k sends with covariance P_k^H P_k, and the P_k, of unit norm together, are the objective's
 variables. With G = diag(P) Z, L L^H = I + G G^H and E = (L L^H)^-1, row i has the rate ln L_ii^2
 under successive decoding, which is dual to dirty-paper coding, and user k has -ln det E_kk with a
 linear receiver. The weighted receive filters U are the downlink's precoders, as rows v^H.
@@ -24,18 +24,23 @@ from fastris_kernels.algebra.products import add_inner_products, multiply
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import implements, kernel
 from fastris_kernels.job import Job
-from fastris_kernels.objectives.downlink import Downlink, Users, new_downlink, write_downlink
+from fastris_kernels.objectives.downlink import (
+    Downlink,
+    SumRateOptions,
+    new_downlink,
+    write_downlink,
+)
 from fastris_kernels.objectives.interface import (
     KEPT,
     SETTING,
     TRIAL,
-    copy_own,
+    copy_variables,
     derivative,
     equal_power_derivative,
     evaluate,
     new_objective,
-    own_slopes,
-    try_own_step,
+    objective_slopes,
+    try_objective_step,
     write_covariance,
 )
 from fastris_kernels.simd import (
@@ -59,10 +64,10 @@ SPARE = KEPT + 1
 _FLATTEST = 1e-3
 
 
-class SumRate(NamedTuple):
+class SumRateBuffers(NamedTuple):
     """The objective's buffers. Rows are in the order of `users`."""
 
-    users: Users
+    users: SumRateOptions
     factors: Matrix  # The P_k, one below the other, once for each place
     channel: Matrix  # Z
     signal: Matrix  # G
@@ -79,10 +84,10 @@ class SumRate(NamedTuple):
     linear: Vector  # One flag: a start may use dirty-paper coding for a while.
 
 
-@implements(new_objective, Users)
-def _new(users: Users, arena: Array, job: Job) -> tuple[SumRate, int]:
+@implements(new_objective, SumRateOptions)
+def _new(users: SumRateOptions, arena: Array, job: Job) -> tuple[SumRateBuffers, int]:
     (_, rows, n_tx), widest = job.h_dir.shape, users.most_antennas
-    objective = SumRate(
+    objective = SumRateBuffers(
         users,
         complex_zeros(arena, (SPARE + 1) * rows, widest),
         complex_zeros(arena, rows, n_tx),
@@ -103,13 +108,13 @@ def _new(users: Users, arena: Array, job: Job) -> tuple[SumRate, int]:
 
 
 @kernel
-def factors_at(objective: SumRate, place: int) -> Matrix:
+def factors_at(objective: SumRateBuffers, place: int) -> Matrix:
     """The P_k at one of the places."""
     return objective.factors[place * len(objective.signal) : (place + 1) * len(objective.signal)]
 
 
-@implements(copy_own, SumRate)
-def _copy(objective: SumRate, source: int, target: int) -> None:
+@implements(copy_variables, SumRateBuffers)
+def _copy(objective: SumRateBuffers, source: int, target: int) -> None:
     copy(factors_at(objective, source), factors_at(objective, target))
 
 
@@ -123,14 +128,14 @@ def normalise(factors: Matrix) -> int:
 
 
 @kernel
-def sort_rows(objective: SumRate, z: Matrix) -> None:
+def sort_rows(objective: SumRateBuffers, z: Matrix) -> None:
     """Copy Z to `objective.channel`."""
     for i in range(len(z)):
         assign(z[objective.users.rows[i]], objective.channel[i])
 
 
 @kernel
-def _linear_rate(objective: SumRate, first: int, last: int) -> tuple[float, int]:
+def _linear_rate(objective: SumRateBuffers, first: int, last: int) -> tuple[float, int]:
     """Factor a user's E_kk by Gram-Schmidt on its rows of L^-H, and return -ln det E_kk."""
     inverse, errors, nats, count = objective.inverse, objective.errors, 0.0, 0
     for i in range(first, last):
@@ -147,8 +152,8 @@ def _linear_rate(objective: SumRate, first: int, last: int) -> tuple[float, int]
     return nats, count
 
 
-@implements(evaluate, SumRate)
-def _evaluate(objective: SumRate, z: Matrix, accuracy: float) -> tuple[float, int]:
+@implements(evaluate, SumRateBuffers)
+def _evaluate(objective: SumRateBuffers, z: Matrix, accuracy: float) -> tuple[float, int]:
     users, lower, factors = objective.users, objective.lower, factors_at(objective, TRIAL)
     sort_rows(objective, z)
     nats, count = 0.0, 0
@@ -166,8 +171,8 @@ def _evaluate(objective: SumRate, z: Matrix, accuracy: float) -> tuple[float, in
     for k in range(len(users.weights)):
         first, last = users.edges[k], users.edges[k + 1]
         if objective.linear[0]:
-            own, products = _linear_rate(objective, first, last)
-            nats, count = nats + users.weights[k] * own, count + products
+            user_rate, products = _linear_rate(objective, first, last)
+            nats, count = nats + users.weights[k] * user_rate, count + products
         else:
             for i in range(first, last):
                 nats += users.weights[k] * math.log1p(lower[i, i].real)
@@ -175,7 +180,7 @@ def _evaluate(objective: SumRate, z: Matrix, accuracy: float) -> tuple[float, in
 
 
 @kernel
-def _find_precoders(objective: SumRate) -> int:
+def _find_precoders(objective: SumRateBuffers) -> int:
     """U, and in `pull` what the factor L turns into the derivative."""
     users, u, pull, count = objective.users, objective.precoders, objective.pull, 0
     copy(objective.filters, u)
@@ -191,8 +196,8 @@ def _find_precoders(objective: SumRate) -> int:
     return count
 
 
-@implements(derivative, SumRate)
-def _derivative(objective: SumRate, z: Matrix, weights: Matrix) -> int:
+@implements(derivative, SumRateBuffers)
+def _derivative(objective: SumRateBuffers, z: Matrix, z_gradient: Matrix) -> int:
     users, pull, factors = objective.users, objective.pull, factors_at(objective, TRIAL)
     count = _find_precoders(objective)
     if objective.linear[0]:
@@ -205,14 +210,14 @@ def _derivative(objective: SumRate, z: Matrix, weights: Matrix) -> int:
                 sums = splat(0j)
                 for i in range(first, last):
                     sums = mul_add(sums, conj(factors[i, antenna - first]), load(pull[i], j))
-                store(weights[users.rows[antenna]], j, sums)
+                store(z_gradient[users.rows[antenna]], j, sums)
             count += (last - first) * z.shape[1]
     return count
 
 
-@implements(own_slopes, SumRate)
+@implements(objective_slopes, SumRateBuffers)
 def _slopes(
-    objective: SumRate, z: Matrix, unit: float, slope: Vector, inverse_curvature: Vector
+    objective: SumRateBuffers, z: Matrix, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
     users, factors, heard = objective.users, factors_at(objective, TRIAL), objective.downlink.heard
     (price, count), gap, unit = energy(objective.precoders), 0.0, max(unit, TINY)
@@ -243,8 +248,8 @@ def _slopes(
     return gap, count
 
 
-@implements(try_own_step, SumRate)
-def _try_step(objective: SumRate, step: Vector) -> int:
+@implements(try_objective_step, SumRateBuffers)
+def _try_step(objective: SumRateBuffers, step: Vector) -> int:
     factors, trial = factors_at(objective, SETTING), factors_at(objective, TRIAL)
     for i in range(len(factors)):
         for j in range(factors.shape[1]):
@@ -254,7 +259,7 @@ def _try_step(objective: SumRate, step: Vector) -> int:
 
 
 @kernel
-def share_equally(objective: SumRate) -> int:
+def share_equally(objective: SumRateBuffers) -> int:
     """Make the setting equal powers on the antennas of each user, in the shares `served`."""
     users, factors = objective.users, factors_at(objective, SETTING)
     clear(factors)
@@ -264,15 +269,15 @@ def share_equally(objective: SumRate) -> int:
     return normalise(factors)
 
 
-@implements(equal_power_derivative, SumRate)
-def _equal_power_derivative(objective: SumRate, z: Matrix, weights: Matrix) -> int:
+@implements(equal_power_derivative, SumRateBuffers)
+def _equal_power_derivative(objective: SumRateBuffers, z: Matrix, z_gradient: Matrix) -> int:
     objective.linear[0], count = 0.0, share_equally(objective)
-    copy_own(objective, SETTING, TRIAL)
-    return count + evaluate(objective, z, 0.0)[1] + derivative(objective, z, weights)
+    copy_variables(objective, SETTING, TRIAL)
+    return count + evaluate(objective, z, 0.0)[1] + derivative(objective, z, z_gradient)
 
 
-@implements(write_covariance, SumRate)
-def _write(objective: SumRate, z: Matrix, job: Job, index: int) -> tuple[float, int]:
+@implements(write_covariance, SumRateBuffers)
+def _write(objective: SumRateBuffers, z: Matrix, job: Job, index: int) -> tuple[float, int]:
     count = _find_precoders(objective) + normalise(objective.precoders)
     nats, products = write_downlink(
         objective.downlink, objective.users, objective.channel, objective.precoders, job, index

@@ -38,10 +38,10 @@ from fastris_kernels.simd import (
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 
 #: The squared cosine between eigenmodes in an exact evaluation, and in one for a start.
-_EXACT, _ROUGH = 1e-26, 1e-3
+_EXACT, _COARSE = 1e-26, 1e-3
 
 
-class Band(NamedTuple):
+class WidebandOptions(NamedTuple):
     """The objective's options."""
 
     n_rx: int
@@ -49,10 +49,10 @@ class Band(NamedTuple):
     dft: Array  # (taps, S), or without rows if Z holds the subcarriers
 
 
-class Wideband(NamedTuple):
+class WidebandBuffers(NamedTuple):
     """The objective's buffers. Those from `channel` on are stacks, as in `many_jacobi`."""
 
-    band: Band
+    options: WidebandOptions
     warm: Vector  # One flag: whether `basis` is this link's
     dft: Matrix
     taps: Matrix  # A row for each entry of Y
@@ -64,20 +64,20 @@ class Wideband(NamedTuple):
     powers: Matrix
 
 
-@implements(new_objective, Band)
-def _new(band: Band, arena: Array, job: Job) -> tuple[Wideband, int]:
-    entries, few = band.n_rx * job.h_dir.shape[2], min(band.n_rx, job.h_dir.shape[2])
-    objective = Wideband(
-        band,
+@implements(new_objective, WidebandOptions)
+def _new(options: WidebandOptions, arena: Array, job: Job) -> tuple[WidebandBuffers, int]:
+    entries, few = options.n_rx * job.h_dir.shape[2], min(options.n_rx, job.h_dir.shape[2])
+    objective = WidebandBuffers(
+        options,
         real_zeros(arena, 1),
-        complex_zeros(arena, len(band.dft), band.subcarriers),
-        complex_zeros(arena, entries, len(band.dft)),
-        complex_zeros(arena, entries, band.subcarriers),
-        complex_zeros(arena, few * few, band.subcarriers),
-        complex_zeros(arena, entries, band.subcarriers),
-        complex_zeros(arena, entries, band.subcarriers),
-        real_zeros(arena, few, band.subcarriers),
-        real_zeros(arena, few, band.subcarriers),
+        complex_zeros(arena, len(options.dft), options.subcarriers),
+        complex_zeros(arena, entries, len(options.dft)),
+        complex_zeros(arena, entries, options.subcarriers),
+        complex_zeros(arena, few * few, options.subcarriers),
+        complex_zeros(arena, entries, options.subcarriers),
+        complex_zeros(arena, entries, options.subcarriers),
+        real_zeros(arena, few, options.subcarriers),
+        real_zeros(arena, few, options.subcarriers),
     )
     return objective, 0
 
@@ -98,35 +98,35 @@ def _exchange(z: Matrix, stack: Matrix, n_rx: int, into_stack: bool) -> None:
 
 
 @kernel
-def _dft(objective: Wideband) -> Matrix:
+def _dft(objective: WidebandBuffers) -> Matrix:
     if len(objective.dft) and objective.dft[0, 0] == 0:  # The arena is new.
-        transfer(objective.band.dft, objective.dft)
+        transfer(objective.options.dft, objective.dft)
     return objective.dft
 
 
 @kernel
-def to_bands(objective: Wideband, weights: Matrix) -> int:
+def to_bands(objective: WidebandBuffers, z_gradient: Matrix) -> int:
     """Carry `objective.channel`, as a derivative, back to the rows of Z."""
     dft, count = _dft(objective), 0
     if len(dft):
         clear(objective.taps)
         count += add_inner_products(objective.channel, dft, objective.taps)
     _exchange(
-        weights, objective.taps if len(dft) else objective.channel, objective.band.n_rx, False
+        z_gradient, objective.taps if len(dft) else objective.channel, objective.options.n_rx, False
     )
     return count
 
 
 @kernel
-def _find_modes(objective: Wideband, z: Matrix, accuracy: float) -> int:
+def _find_modes(objective: WidebandBuffers, z: Matrix, accuracy: float) -> int:
     """Rotate on from the link's last eigenvectors."""
     few, dft, count = len(objective.gains), _dft(objective), 0
     y = objective.channel if few > 1 else objective.image
     if len(dft):
-        _exchange(z, objective.taps, objective.band.n_rx, True)
+        _exchange(z, objective.taps, objective.options.n_rx, True)
         count += multiply(objective.taps, dft, y)
     else:
-        _exchange(z, y, objective.band.n_rx, True)
+        _exchange(z, y, objective.options.n_rx, True)
     if not objective.warm[0]:
         objective.warm[0] = 1.0
         for i in range(few * few):
@@ -168,8 +168,8 @@ def _fill(gains: Matrix, powers: Matrix) -> None:
             store(powers[i], s, larger(level - load(powers[i], s), 0.0))
 
 
-@implements(evaluate, Wideband)
-def _evaluate(objective: Wideband, z: Matrix, accuracy: float) -> tuple[float, int]:
+@implements(evaluate, WidebandBuffers)
+def _evaluate(objective: WidebandBuffers, z: Matrix, accuracy: float) -> tuple[float, int]:
     gains, powers, count = objective.gains, objective.powers, _find_modes(objective, z, accuracy)
     _fill(gains, powers)
     nats = excess = 0.0
@@ -179,8 +179,8 @@ def _evaluate(objective: Wideband, z: Matrix, accuracy: float) -> tuple[float, i
     return (nats + math.log1p(excess)) / gains.shape[1], count
 
 
-@implements(derivative, Wideband)
-def _derivative(objective: Wideband, z: Matrix, weights: Matrix) -> int:
+@implements(derivative, WidebandBuffers)
+def _derivative(objective: WidebandBuffers, z: Matrix, z_gradient: Matrix) -> int:
     (few, subcarriers), out, count = objective.gains.shape, objective.channel, 0
     columns, weighted = len(out) // few, objective.weighted if few > 1 else out
     for i in range(few):
@@ -192,22 +192,22 @@ def _derivative(objective: Wideband, z: Matrix, weights: Matrix) -> int:
         count += columns * subcarriers
     if few > 1:
         count += multiply_each(objective.basis, weighted, out, few, True)
-    return count + to_bands(objective, weights)
+    return count + to_bands(objective, z_gradient)
 
 
-@implements(equal_power_derivative, Wideband)
-def _equal_power_derivative(objective: Wideband, z: Matrix, weights: Matrix) -> int:
-    count, powers = _find_modes(objective, z, _ROUGH), objective.powers
+@implements(equal_power_derivative, WidebandBuffers)
+def _equal_power_derivative(objective: WidebandBuffers, z: Matrix, z_gradient: Matrix) -> int:
+    count, powers = _find_modes(objective, z, _COARSE), objective.powers
     for i in range(len(powers)):
         for s in range(0, powers.shape[1], LANES):
             store(powers[i], s, splat(1.0 / len(powers)))
-    return count + derivative(objective, z, weights)
+    return count + derivative(objective, z, z_gradient)
 
 
-@implements(write_covariance, Wideband)
-def _write(objective: Wideband, z: Matrix, job: Job, index: int) -> tuple[float, int]:
+@implements(write_covariance, WidebandBuffers)
+def _write(objective: WidebandBuffers, z: Matrix, job: Job, index: int) -> tuple[float, int]:
     (few, subcarriers), n_tx, sums, count = objective.gains.shape, z.shape[1], 0.0, 0
-    tall, budget = objective.band.n_rx > n_tx, power_of(job, index)
+    tall, budget = objective.options.n_rx > n_tx, power_of(job, index)
     vectors = objective.basis if tall else objective.image
     for s in range(subcarriers):
         out, nats = job.covariance[index * subcarriers + s], 0.0

@@ -10,7 +10,7 @@ from fastris_kernels.job import Job, has_start, record
 from fastris_kernels.objectives.eigenmodes import (
     Modes,
     best_beams,
-    best_weights,
+    best_z_gradient,
     capacity,
     estimate_capacity,
     new_modes,
@@ -33,13 +33,13 @@ class Options(NamedTuple):
     trace_elements: bool
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """AO's buffers."""
 
     state: State
     modes: Modes
     updates: Updates
-    weights: Matrix
+    z_gradient: Matrix
     gradient: Vector
     unused: Vector  # Takes what `misalignment` gives besides its sum.
     drawn: Matrix  # A stretch of every draw's phases
@@ -47,9 +47,9 @@ class Work(NamedTuple):
 
 
 @kernel
-def _new_work(arena: Array, job: Job, draws: int) -> Work:
+def _new_workspace(arena: Array, job: Job, draws: int) -> Workspace:
     (_, n_rx, n_tx), n_ris = job.h_dir.shape, job.h1.shape[1]
-    return Work(
+    return Workspace(
         new_state(arena, job),
         new_modes(arena, n_rx, n_tx),
         new_updates(arena, n_rx, n_tx, n_ris),
@@ -62,7 +62,7 @@ def _new_work(arena: Array, job: Job, draws: int) -> Work:
 
 
 @kernel
-def _reflect_draws(options: Options, work: Work) -> int:
+def _reflect_draws(options: Options, work: Workspace) -> int:
     """All draws' reflected channels, forming each element's r t^H once as the paper does."""
     link, (draws, n_ris), count = work.state.link, options.draws.shape, 0
     clear(work.reflected)
@@ -85,7 +85,7 @@ def _reflect_draws(options: Options, work: Work) -> int:
 
 
 @kernel
-def best_draw(options: Options, work: Work) -> int:
+def best_draw(options: Options, work: Workspace) -> int:
     """Set theta to the draw with the highest water-filled rate."""
     state, draws = work.state, len(options.draws)
     best, highest, count = 0, -1.0, _reflect_draws(options, work)
@@ -106,7 +106,7 @@ def best_draw(options: Options, work: Work) -> int:
 
 
 @kernel
-def _alternate(job: Job, options: Options, index: int, work: Work, count: int) -> Outcome:
+def _alternate(job: Job, options: Options, index: int, work: Workspace, count: int) -> Outcome:
     state, trace = work.state, job.trace[index]
     stride = len(state.theta) + 1 if options.trace_elements else 1
     if not has_start(job):
@@ -126,8 +126,8 @@ def _alternate(job: Job, options: Options, index: int, work: Work, count: int) -
         record(trace, iteration * stride, nats)
         # Element updates can leave a point with no gradient, so there is always a first pass.
         if job.tol > 0.0 and iteration > 0:
-            count += best_weights(work.modes, active, work.weights)
-            count += element_gradient(state.link, work.weights, work.gradient)
+            count += best_z_gradient(work.modes, active, work.z_gradient)
+            count += element_gradient(state.link, work.z_gradient, work.gradient)
             gap, products = misalignment(state.theta, work.gradient, nats, work.unused, work.unused)
             count += products
             converged = gap <= job.tol * nats
@@ -142,7 +142,7 @@ def _alternate(job: Job, options: Options, index: int, work: Work, count: int) -
 def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> None:
     """Run AO on links `first` to `last - 1`, none of them cascaded."""
     job = by_reference(batch)
-    work = by_reference(_new_work(arena, job, len(options.draws)))
+    work = by_reference(_new_workspace(arena, job, len(options.draws)))
     for index in range(first, last):
         usable, count = begin(job, index, work.state)
         if usable:

@@ -5,14 +5,14 @@ import math
 from fastris_kernels.algebra.entrywise import add_scaled, energy, inner_product
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import implements, kernel
-from fastris_kernels.objectives.wideband import Wideband, to_bands
+from fastris_kernels.objectives.wideband import WidebandBuffers, to_bands
 from fastris_kernels.simd import LANES, load, store
-from fastris_kernels.solvers.climb import Goal, Top, Work
+from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace
 from fastris_kernels.solvers.starts import (
     align,
     choose_pattern,
+    default_start,
     further_starts,
-    own_start,
     scattered,
     start_from_pattern,
 )
@@ -23,9 +23,9 @@ _ITERATIONS = 3
 
 
 @kernel
-def _follow_reflection(work: Work) -> int:
+def _follow_reflection(work: Workspace) -> int:
     """Make the pattern the reflected part of Z, turned as a whole onto the direct link."""
-    direct, pattern, overlap = direct_link(work.surface), work.weights, 0j
+    direct, pattern, overlap = direct_link(work.surface), work.z_gradient, 0j
     count = reflect(work.surface, work.z) + add_scaled(work.z, -1.0, direct, pattern)
     for r in range(len(direct)):
         part, products = inner_product(direct[r], pattern[r])
@@ -40,8 +40,10 @@ def _follow_reflection(work: Work) -> int:
     return count + products
 
 
-@implements(own_start, Wideband)
-def _own_start(objective: Wideband, work: Work, attempt: int, goal: Goal) -> int:
+@implements(default_start, WidebandBuffers)
+def _default_start(
+    objective: WidebandBuffers, work: Workspace, attempt: int, rule: StoppingRule
+) -> int:
     square, count = energy(direct_link(work.surface))
     if attempt == 0 and square > TINY:
         count += choose_pattern(work, 0)
@@ -50,12 +52,14 @@ def _own_start(objective: Wideband, work: Work, attempt: int, goal: Goal) -> int
             for s in range(objective.channel.shape[1]):
                 at = 2 * ((attempt * len(objective.channel) + i) * objective.channel.shape[1] + s)
                 objective.channel[i, s] = complex(scattered(at), scattered(at + 1))
-        count += to_bands(objective, work.weights)
+        count += to_bands(objective, work.z_gradient)
     for _ in range(_ITERATIONS if attempt else 0):
         count += align(work) + _follow_reflection(work)
     return count + start_from_pattern(objective, work)
 
 
-@implements(further_starts, Wideband)
-def _further_starts(objective: Wideband, work: Work, top: Top) -> tuple[int, int, int]:
+@implements(further_starts, WidebandBuffers)
+def _further_starts(
+    objective: WidebandBuffers, work: Workspace, result: ClimbResult
+) -> tuple[int, int, int]:
     return 1, 1, 0

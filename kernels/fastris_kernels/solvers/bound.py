@@ -17,7 +17,7 @@ from fastris_kernels.objectives.envelope import (
 from fastris_kernels.objectives.interface import evaluate
 from fastris_kernels.simd import Array
 from fastris_kernels.solvers.certificate import Certificate, certify, new_certificate
-from fastris_kernels.solvers.climb import Goal, Work, climb, new_work, stand
+from fastris_kernels.solvers.climb import StoppingRule, Workspace, climb, new_workspace, reevaluate
 from fastris_kernels.solvers.starts import align, choose_pattern, perturb
 from fastris_kernels.surfaces.interface import load_link
 from fastris_kernels.surfaces.relaxed import RelaxedOptions
@@ -25,7 +25,7 @@ from fastris_kernels.surfaces.relaxed import RelaxedOptions
 #: The margin for rounding is this share of the bound, and this share of the root of the SNR.
 _MARGIN, _PER_AMPLITUDE = 1e-10, 1e-14
 #: A climb to this tolerance tells whether its majorant can matter.
-_SCOUTING = 1e-4
+_COARSE_TOL = 1e-4
 #: Each climb begins with a perturbation, since the last may have lost a rank that this one needs.
 _PERTURBATION = 0.03
 
@@ -40,24 +40,24 @@ class Options(NamedTuple):
 
 @kernel
 def _tighten(
-    work: Work, buffers: Certificate, goal: Goal, ceiling: float, enough: float
+    work: Workspace, buffers: Certificate, rule: StoppingRule, ceiling: float, enough: float
 ) -> tuple[float, int]:
     """The present majorant's bound, if it is below `ceiling`. It need not be below `enough`."""
-    nats, count = stand(work)
+    nats, count = reevaluate(work)
     if nats >= ceiling:
         return ceiling, count
     count += perturb(work, _PERTURBATION)
-    top = climb(work, Goal(_SCOUTING, goal.limit, False, goal.trace), 0, 0.0)
-    count += top.multiplications
-    if top.nats < enough:
+    result = climb(work, StoppingRule(_COARSE_TOL, rule.limit, False, rule.trace), 0, 0.0)
+    count += result.multiplications
+    if result.nats < enough:
         nats, products = certify(work, buffers)
         count += products
         if nats <= enough:
             return nats, count
-    if top.nats < ceiling:
-        top = climb(work, goal, top.iterations, 0.0)
-        count += top.multiplications
-    if top.nats < ceiling or ceiling == math.inf:
+    if result.nats < ceiling:
+        result = climb(work, rule, result.iterations, 0.0)
+        count += result.multiplications
+    if result.nats < ceiling or ceiling == math.inf:
         nats, products = certify(work, buffers)
         ceiling, count = nats if nats < ceiling else ceiling, count + products
     return ceiling, count
@@ -65,14 +65,14 @@ def _tighten(
 
 @kernel
 def _either_side(
-    work: Work, buffers: Certificate, goal: Goal, ceiling: float, enough: float
+    work: Workspace, buffers: Certificate, rule: StoppingRule, ceiling: float, enough: float
 ) -> tuple[float, float, int]:
     """`_tighten` at both ends, the smaller first. Also returns the better one's price."""
     (n_rx, n_tx), status, count = work.surface.link.direct.shape, work.objective.status, 0
     price = status[PRICE]
     for side in range(1 if min(n_rx, n_tx) == 1 else 2):
         status[AT_TRANSMITTER] = 1.0 if (n_tx < n_rx) == (side == 0) else 0.0
-        nats, products = _tighten(work, buffers, goal, ceiling, enough)
+        nats, products = _tighten(work, buffers, rule, ceiling, enough)
         price = status[PRICE] if nats < ceiling else price
         ceiling, count = nats, count + products
         if ceiling <= enough:
@@ -81,11 +81,11 @@ def _either_side(
 
 
 @kernel
-def _least_bound(work: Work, buffers: Certificate, goal: Goal) -> tuple[float, int]:
+def _least_bound(work: Workspace, buffers: Certificate, rule: StoppingRule) -> tuple[float, int]:
     """The envelope's bound, or the greatest of those for each number of streams if that is less."""
     (n_rx, n_tx), status = work.surface.link.direct.shape, work.objective.status
     status[STREAMS], count = 0.0, choose_pattern(work, 1) + align(work)
-    least, price, products = _either_side(work, buffers, goal, math.inf, 0.0)
+    least, price, products = _either_side(work, buffers, rule, math.inf, 0.0)
     count += products
     if min(n_rx, n_tx) == 1 or price < 1.0 - 1.0 / KNEE:
         return least, count
@@ -97,7 +97,7 @@ def _least_bound(work: Work, buffers: Certificate, goal: Goal) -> tuple[float, i
         count += products
     for turn in range(min(n_rx, n_tx)):
         status[STREAMS] = (likeliest - 1 + turn) % min(n_rx, n_tx) + 1
-        nats, _, products = _either_side(work, buffers, goal, least, highest)
+        nats, _, products = _either_side(work, buffers, rule, least, highest)
         highest, count = max(highest, nats), count + products
         if highest >= least:
             break
@@ -109,14 +109,14 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
     """Bound the rates of links `first` to `last - 1`."""
     job, (_, n_rx, n_tx), layers = by_reference(batch), batch.h_dir.shape, options.surface.layers
     work = by_reference(
-        new_work(arena, job, options.objective, options.surface, options.memory, layers)
+        new_workspace(arena, job, options.objective, options.surface, options.memory, layers)
     )
     buffers = by_reference(new_certificate(arena, n_rx * n_tx, batch.h1.shape[1]))
     for index in range(first, last):
         usable, _, count = load_link(work.surface, job, index)
         if usable:
             nats, products = _least_bound(
-                work, buffers, Goal(job.tol, job.max_iter, False, job.trace[index])
+                work, buffers, StoppingRule(job.tol, job.max_iter, False, job.trace[index])
             )
             snr, more = energy(work.z)
             nats *= 1.0 + _MARGIN + _PER_AMPLITUDE * math.sqrt(snr)

@@ -28,7 +28,7 @@ from fastris_kernels.simd import (
     store,
 )
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
-from fastris_kernels.solvers.climb import Work
+from fastris_kernels.solvers.climb import Workspace
 from fastris_kernels.surfaces.link import CHUNK, Link
 from fastris_kernels.surfaces.passes import add_reflection, element_gradient
 
@@ -63,16 +63,16 @@ def new_certificate(arena: Array, entries: int, n_ris: int) -> Certificate:
 
 
 @kernel
-def _choose_norms(work: Work, buffers: Certificate) -> tuple[float, int]:
+def _choose_norms(work: Workspace, buffers: Certificate) -> tuple[float, int]:
     """Leave 1 / sqrt(y) in `norms`, and return sum(y)."""
     link, norms, n_ris = work.surface.link, buffers.norms, len(buffers.gradient)
-    (square, count), n_rx, direct = energy(work.weights), len(link.direct), 0.0
+    (square, count), n_rx, direct = energy(work.z_gradient), len(link.direct), 0.0
     # Only the ratios of y matter, and this keeps their squares in range.
     unit = 1.0 / (math.sqrt(max(square, TINY)) * max(work.surface.scales[0], 1e-100))
     for j in range(len(norms)):
         norms[j] = 0.0
-    for first in range(0, len(work.weights), n_rx):
-        layer, overlap = work.weights[first : first + n_rx], 0j
+    for first in range(0, len(work.z_gradient), n_rx):
+        layer, overlap = work.z_gradient[first : first + n_rx], 0j
         count += element_gradient(link, layer, buffers.gradient) + 2 * n_ris
         for j in range(0, n_ris, LANES):
             store(norms, j, load(norms, j) + abs2(unit * load(buffers.gradient, j)))
@@ -114,7 +114,7 @@ def _form_paths(link: Link, norms: Vector, start: int, out: Matrix, at_transmitt
 
 
 @kernel
-def certify(work: Work, buffers: Certificate) -> tuple[float, int]:
+def certify(work: Workspace, buffers: Certificate) -> tuple[float, int]:
     """The bound that the objective's tangent at the relaxation's setting proves."""
     link, vectors, status, count = work.surface.link, work.surface.vectors, work.objective.status, 0
     n_rx, columns, matrix = len(link.direct), buffers.columns, buffers.eigen.matrix
@@ -122,7 +122,7 @@ def certify(work: Work, buffers: Certificate) -> tuple[float, int]:
     for k in range(len(vectors)):
         count += add_reflection(link, vectors[k], work.z[k * n_rx : (k + 1) * n_rx])
     count += evaluate(work.objective, work.z, 0.0)[1]
-    count += derivative(work.objective, work.z, work.weights)
+    count += derivative(work.objective, work.z, work.z_gradient)
     (sums, products), root = _choose_norms(work, buffers), root_of(work.objective)
     clear(matrix)
     for start in range(0, len(buffers.norms), columns.shape[1]):

@@ -9,12 +9,12 @@ from fastris_kernels.job import Job, record
 from fastris_kernels.objectives.interface import (
     SETTING,
     TRIAL,
-    copy_own,
+    copy_variables,
     derivative,
     evaluate,
     new_objective,
-    own_slopes,
-    try_own_step,
+    objective_slopes,
+    try_objective_step,
 )
 from fastris_kernels.simd import Array, Matrix, Vector, is_set
 from fastris_kernels.simd.arena import borrow, complex_zeros, single_real_zeros
@@ -40,50 +40,50 @@ from fastris_kernels.surfaces.interface import (
 _ARMIJO = 1e-4
 #: A relative change in the rate that rounding hides.
 _ROUNDING = 1e-15
-#: A rough evaluation may be off by this share of what there is left to gain.
-_ROUGHNESS = 1e-3
+#: In single precision, an evaluation may be off by this share of what there is left to gain.
+_RELATIVE_ERROR = 1e-3
 #: No register holds more numbers.
 _BLOCK = 16
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """The problem, and the climb's buffers."""
 
     objective: Any
     surface: Any
     z: Matrix
     trial_z: Matrix
-    weights: Matrix  # W
+    z_gradient: Matrix  # W, the rate's derivative in conj(Z)
     memory: Memory
     slopes: Matrix  # Now and a step ago, in alternate rows
     inverse_curvature: Vector
     step: Vector
-    own: int  # Where the objective's variables begin in those vectors
+    objective_offset: int  # Where the objective's variables begin in those vectors
     stop: Vector
 
 
-class Goal(NamedTuple):
+class StoppingRule(NamedTuple):
     """When a climb ends, and how exactly it works."""
 
     tol: float  # At a gap within this share of the rate. A negative one is never met.
     limit: int  # At this iteration
-    rough: bool
+    single_precision: bool  # Then evaluations may be inexact too.
     trace: Array
 
 
-class Top(NamedTuple):
+class ClimbResult(NamedTuple):
     """Where a climb ended."""
 
     nats: float
-    gap: float
+    gap: float  # What is left to gain, to second order
     iterations: int  # Since the solve began
     multiplications: int  # In this climb alone
 
 
 @kernel
-def new_work(
+def new_workspace(
     arena: Array, job: Job, objective: Any, surface: Any, memory: int, layers: int
-) -> Work:
+) -> Workspace:
     """Carve a climb with `memory` past steps, from the options of an objective and a surface.
 
     Z has the shape of `layers` direct links, one below the other.
@@ -91,92 +91,101 @@ def new_work(
     rows, n_tx = layers * job.h_dir.shape[1], job.h_dir.shape[2]
     carved_surface, variables = new_surface(surface, arena, job)
     carved_objective, more = new_objective(objective, arena, job)
-    own = -(-variables // _BLOCK) * _BLOCK if more else variables
-    return Work(
+    objective_offset = -(-variables // _BLOCK) * _BLOCK if more else variables
+    return Workspace(
         carved_objective,
         carved_surface,
         complex_zeros(arena, rows, n_tx),
         complex_zeros(arena, rows, n_tx),
         complex_zeros(arena, rows, n_tx),
-        new_memory(arena, memory, own + more),
-        single_real_zeros(arena, 2, own + more),
-        single_real_zeros(arena, own + more),
-        single_real_zeros(arena, own + more),
-        own,
+        new_memory(arena, memory, objective_offset + more),
+        single_real_zeros(arena, 2, objective_offset + more),
+        single_real_zeros(arena, objective_offset + more),
+        single_real_zeros(arena, objective_offset + more),
+        objective_offset,
         borrow(job.stop),
     )
 
 
 @kernel
-def stand(work: Work) -> tuple[float, int]:
+def reevaluate(work: Workspace) -> tuple[float, int]:
     """Bring Z and the objective afresh to the surface's setting, and return the rate."""
     count = reflect(work.surface, work.z)
-    copy_own(work.objective, SETTING, TRIAL)
+    copy_variables(work.objective, SETTING, TRIAL)
     nats, products = evaluate(work.objective, work.z, 0.0)
     return nats, count + products
 
 
 @kernel
-def _try(work: Work, accuracy: float) -> tuple[float, int]:
+def evaluate_trial(work: Workspace, accuracy: float) -> tuple[float, int]:
+    """The rate at the trial setting of the surface and of the objective."""
     count = reflect_trial(work.surface, work.z, work.trial_z)
     nats, products = evaluate(work.objective, work.trial_z, accuracy)
     return nats, count + products
 
 
 @kernel
-def _search_line(work: Work, nats: float, promised: float, accuracy: float) -> tuple[float, int]:
+def _search_line(
+    work: Workspace, nats: float, promised: float, accuracy: float
+) -> tuple[float, int]:
     """Shorten `work.step` until it gains enough. Returns the new rate, or `nats` if none does."""
     count = 0
     while not is_set(work.stop):
         count += try_step(work.surface, work.step)
-        count += try_own_step(work.objective, work.step[work.own :])
-        tried, products = _try(work, accuracy)
+        count += try_objective_step(work.objective, work.step[work.objective_offset :])
+        tried, products = evaluate_trial(work, accuracy)
         count += products
         if tried - nats > max(_ARMIJO * promised, 0.0):
             return tried, count
         if not math.inf > promised > max(_ROUNDING, accuracy) * nats:
             break
-        # The top of the parabola through both rates and the slope, within reason.
+        # The maximum of the parabola through both rates and the slope, within reason.
         share = max(0.1, 0.5 * promised / (promised - (tried - nats)))
         promised *= shorten(work.step, share)
     return nats, count
 
 
 @kernel
-def climb(work: Work, goal: Goal, first: int, floor: float) -> Top:
-    """Climb from the surface's setting until the goal is met, or no step helps.
+def climb(work: Workspace, rule: StoppingRule, first: int, floor: float) -> ClimbResult:
+    """Climb from the surface's setting until the rule is met, or no step helps.
 
     Iterations count on from `first`, and the trace stays above the rate `floor`.
     """
-    nats, count = stand(work)
+    nats, count = reevaluate(work)
     iterations, pairs, scale, unit, stepped, gap = first, 0, 1.0, nats, False, math.inf
     while True:
-        record(goal.trace, iterations, max(nats, floor))
-        if goal.rough and iterations >= goal.limit:  # Only an exact climb reports its gap.
+        record(rule.trace, iterations, max(nats, floor))
+        if (
+            rule.single_precision and iterations >= rule.limit
+        ):  # Only an exact climb reports its gap.
             break
         slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
-        count += derivative(work.objective, work.z, work.weights)
-        count += pull_back(work.surface, work.weights)
-        if not stepped:  # Slopes are relative to the rate, which keeps them in single's range.
+        count += derivative(work.objective, work.z, work.z_gradient)
+        count += pull_back(work.surface, work.z_gradient)
+        if not stepped:  # Slopes are relative to the rate, which keeps them in float32's range.
             pairs, scale, unit = 0, 1.0, nats
         gap, products = slopes(work.surface, unit, slope, work.inverse_curvature)
-        own_gap, more = own_slopes(
-            work.objective, work.z, unit, slope[work.own :], work.inverse_curvature[work.own :]
+        objective_gap, more = objective_slopes(
+            work.objective,
+            work.z,
+            unit,
+            slope[work.objective_offset :],
+            work.inverse_curvature[work.objective_offset :],
         )
-        gap, count = gap + own_gap, count + products + more
-        met = goal.tol >= 0.0 and gap <= goal.tol * nats
-        if met or iterations >= goal.limit or is_set(work.stop):
+        gap, count = gap + objective_gap, count + products + more
+        met = rule.tol >= 0.0 and gap <= rule.tol * nats
+        if met or iterations >= rule.limit or is_set(work.stop):
             break
         if stepped:
             pairs, scale = remember(
                 work.memory, pairs, work.step, before, slope, work.inverse_curvature
             )
 
-        accuracy = _ROUGHNESS * min(0.1, gap / nats) if goal.rough else 0.0
+        accuracy = _RELATIVE_ERROR * min(0.1, gap / nats) if rule.single_precision else 0.0
         tried, stepped = nats, False
-        if iterations == first:  # Far from the top, a jump to the gradient gains most.
+        if iterations == first:  # Far from an optimum, the phase update gains most.
             count += try_alignment(work.surface)
-            tried, products = _try(work, accuracy)
+            tried, products = evaluate_trial(work, accuracy)
             count += products
         if not tried > nats:
             rise = ascent_direction(
@@ -187,13 +196,13 @@ def climb(work: Work, goal: Goal, first: int, floor: float) -> Top:
             stepped = tried > nats
         if tried > nats:
             count += accept(work.surface)
-            copy_own(work.objective, TRIAL, SETTING)
+            copy_variables(work.objective, TRIAL, SETTING)
             copy(work.trial_z, work.z)
             nats = tried
         else:
-            nats, products = stand(work)
+            nats, products = reevaluate(work)
             count += products
-            if pairs == 0 and goal.tol >= 0.0:
+            if pairs == 0 and rule.tol >= 0.0:
                 break
         iterations += 1
-    return Top(nats, gap, iterations, count)
+    return ClimbResult(nats, gap, iterations, count)

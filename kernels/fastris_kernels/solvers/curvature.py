@@ -1,7 +1,7 @@
 """Limited-memory BFGS on real vectors: the memory of past steps, and the direction that it gives.
 
 Everything here is real, so nothing is counted. The vectors are of single precision: rounding them
-only bends a direction by 1e-7, however close to the top it is taken.
+only bends a direction by 1e-7, however close to an optimum it is taken.
 """
 
 from typing import NamedTuple
@@ -43,9 +43,9 @@ def new_memory(arena: Array, pairs: int, size: int) -> Memory:
 
 @kernel
 def remember(
-    memory: Memory, pairs: int, step: Vector, before: Vector, after: Vector, weights: Vector
+    memory: Memory, pairs: int, step: Vector, before: Vector, after: Vector, diagonal: Vector
 ) -> tuple[int, float]:
-    """Add a step and the slopes around it. Return the pairs now known, and the scale for `weights`.
+    """Add a step and the slopes around it. Return the number of pairs, and `diagonal`'s scale.
 
     A step along which the rate does not curve downwards empties the memory.
     """
@@ -55,7 +55,7 @@ def remember(
         s, y = load(step, j), load(before, j) - load(after, j)
         store(memory.steps[row], j, s)
         store(memory.gradient_changes[row], j, y)
-        overlaps, squares = overlaps + s * y, squares + y * load(weights, j) * y
+        overlaps, squares = overlaps + s * y, squares + y * load(diagonal, j) * y
     overlap, square = total(overlaps), total(squares)
     if not overlap > 1e-10 * square > 0.0:
         return 0, 1.0
@@ -76,7 +76,7 @@ def _add_and_dot(x: Vector, factor: float, y: Vector, other: Vector) -> float:
 
 @kernel
 def ascent_direction(
-    memory: Memory, pairs: int, slope: Vector, weights: Vector, scale: float, out: Vector
+    memory: Memory, pairs: int, slope: Vector, diagonal: Vector, scale: float, out: Vector
 ) -> float:
     """The two-loop recursion from the diagonal `scale * weights`. Returns out . slope."""
     rows, shares = len(memory.steps), memory.shares
@@ -91,7 +91,7 @@ def ascent_direction(
         shares[row] = dot * memory.inverse_overlaps[row]
         factor, pending = -shares[row], memory.gradient_changes[row]
     for j in range(0, len(out), lanes_of(out)):
-        store(out, j, scale * load(weights, j) * mul_add(load(out, j), factor, load(pending, j)))
+        store(out, j, scale * load(diagonal, j) * mul_add(load(out, j), factor, load(pending, j)))
     factor = 0.0
     for k in range(oldest, pairs):
         row = k % rows

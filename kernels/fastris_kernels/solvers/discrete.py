@@ -1,7 +1,7 @@
 """From the optimum of an ideal surface to the states of a real one, for any objective.
 
 The candidates are the optimum under common rotations, and where annealing leads from it. The best
-of them are improved until neither a jump of all elements nor a single change gains.
+of them are improved until neither an update of all elements at once nor a single change gains.
 """
 
 import math
@@ -15,14 +15,14 @@ from fastris_kernels.objectives.interface import (
     KEPT,
     SETTING,
     TRIAL,
-    copy_own,
+    copy_variables,
     derivative,
     evaluate,
     write_covariance,
 )
 from fastris_kernels.simd import LANES, Array, Vector, inside, is_set, load, store
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
-from fastris_kernels.solvers.climb import Goal, Work, climb, new_work, stand
+from fastris_kernels.solvers.climb import StoppingRule, Workspace, climb, new_workspace, reevaluate
 from fastris_kernels.solvers.single_changes import (
     ACCURACY,
     MARGIN,
@@ -30,7 +30,7 @@ from fastris_kernels.solvers.single_changes import (
     change_singly,
     new_shortlist,
 )
-from fastris_kernels.solvers.starts import settle
+from fastris_kernels.solvers.starts import optimise_precoders
 from fastris_kernels.surfaces.interface import keep, load_link, restore, write_setting
 from fastris_kernels.surfaces.passes import effective_channel, element_gradient, path_energies
 from fastris_kernels.surfaces.table import FEW_STATES, best_states, mean_states
@@ -65,20 +65,20 @@ class Best(NamedTuple):
     """The setting that the surface keeps, and the count so far."""
 
     nats: float
-    settled: bool
+    converged: bool
     iterations: int
     multiplications: int
 
 
 @kernel
-def _rate_of(work: Work, theta: Vector) -> tuple[float, int]:
+def _rate_of(work: Workspace, theta: Vector) -> tuple[float, int]:
     count = effective_channel(work.surface.exact.link, theta, work.trial_z)
     nats, products = evaluate(work.objective, work.trial_z, ACCURACY)
     return nats, count + products
 
 
 @kernel
-def _round_rotated(work: Work, search: Search, rotation: int) -> int:
+def _round_rotated(work: Workspace, search: Search, rotation: int) -> int:
     """Round the optimum after turning it as a whole. Rotation 0 is plain rounding."""
     table, theta = work.surface.table, work.surface.exact.theta
     share = rotation / len(search.scores)
@@ -90,7 +90,7 @@ def _round_rotated(work: Work, search: Search, rotation: int) -> int:
 
 
 @kernel
-def _relax(work: Work, search: Search, options: Options) -> int:
+def _relax(work: Workspace, search: Search, options: Options) -> int:
     theta = work.surface.exact.theta
     for j in range(0, len(theta), LANES):
         store(
@@ -102,60 +102,62 @@ def _relax(work: Work, search: Search, options: Options) -> int:
 
 
 @kernel
-def _anneal(work: Work) -> int:
+def _anneal(work: Workspace) -> int:
     """Mean-field annealing: each element takes its mean state, at a falling temperature."""
     part, count = work.surface.exact, 0
     for step in range(_STEPS):
         count += _rate_of(work, part.theta)[1]
-        count += derivative(work.objective, work.trial_z, work.weights)
-        count += element_gradient(part.link, work.weights, part.gradient)
+        count += derivative(work.objective, work.trial_z, work.z_gradient)
+        count += element_gradient(part.link, work.z_gradient, part.gradient)
         coldness = _COOLING ** (step / (_STEPS - 1))
         count += mean_states(work.surface.table, part.gradient, coldness, part.theta)
     return count + best_states(work.surface.table, part.gradient, part.theta)
 
 
 @kernel
-def _improve(work: Work, search: Search, goal: Goal, best: Best, count: int) -> Best:
+def _improve(work: Workspace, search: Search, rule: StoppingRule, best: Best, count: int) -> Best:
     """Improve the surface's setting, and keep it if it ends above `best`."""
-    part, rounds, changed, jumping = work.surface.exact, 0, True, work.own == 0
+    part, rounds, changed, jumping = work.surface.exact, 0, True, work.objective_offset == 0
     iterations = best.iterations
     while True:
-        top = climb(work, goal, iterations, best.nats)
-        iterations, count = top.iterations, count + top.multiplications
+        result = climb(work, rule, iterations, best.nats)
+        iterations, count = result.iterations, count + result.multiplications
         if rounds == _MOST_ROUNDS or is_set(work.stop):
             break
-        count += element_gradient(part.link, work.weights, part.gradient)
+        count += element_gradient(part.link, work.z_gradient, part.gradient)
         if jumping:
             count += best_states(work.surface.table, part.gradient, part.trial)
             tried, products = _rate_of(work, part.trial)
-            jumping, count = tried > top.nats * (1.0 + MARGIN), count + products
+            jumping, count = tried > result.nats * (1.0 + MARGIN), count + products
         if jumping:
             assign(part.trial, part.theta)
         else:
-            changed, products = change_singly(work, search.shortlist, top.nats)
+            changed, products = change_singly(work, search.shortlist, result.nats)
             count += products
         if not changed:
             break
         rounds += 1
     count += best.multiplications
-    if not top.nats > best.nats:
-        copy_own(work.objective, KEPT, SETTING)
-        return Best(best.nats, best.settled, best.iterations, count)
+    if not result.nats > best.nats:
+        copy_variables(work.objective, KEPT, SETTING)
+        return Best(best.nats, best.converged, best.iterations, count)
     keep(work.surface)
-    copy_own(work.objective, SETTING, KEPT)
-    return Best(top.nats, not changed and top.gap <= goal.tol * top.nats, iterations, count)
+    copy_variables(work.objective, SETTING, KEPT)
+    return Best(
+        result.nats, not changed and result.gap <= rule.tol * result.nats, iterations, count
+    )
 
 
 @kernel
-def _search(work: Work, search: Search, options: Options, goal: Goal) -> Best:
+def _search(work: Workspace, search: Search, options: Options, rule: StoppingRule) -> Best:
     part, table, scores = work.surface.exact, work.surface.table, search.scores
     best, count = Best(-1.0, False, 0, 0), path_energies(part.link, search.shortlist.energies)
     assign(part.theta, search.optimum)
     count += _relax(work, search, options) if options.radius else 0
-    count += settle(work.objective, work, goal)
+    count += optimise_precoders(work.objective, work, rule)
     if not options.radius:
-        return _improve(work, search, goal, best, count)
-    count += stand(work)[1]
+        return _improve(work, search, rule, best, count)
+    count += reevaluate(work)[1]
     for rotation in range(len(scores)):
         count += _round_rotated(work, search, rotation)
         scores[rotation], products = _rate_of(work, part.theta)
@@ -166,12 +168,12 @@ def _search(work: Work, search: Search, options: Options, goal: Goal) -> Best:
             chosen = rotation if scores[rotation] > scores[chosen] else chosen
         scores[chosen] = -1.0
         best, count = (
-            _improve(work, search, goal, best, count + _round_rotated(work, search, chosen)),
+            _improve(work, search, rule, best, count + _round_rotated(work, search, chosen)),
             0,
         )
     if 1 < len(table.states) <= FEW_STATES:
-        copy_own(work.objective, SETTING, TRIAL)
-        best = _improve(work, search, goal, best, _relax(work, search, options) + _anneal(work))
+        copy_variables(work.objective, SETTING, TRIAL)
+        best = _improve(work, search, rule, best, _relax(work, search, options) + _anneal(work))
     return best
 
 
@@ -179,16 +181,18 @@ def _search(work: Work, search: Search, options: Options, goal: Goal) -> Best:
 def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> None:
     """Find good states near `job.theta0` for links `first` to `last - 1`."""
     job, n_ris = by_reference(batch), batch.h2.shape[2]
-    work = by_reference(new_work(arena, job, options.objective, options.surface, options.memory, 1))
+    work = by_reference(
+        new_workspace(arena, job, options.objective, options.surface, options.memory, 1)
+    )
     shortlist, optimum = new_shortlist(arena, n_ris), complex_zeros(arena, n_ris)
     search = by_reference(Search(shortlist, optimum, real_zeros(arena, options.rotations)))
     for index in range(first, last):
         usable, _, count = load_link(work.surface, job, index)
         if usable:
-            goal = Goal(max(job.tol, MARGIN), job.max_iter, False, job.trace[index])
-            best = _search(work, search, options, goal)
+            rule = StoppingRule(max(job.tol, MARGIN), job.max_iter, False, job.trace[index])
+            best = _search(work, search, options, rule)
             restore(work.surface)
-            count += best.multiplications + stand(work)[1]
+            count += best.multiplications + reevaluate(work)[1]
             count += write_setting(work.surface, job, index)
             nats, products = write_covariance(work.objective, work.z, job, index)
-            write_results(job, index, nats, best.iterations, best.settled, count + products)
+            write_results(job, index, nats, best.iterations, best.converged, count + products)

@@ -6,14 +6,21 @@ from fastris_kernels.algebra.entrywise import transfer
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.compiler.references import by_reference
 from fastris_kernels.job import Job, has_start, write_results
-from fastris_kernels.objectives.interface import KEPT, SETTING, copy_own, write_covariance
+from fastris_kernels.objectives.interface import KEPT, SETTING, copy_variables, write_covariance
 from fastris_kernels.simd import Array, is_set
-from fastris_kernels.solvers.climb import Goal, Top, Work, climb, new_work, stand
+from fastris_kernels.solvers.climb import (
+    ClimbResult,
+    StoppingRule,
+    Workspace,
+    climb,
+    new_workspace,
+    reevaluate,
+)
 from fastris_kernels.solvers.starts import (
+    default_start,
     further_starts,
-    own_start,
+    optimise_precoders,
     perturb,
-    settle,
     start_from_pattern,
 )
 from fastris_kernels.surfaces.interface import (
@@ -26,8 +33,8 @@ from fastris_kernels.surfaces.interface import (
 
 #: Rates within this share of each other are taken for those of one optimum.
 _SAME_OPTIMUM = 1e-3
-#: Rough climbing goes no further than this.
-_ROUGH_TOL = 1e-10
+#: Single precision serves down to this tolerance.
+_SINGLE_PRECISION_TOL = 1e-10
 #: Climbing does not bring the gap this low; symmetry does, also at saddle points and minima.
 _FLAT = 1e-22
 #: The same for a start, which may have been rounded to single precision.
@@ -40,88 +47,106 @@ class Options(NamedTuple):
     objective: Any
     surface: Any
     memory: int
-    scouting: float  # Starts are compared at this tolerance; a tighter one only refines the best.
+    coarse_tol: float  # Starts are compared at this; a tighter tolerance only refines the best.
 
 
 @kernel
-def _challenge(work: Work, goal: Goal, top: Top) -> tuple[Top, float]:
-    """Climb from a new setting, and go back to the kept one, which is `top`, if no higher.
+def try_other_start(
+    work: Workspace, rule: StoppingRule, result: ClimbResult
+) -> tuple[ClimbResult, float]:
+    """Climb from a new setting, and go back to the kept one, that of `result`, if no higher.
 
     Also returns the rate that this climb reached.
     """
-    other = climb(work, goal, top.iterations + 1, top.nats)
-    if other.nats > top.nats * (1.0 + max(goal.tol, 1e-12)):
+    other = climb(work, rule, result.iterations + 1, result.nats)
+    if other.nats > result.nats * (1.0 + max(rule.tol, 1e-12)):
         return other, other.nats
     restore(work.surface)
-    copy_own(work.objective, KEPT, SETTING)
-    return Top(top.nats, top.gap, top.iterations, other.multiplications), other.nats
+    copy_variables(work.objective, KEPT, SETTING)
+    return ClimbResult(
+        result.nats, result.gap, result.iterations, other.multiplications
+    ), other.nats
 
 
 @kernel
-def _scout(job: Job, work: Work, goal: Goal) -> tuple[Top, int]:
-    """The best of the climbs from the given start, or from as many of our own as it takes."""
+def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[ClimbResult, int]:
+    """The best of the climbs from the given start, or from as many default ones as it takes."""
     if len(job.theta0):
-        count = settle(work.objective, work, goal)
+        count = optimise_precoders(work.objective, work, rule)
     elif len(job.pattern):
-        transfer(job.pattern, work.weights)
+        transfer(job.pattern, work.z_gradient)
         count = start_from_pattern(work.objective, work)
     else:
-        count = own_start(work.objective, work, 0, goal)
-    top = climb(work, goal, 0, 0.0)
+        count = default_start(work.objective, work, 0, rule)
+    result = climb(work, rule, 0, 0.0)
     further, enough, products = (
-        (0, 0, 0) if has_start(job) else further_starts(work.objective, work, top)
+        (0, 0, 0) if has_start(job) else further_starts(work.objective, work, result)
     )
-    count += top.multiplications + products
+    count += result.multiplications + products
     confirmations = 0
     for attempt in range(1, further + 1):
-        if confirmations == enough or top.iterations >= goal.limit or is_set(work.stop):
+        if confirmations == enough or result.iterations >= rule.limit or is_set(work.stop):
             break
         keep(work.surface)
-        copy_own(work.objective, SETTING, KEPT)
-        count += own_start(work.objective, work, attempt, goal)
-        best = top.nats
-        top, reached = _challenge(work, goal, top)
-        count += top.multiplications
+        copy_variables(work.objective, SETTING, KEPT)
+        count += default_start(work.objective, work, attempt, rule)
+        best = result.nats
+        result, reached = try_other_start(work, rule, result)
+        count += result.multiplications
         if reached >= best * (1.0 - _SAME_OPTIMUM):
             confirmations = 0 if reached > best * (1.0 + _SAME_OPTIMUM) else confirmations + 1
-    return top, count
+    return result, count
 
 
 @kernel
-def _optimise(job: Job, index: int, work: Work, rough: bool, scouting: float) -> tuple[Top, int]:
+def _optimise(
+    job: Job, index: int, work: Workspace, single_precision: bool, coarse_tol: float
+) -> tuple[ClimbResult, int]:
     trace, tol, limit = job.trace[index], max(job.tol, _FLAT), job.max_iter
-    top, count = _scout(job, work, Goal(max(tol, scouting), limit, rough, trace))
-    if rough and tol < scouting and top.iterations < limit:
-        top = climb(work, Goal(max(tol, _ROUGH_TOL), limit, True, trace), top.iterations, 0.0)
-        count += top.multiplications
-    exact = Goal(tol, limit, False, trace)
+    result, count = _best_of_starts(
+        job, work, StoppingRule(max(tol, coarse_tol), limit, single_precision, trace)
+    )
+    if single_precision and tol < coarse_tol and result.iterations < limit:
+        result = climb(
+            work,
+            StoppingRule(max(tol, _SINGLE_PRECISION_TOL), limit, True, trace),
+            result.iterations,
+            0.0,
+        )
+        count += result.multiplications
+    exact = StoppingRule(tol, limit, False, trace)
     count += make_exact(work.surface)
-    top = climb(work, exact, top.iterations, 0.0)
-    count += top.multiplications
-    if top.gap <= (_FLAT if top.iterations else _FLAT_START) * top.nats and top.iterations < limit:
+    result = climb(work, exact, result.iterations, 0.0)
+    count += result.multiplications
+    if (
+        result.gap <= (_FLAT if result.iterations else _FLAT_START) * result.nats
+        and result.iterations < limit
+    ):
         keep(work.surface)
-        copy_own(work.objective, SETTING, KEPT)
+        copy_variables(work.objective, SETTING, KEPT)
         count += perturb(work, 0.5)
-        top = _challenge(work, exact, top)[0]
-        count += top.multiplications + stand(work)[1]
-    if job.tol == 0.0 and top.iterations < limit:
-        top = climb(work, Goal(-1.0, limit, False, trace), top.iterations, 0.0)
-        count += top.multiplications
-    for step in range(min(top.iterations, len(trace) - 1), 0, -1):
-        trace[step - 1] = min(trace[step - 1], trace[step])  # Rough rates may be a little high.
-    return top, count
+        result = try_other_start(work, exact, result)[0]
+        count += result.multiplications + reevaluate(work)[1]
+    if job.tol == 0.0 and result.iterations < limit:
+        result = climb(work, StoppingRule(-1.0, limit, False, trace), result.iterations, 0.0)
+        count += result.multiplications
+    for step in range(min(result.iterations, len(trace) - 1), 0, -1):
+        trace[step - 1] = min(trace[step - 1], trace[step])  # Inexact rates may be a little high.
+    return result, count
 
 
 @kernel
 def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> None:
     """Run the default solver on links `first` to `last - 1`."""
     job = by_reference(batch)
-    work = by_reference(new_work(arena, job, options.objective, options.surface, options.memory, 1))
+    work = by_reference(
+        new_workspace(arena, job, options.objective, options.surface, options.memory, 1)
+    )
     for index in range(first, last):
-        usable, rough, count = load_link(work.surface, job, index)
+        usable, single_precision, count = load_link(work.surface, job, index)
         if usable:
-            top, products = _optimise(job, index, work, rough, options.scouting)
+            result, products = _optimise(job, index, work, single_precision, options.coarse_tol)
             count += write_setting(work.surface, job, index)
             nats, more = write_covariance(work.objective, work.z, job, index)
-            converged = job.tol > 0.0 and top.gap <= job.tol * top.nats
-            write_results(job, index, nats, top.iterations, converged, count + products + more)
+            converged = job.tol > 0.0 and result.gap <= job.tol * result.nats
+            write_results(job, index, nats, result.iterations, converged, count + products + more)

@@ -49,7 +49,7 @@ class Options(NamedTuple):
     seconds: Array  # The clock at the start and after each iteration, or empty
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """PGM's buffers. The state holds the latest trial; `theta` and `covariance` the iterate."""
 
     state: State
@@ -65,9 +65,9 @@ class Work(NamedTuple):
 
 
 @kernel
-def _new_work(arena: Array, job: Job) -> Work:
+def _new_workspace(arena: Array, job: Job) -> Workspace:
     (_, n_rx, n_tx), n_ris = job.h_dir.shape, job.h1.shape[1]
-    return Work(
+    return Workspace(
         new_state(arena, job),
         complex_zeros(arena, n_ris),
         complex_zeros(arena, n_tx, n_tx),
@@ -87,7 +87,7 @@ def _bounded(x: float) -> float:
 
 
 @kernel
-def _automatic_scale(work: Work, power: float) -> tuple[float, int]:
+def _automatic_scale(work: Workspace, power: float) -> tuple[float, int]:
     """k = 10 max(1, 1 / sqrt(P)) sqrt(|h_dir| / |h2 h1|), or 10 where either link is absent."""
     state, gains = work.state, work.modes.eigen.values
     count = estimate_capacity(state.link.direct, work.modes)[2]
@@ -105,7 +105,9 @@ def _automatic_scale(work: Work, power: float) -> tuple[float, int]:
 
 
 @kernel
-def _try_step(work: Work, theta_step: float, q_step: float, alphabet: Array) -> tuple[int, int]:
+def _try_step(
+    work: Workspace, theta_step: float, q_step: float, alphabet: Array
+) -> tuple[int, int]:
     """Put the projected gradient step into the state, and return its streams."""
     state = work.state
     count = add_scaled(work.covariance, q_step, work.in_q, work.eigen.matrix)
@@ -122,7 +124,7 @@ def _try_step(work: Work, theta_step: float, q_step: float, alphabet: Array) -> 
 
 @kernel
 def _increases_enough(
-    work: Work, gain: float, theta_weight: float, q_weight: float
+    work: Workspace, gain: float, theta_weight: float, q_weight: float
 ) -> tuple[bool, int]:
     """Whether gain >= theta_weight |change in theta|^2 + q_weight |change in Q|^2 (spectral)."""
     moved, count = distance(as_row(work.state.theta), as_row(work.theta))
@@ -138,7 +140,7 @@ def _increases_enough(
 
 
 @kernel
-def _is_stationary(work: Work, nats: float, tol: float, alphabet: Array) -> tuple[bool, int]:
+def _is_stationary(work: Workspace, nats: float, tol: float, alphabet: Array) -> tuple[bool, int]:
     """Whether aligning theta with its gradient and water-filling Q would gain under tol * rate."""
     gap, count = 0.0, 0
     if len(alphabet):
@@ -155,7 +157,7 @@ def _is_stationary(work: Work, nats: float, tol: float, alphabet: Array) -> tupl
 
 
 @kernel
-def _evaluate(work: Work, streams: int) -> tuple[float, int]:
+def _evaluate(work: Workspace, streams: int) -> tuple[float, int]:
     """The rate of the state's theta and beams, whose covariance goes to `work.trial`."""
     state = work.state
     count = covariance_of(state.beams[:streams], work.scratch, work.trial)
@@ -165,7 +167,7 @@ def _evaluate(work: Work, streams: int) -> tuple[float, int]:
 
 
 @kernel
-def _ascend(job: Job, options: Options, index: int, work: Work, count: int) -> Outcome:
+def _ascend(job: Job, options: Options, index: int, work: Workspace, count: int) -> Outcome:
     state, trace, scale = work.state, job.trace[index], options.scale
     if scale == 0.0:
         scale, products = _automatic_scale(work, power_of(job, index))
@@ -228,7 +230,7 @@ def _ascend(job: Job, options: Options, index: int, work: Work, count: int) -> O
 def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> None:
     """Run PGM on links `first` to `last - 1`."""
     job = by_reference(batch)
-    work = by_reference(_new_work(arena, job))
+    work = by_reference(_new_workspace(arena, job))
     for index in range(first, last):
         usable, count = begin(job, index, work.state)
         if usable:
@@ -239,7 +241,7 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
 def automatic_scales(batch: Job, out: Array, first: int, last: int, arena: Array) -> None:
     """The k that `solve` would choose for each link."""
     job = by_reference(batch)
-    work = by_reference(_new_work(arena, job))
+    work = by_reference(_new_workspace(arena, job))
     for index in range(first, last):
         if begin(job, index, work.state)[0]:
             out[index] = _automatic_scale(work, power_of(job, index))[0]

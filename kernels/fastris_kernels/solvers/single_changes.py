@@ -12,7 +12,7 @@ from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.objectives.interface import evaluate
 from fastris_kernels.simd import Array, Vector, abs2, is_set, real_dot
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
-from fastris_kernels.solvers.climb import Work
+from fastris_kernels.solvers.climb import Workspace
 from fastris_kernels.surfaces.diagonal import Diagonal
 from fastris_kernels.surfaces.passes import add_element
 from fastris_kernels.surfaces.table import FEW_STATES, TableOptions, best_index
@@ -71,7 +71,7 @@ def _draw_up(shortlist: Shortlist, part: Diagonal, table: TableOptions) -> tuple
 
 
 @kernel
-def change_singly(work: Work, shortlist: Shortlist, nats: float) -> tuple[bool, int]:
+def change_singly(work: Workspace, shortlist: Shortlist, nats: float) -> tuple[bool, int]:
     """With Z and the gradient up to date, try the listed changes. Returns whether any was kept."""
     part, changed = work.surface.exact, False
     length, count = _draw_up(shortlist, part, work.surface.table)

@@ -2,7 +2,7 @@
 
 A start aligns the surface with a *pattern*, an Nr x Nt matrix: each element adds its path to Z
 along it. Random phases are poor starts: they all give a Z near h_dir, and so the same optimum.
-The interfaces here are the default objective's way, which another may replace.
+An objective whose optima need other starts overrides the methods here.
 """
 
 import math
@@ -12,7 +12,7 @@ from fastris_kernels.algebra.entrywise import energy, scale
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import interface, kernel
 from fastris_kernels.objectives.interface import equal_power_derivative
-from fastris_kernels.solvers.climb import Goal, Top, Work
+from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace
 from fastris_kernels.surfaces.interface import (
     accept,
     direct_link,
@@ -40,70 +40,70 @@ def scattered(index: int) -> float:
 
 
 @kernel
-def perturb(work: Work, size: float) -> int:
-    """Move each of the surface's variables by its own amount, up to `size`."""
-    for j in range(work.own):
+def perturb(work: Workspace, size: float) -> int:
+    """Move each of the surface's variables by a different amount, up to `size`."""
+    for j in range(work.objective_offset):
         work.step[j] = size * scattered(j)
     count = try_step(work.surface, work.step)
     return count + accept(work.surface)
 
 
 @kernel
-def align(work: Work) -> int:
-    """Align the surface with the pattern in `work.weights`."""
-    count = pull_back(work.surface, work.weights) + try_alignment(work.surface)
+def align(work: Workspace) -> int:
+    """Align the surface with the pattern in `work.z_gradient`."""
+    count = pull_back(work.surface, work.z_gradient) + try_alignment(work.surface)
     return count + accept(work.surface)
 
 
 @kernel
-def choose_pattern(work: Work, attempt: int) -> int:
+def choose_pattern(work: Workspace, attempt: int) -> int:
     """Attempt 0 takes the direct link. Later ones, and any without it, take a scattered matrix."""
-    direct, (n_rx, n_tx) = direct_link(work.surface), work.weights.shape
+    direct, (n_rx, n_tx) = direct_link(work.surface), work.z_gradient.shape
     square, count = energy(direct)
     for r in range(n_rx):
         if attempt == 0 and square > TINY:
-            count += scale(direct[r], 1.0 / math.sqrt(square), work.weights[r])
+            count += scale(direct[r], 1.0 / math.sqrt(square), work.z_gradient[r])
         else:
             for t in range(n_tx):
                 angle = math.pi * scattered((attempt * n_rx + r) * n_tx + t)
-                work.weights[r, t] = complex(math.cos(angle), math.sin(angle))
+                work.z_gradient[r, t] = complex(math.cos(angle), math.sin(angle))
     return count
 
 
 @interface
-def start_from_pattern(objective: Any, work: Work) -> int:
-    """Align with the pattern in `work.weights`, and then with the gradient under equal powers.
+def start_from_pattern(objective: Any, work: Workspace) -> int:
+    """Align with the pattern in `work.z_gradient`, and then with the gradient under equal powers.
 
     Water-filling too early gives a weak eigenmode no power, and then no gradient to revive it.
     """
     count = align(work) + reflect(work.surface, work.z)
-    count += equal_power_derivative(objective, work.z, work.weights)
+    count += equal_power_derivative(objective, work.z, work.z_gradient)
     return count + align(work)
 
 
 @interface
-def own_start(objective: Any, work: Work, attempt: int, goal: Goal) -> int:
-    """Go to the solver's own start of this number."""
+def default_start(objective: Any, work: Workspace, attempt: int, rule: StoppingRule) -> int:
+    """Go to the default start of this number."""
     count = choose_pattern(work, attempt)
-    count += suggest_pattern(work.surface, attempt, work.weights)
+    count += suggest_pattern(work.surface, attempt, work.z_gradient)
     return count + start_from_pattern(objective, work)
 
 
 @interface
-def settle(objective: Any, work: Work, goal: Goal) -> int:
+def optimise_precoders(objective: Any, work: Workspace, rule: StoppingRule) -> int:
     """Find good values of the objective's variables for the surface's setting."""
     return 0
 
 
 @interface
-def further_starts(objective: Any, work: Work, top: Top) -> tuple[int, int, int]:
+def further_starts(objective: Any, work: Workspace, result: ClimbResult) -> tuple[int, int, int]:
     """After the first climb: the most starts besides, and how many need confirm the best rate."""
     direct = direct_link(work.surface)
     if len(direct) * direct.shape[1] == 1:  # The first start is the closed-form optimum.
         return 0, 0, 0
-    sparse, count = (True, 0) if top.iterations <= _AT_ONCE else is_sparse(work.surface)
+    sparse, count = (True, 0) if result.iterations <= _AT_ONCE else is_sparse(work.surface)
     if sparse:
         return _MOST_STARTS, _CONFIRMATIONS, count
     (alone, products), (whole, more) = energy(direct), energy(work.z)
-    weak = alone < _WEAK_DIRECT_LINK * whole and top.iterations > _QUICKLY
+    weak = alone < _WEAK_DIRECT_LINK * whole and result.iterations > _QUICKLY
     return 1 if weak else 0, 1, count + products + more

@@ -10,27 +10,27 @@ from fastris_kernels.compiler.references import by_reference
 from fastris_kernels.objectives.interface import (
     SETTING,
     TRIAL,
-    copy_own,
+    copy_variables,
     derivative,
     equal_power_derivative,
     evaluate,
 )
 from fastris_kernels.objectives.sum_rate import (
     SPARE,
-    SumRate,
+    SumRateBuffers,
     factors_at,
     normalise,
     share_equally,
     sort_rows,
 )
 from fastris_kernels.simd import Matrix, Vector
-from fastris_kernels.solvers.climb import Goal, Top, Work, climb
+from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace, climb
 from fastris_kernels.solvers.starts import (
     align,
     choose_pattern,
+    default_start,
     further_starts,
-    own_start,
-    settle,
+    optimise_precoders,
     start_from_pattern,
 )
 from fastris_kernels.surfaces.interface import direct_link, reflect
@@ -39,25 +39,25 @@ from fastris_kernels.surfaces.interface import direct_link, reflect
 _FAVOURED = 4
 #: A direct link with over this share of Z's energy leaves the surface little say in who is served.
 _STRONG_DIRECT_LINK = 0.2
-#: Climbs within a start need only be rough.
+#: Climbs within a start need only a coarse tolerance.
 _TOL, _LIMIT = 1e-3, 100
 #: A stream that is not picked keeps this share of the power: with none it would have no gradient.
 _TRACE_OF_POWER = 0.01
 
 
-class Fixed(NamedTuple):
+class FixedSurface(NamedTuple):
     """A surface that stays as it is."""
 
     stop: Vector
 
 
-@implements(reflect, Fixed)
-def _reflect(surface: Fixed, z: Matrix) -> int:
+@implements(reflect, FixedSurface)
+def _reflect(surface: FixedSurface, z: Matrix) -> int:
     return 0
 
 
 @kernel
-def _best_row(objective: SumRate, streams: int, first: int, last: int) -> tuple[int, int]:
+def _best_row(objective: SumRateBuffers, streams: int, first: int, last: int) -> tuple[int, int]:
     """Among these users' rows, the one whose part outside the picked ones promises most, or -1."""
     users, best, highest, count = objective.users, -1, 0.0, 0
     for k in range(first, last):
@@ -71,7 +71,7 @@ def _best_row(objective: SumRate, streams: int, first: int, last: int) -> tuple[
 
 
 @kernel
-def _pick_streams(objective: SumRate, z: Matrix, favoured: int, most: int) -> int:
+def _pick_streams(objective: SumRateBuffers, z: Matrix, favoured: int, most: int) -> int:
     """Give power to at most `most` rows, by weighted and pivoted Gram-Schmidt."""
     users, left, factors = objective.users, objective.spent, factors_at(objective, SETTING)
     objective.linear[0] = 1.0 if users.linear else 0.0
@@ -108,7 +108,7 @@ def _pick_streams(objective: SumRate, z: Matrix, favoured: int, most: int) -> in
 
 
 @kernel
-def _rank_users(objective: SumRate, z: Matrix) -> int:
+def _rank_users(objective: SumRateBuffers, z: Matrix) -> int:
     users, count = objective.users, 0
     for k in range(len(users.weights)):
         first = users.rows[users.edges[k]]
@@ -118,7 +118,7 @@ def _rank_users(objective: SumRate, z: Matrix) -> int:
 
 
 @kernel
-def _next_user(objective: SumRate) -> int:
+def _next_user(objective: SumRateBuffers) -> int:
     best = 0
     for k in range(len(objective.promise)):
         best = k if objective.promise[k] > objective.promise[best] else best
@@ -127,37 +127,37 @@ def _next_user(objective: SumRate) -> int:
 
 
 @kernel
-def _aim(objective: SumRate, work: Work, jumps: int, rank: bool) -> int:
+def _align_with_served(objective: SumRateBuffers, work: Workspace, jumps: int, rank: bool) -> int:
     """Align with the served users' rows of the pattern, and then with their rate's gradient."""
     users, count = objective.users, 0
     for k in range(len(users.weights)):
         for i in range(users.edges[k], users.edges[k + 1]):
-            row = work.weights[users.rows[i]]
+            row = work.z_gradient[users.rows[i]]
             count += scale(row, objective.served[k] if users.weights[k] else 0.0, row)
     count += align(work) + reflect(work.surface, work.z)
     count += _rank_users(objective, work.z) if rank else 0
     for _ in range(jumps):
-        count += equal_power_derivative(objective, work.z, work.weights)
+        count += equal_power_derivative(objective, work.z, work.z_gradient)
         count += align(work) + reflect(work.surface, work.z)
     return count
 
 
 @kernel
-def _precode(objective: SumRate, work: Work, goal: Goal) -> int:
+def _precode(objective: SumRateBuffers, work: Workspace, rule: StoppingRule) -> int:
     """The best of several climbs over the users' variables alone, at a fixed Z."""
-    own, users = work.own, len(objective.users.weights)
+    offset, users = work.objective_offset, len(objective.users.weights)
     alone = by_reference(
-        Work(
+        Workspace(
             objective,
-            Fixed(work.stop),
+            FixedSurface(work.stop),
             work.z,
             work.trial_z,
-            work.weights,
+            work.z_gradient,
             work.memory,
-            work.slopes[:, own:],
-            work.inverse_curvature[own:],
-            work.step[own:],
-            work.own - own,
+            work.slopes[:, offset:],
+            work.inverse_curvature[offset:],
+            work.step[offset:],
+            work.objective_offset - offset,
             work.stop,
         )
     )
@@ -167,69 +167,73 @@ def _precode(objective: SumRate, work: Work, goal: Goal) -> int:
     for attempt in range(favoured + fewer + 1 if objective.users.linear else 1):
         user = _next_user(objective) if attempt < favoured else -1
         count += _pick_streams(objective, work.z, user, streams - max(attempt - favoured, 0))
-        top = climb(alone, Goal(0.01 * _TOL, _LIMIT, False, goal.trace[:0]), 0, 0.0)
-        count += top.multiplications
-        if top.nats > highest:
-            highest = top.nats
-            copy_own(objective, SETTING, SPARE)
-    copy_own(objective, SPARE, SETTING)
+        result = climb(alone, StoppingRule(0.01 * _TOL, _LIMIT, False, rule.trace[:0]), 0, 0.0)
+        count += result.multiplications
+        if result.nats > highest:
+            highest = result.nats
+            copy_variables(objective, SETTING, SPARE)
+    copy_variables(objective, SPARE, SETTING)
     return count
 
 
 @kernel
-def _from_direct_link(objective: SumRate, work: Work, goal: Goal) -> int:
+def _from_direct_link(objective: SumRateBuffers, work: Workspace, rule: StoppingRule) -> int:
     """Serve those who would be served with no surface, and align it with their rate's gradient."""
     copy(direct_link(work.surface), work.z)
-    count = _precode(objective, work, goal)
-    copy_own(objective, SETTING, TRIAL)
-    count += evaluate(objective, work.z, 0.0)[1] + derivative(objective, work.z, work.weights)
+    count = _precode(objective, work, rule)
+    copy_variables(objective, SETTING, TRIAL)
+    count += evaluate(objective, work.z, 0.0)[1] + derivative(objective, work.z, work.z_gradient)
     return count + align(work)
 
 
 @kernel
-def _aimed_starts(objective: SumRate) -> int:
+def _aimed_starts(objective: SumRateBuffers) -> int:
     return min(len(objective.users.weights) + 1, _FAVOURED)
 
 
-@implements(own_start, SumRate)
-def _own_start(objective: SumRate, work: Work, attempt: int, goal: Goal) -> int:
+@implements(default_start, SumRateBuffers)
+def _default_start(
+    objective: SumRateBuffers, work: Workspace, attempt: int, rule: StoppingRule
+) -> int:
     users = objective.users
     if attempt > _aimed_starts(objective) + 1:
-        return _from_direct_link(objective, work, goal)
+        return _from_direct_link(objective, work, rule)
     if attempt > _aimed_starts(objective):
-        return settle(objective, work, goal)
+        return optimise_precoders(objective, work, rule)
     favoured = _next_user(objective) if 0 < attempt <= len(users.weights) else -1
     for k in range(len(users.weights)):
         objective.served[k] = 1.0 if favoured in (-1, k) else 0.0
     count = choose_pattern(work, 0 if attempt <= len(users.weights) else attempt)
-    count += _aim(objective, work, 3 if favoured < 0 else 2, attempt == 0)
+    count += _align_with_served(objective, work, 3 if favoured < 0 else 2, attempt == 0)
     if attempt == 0 and users.linear:
-        rough = Goal(_TOL, min(_LIMIT, goal.limit), goal.rough, goal.trace[:0])
-        count += climb(work, rough, 0, 0.0).multiplications
+        coarse = StoppingRule(_TOL, min(_LIMIT, rule.limit), rule.single_precision, rule.trace[:0])
+        count += climb(work, coarse, 0, 0.0).multiplications
     return count + _pick_streams(objective, work.z, -1, len(work.z))
 
 
-@implements(start_from_pattern, SumRate)
-def _start_from_pattern(objective: SumRate, work: Work) -> int:
+@implements(start_from_pattern, SumRateBuffers)
+def _start_from_pattern(objective: SumRateBuffers, work: Workspace) -> int:
     """The pattern's signs also choose the users to aim at."""
     users, best = objective.users, 0
     for k in range(len(users.weights)):
-        objective.served[k] = work.weights[users.rows[users.edges[k]], 0].real
+        objective.served[k] = work.z_gradient[users.rows[users.edges[k]], 0].real
         best = k if objective.served[k] > objective.served[best] and users.weights[k] else best
     for k in range(len(users.weights)):
         objective.served[k] = 1.0 if k == best or objective.served[k] > 0.0 else 0.0
-    count = _aim(objective, work, 3, False)
+    count = _align_with_served(objective, work, 3, False)
     return count + _pick_streams(objective, work.z, best, len(work.z))
 
 
-@implements(settle, SumRate)
-def _settle(objective: SumRate, work: Work, goal: Goal) -> int:
-    return reflect(work.surface, work.z) + _precode(objective, work, goal)
+@implements(optimise_precoders, SumRateBuffers)
+def _optimise_precoders(objective: SumRateBuffers, work: Workspace, rule: StoppingRule) -> int:
+    return reflect(work.surface, work.z) + _precode(objective, work, rule)
 
 
-@implements(further_starts, SumRate)
-def _further_starts(objective: SumRate, work: Work, top: Top) -> tuple[int, int, int]:
-    """Where aiming may not decide who is served, the last starts try other picks of streams."""
+@implements(further_starts, SumRateBuffers)
+def _further_starts(
+    objective: SumRateBuffers, work: Workspace, result: ClimbResult
+) -> tuple[int, int, int]:
+    """Where the alignment may not decide who is served, the last starts try other streams."""
     direct, count = energy(direct_link(work.surface))
     (whole, products), users = energy(work.z), objective.users
     crowded = len(work.z) > work.z.shape[1] or users.most_antennas > 1

@@ -1,7 +1,7 @@
 """A surface whose elements' amplitude follows their phase, perhaps within a range of phases.
 
 The amplitude is beta_min + (1 - beta_min) ((1 + sin(phase - phi)) / 2)^alpha. Theta is the only
-state, since it shows its phase. A table of states along the curve serves for jumps.
+state, since it shows its phase. A table of states along the curve serves for alignment.
 """
 
 from typing import Any, NamedTuple
@@ -58,7 +58,7 @@ class LawOptions(NamedTuple):
     half_width: complex  # Or 0, if all phases can be had
 
 
-class Law(NamedTuple):
+class LawBuffers(NamedTuple):
     """The surface's buffers."""
 
     exact: Diagonal
@@ -67,9 +67,9 @@ class Law(NamedTuple):
 
 
 @implements(new_surface, LawOptions)
-def _new(options: LawOptions, arena: Array, job: Job) -> tuple[Law, int]:
+def _new(options: LawOptions, arena: Array, job: Job) -> tuple[LawBuffers, int]:
     exact = new_diagonal(arena, job)
-    return Law(exact, options.table, options), len(exact.theta)
+    return LawBuffers(exact, options.table, options), len(exact.theta)
 
 
 @kernel
@@ -89,14 +89,14 @@ def _beyond(law: LawOptions, phase: Any) -> tuple[Any, Any, int]:
     return folded * conj(law.half_width), side, 2
 
 
-@implements(pull_back, Law)
-def _pull_back(surface: Law, weights: Matrix) -> int:
-    return element_gradient(surface.exact.link, weights, surface.exact.gradient)
+@implements(pull_back, LawBuffers)
+def _pull_back(surface: LawBuffers, z_gradient: Matrix) -> int:
+    return element_gradient(surface.exact.link, z_gradient, surface.exact.gradient)
 
 
-@implements(slopes, Law)
+@implements(slopes, LawBuffers)
 def _slopes(
-    surface: Law, unit: float, slope: Vector, inverse_curvature: Vector
+    surface: LawBuffers, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
     law, part, sums, count = surface.law, surface.exact, splat(0.0), 0
     factor = 2.0 / max(unit, TINY)
@@ -119,8 +119,8 @@ def _slopes(
     return total(sums) / factor, count
 
 
-@implements(try_step, Law)
-def _try_step(surface: Law, step: Vector) -> int:
+@implements(try_step, LawBuffers)
+def _try_step(surface: LawBuffers, step: Vector) -> int:
     law, part, count = surface.law, surface.exact, 0
     for j in range(0, len(part.theta), LANES):
         (_, phase, products), angle = _polar(law, load(part.theta, j)), load(step, j, IN_DOUBLE)
@@ -136,17 +136,17 @@ def _try_step(surface: Law, step: Vector) -> int:
     return count
 
 
-@implements(try_alignment, Law)
-def _try_alignment(surface: Law) -> int:
+@implements(try_alignment, LawBuffers)
+def _try_alignment(surface: LawBuffers) -> int:
     return best_states(surface.table, surface.exact.gradient, surface.exact.trial)
 
 
-@implements(reflect_trial, Law)
-def _reflect_trial(surface: Law, z: Matrix, out: Matrix) -> int:
+@implements(reflect_trial, LawBuffers)
+def _reflect_trial(surface: LawBuffers, z: Matrix, out: Matrix) -> int:
     return effective_channel(surface.exact.link, surface.exact.trial, out)
 
 
-@implements(accept, Law)
-def _accept(surface: Law) -> int:
+@implements(accept, LawBuffers)
+def _accept(surface: LawBuffers) -> int:
     assign(surface.exact.trial, surface.exact.theta)
     return 0

@@ -2,7 +2,7 @@
 
 The setting is held as B^T = (h2 U)^T and A = V h1, so that Z = h_dir + B A. A step turns U into U C
 and V into C V, with C the Cayley map of a Hermitian D, which is real if the surface is reciprocal.
-A jump goes to the singular vectors of the gradient, in whose frame the curvature is near diagonal.
+Alignment goes to the gradient's singular vectors, in whose frame the curvature is near diagonal.
 """
 
 import math
@@ -46,7 +46,7 @@ from fastris_kernels.surfaces.link import pack_direct
 
 #: The share of the gradient's norm that is added to every curvature.
 _FLOOR = 0.05
-#: Where the gradient is singular, this share of its norm makes a jump stay near the setting.
+#: Where the gradient is singular, this share of its norm keeps an alignment near the setting.
 _INERTIA = 1e-6
 
 
@@ -57,7 +57,7 @@ class BlockOptions(NamedTuple):
     reciprocal: bool
 
 
-class Blocks(NamedTuple):
+class BlockBuffers(NamedTuple):
     """The surface's buffers. The first four have r rows for each group, at each of three places.
 
     At `TRIAL`, `left` and `right` hold the factors by which the setting's are to be multiplied.
@@ -79,11 +79,11 @@ class Blocks(NamedTuple):
 
 
 @implements(new_surface, BlockOptions)
-def _new(options: BlockOptions, arena: Array, job: Job) -> tuple[Blocks, int]:
+def _new(options: BlockOptions, arena: Array, job: Job) -> tuple[BlockBuffers, int]:
     _, n_rx, n_tx = job.h_dir.shape
     size = min(options.group, n_tx + n_rx)
     rows = job.h1.shape[1] // options.group * size
-    surface = Blocks(
+    surface = BlockBuffers(
         complex_zeros(arena, 3 * rows, n_rx),
         complex_zeros(arena, 3 * rows, n_tx),
         complex_zeros(arena, 3 * rows, size),
@@ -102,13 +102,13 @@ def _new(options: BlockOptions, arena: Array, job: Job) -> tuple[Blocks, int]:
 
 
 @kernel
-def _at(surface: Blocks, place: int, first: int, count: int) -> slice:
+def _at(surface: BlockBuffers, place: int, first: int, count: int) -> slice:
     start = place * len(surface.gradient) + first
     return slice(start, start + count)
 
 
-@implements(load_link, Blocks)
-def _load(surface: Blocks, job: Job, index: int) -> tuple[bool, bool, int]:
+@implements(load_link, BlockBuffers)
+def _load(surface: BlockBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
     picks, gain, groups = job.picks[index], gain_of(job, index), surface.groups
     h1, h2, size = job.h1[picks[FORWARD]], job.h2[picks[BACKWARD]], len(surface.sizes)
     snr, count = pack_direct(job.h_dir[picks[DIRECT]], gain, groups.direct)
@@ -128,13 +128,13 @@ def _load(surface: Blocks, job: Job, index: int) -> tuple[bool, bool, int]:
     return snr <= HIGHEST_SNR, False, count
 
 
-@implements(direct_link, Blocks)
-def _direct_link(surface: Blocks) -> Matrix:
+@implements(direct_link, BlockBuffers)
+def _direct_link(surface: BlockBuffers) -> Matrix:
     return surface.groups.direct
 
 
-@implements(suggest_pattern, Blocks)
-def _suggest_pattern(surface: Blocks, attempt: int, pattern: Matrix) -> int:
+@implements(suggest_pattern, BlockBuffers)
+def _suggest_pattern(surface: BlockBuffers, attempt: int, pattern: Matrix) -> int:
     if attempt:
         return 0
     rows = _at(surface, SETTING, 0, len(surface.gradient))
@@ -143,29 +143,29 @@ def _suggest_pattern(surface: Blocks, attempt: int, pattern: Matrix) -> int:
 
 
 @kernel
-def _reflect_at(surface: Blocks, place: int, z: Matrix) -> int:
+def _reflect_at(surface: BlockBuffers, place: int, z: Matrix) -> int:
     rows = _at(surface, place, 0, len(surface.gradient))
     copy(surface.groups.direct, z)
     return add_outer_products(surface.outgoing[rows], surface.incident[rows], z, False)
 
 
-@implements(reflect, Blocks)
-def _reflect(surface: Blocks, z: Matrix) -> int:
+@implements(reflect, BlockBuffers)
+def _reflect(surface: BlockBuffers, z: Matrix) -> int:
     return _reflect_at(surface, SETTING, z)
 
 
-@implements(reflect_trial, Blocks)
-def _reflect_trial(surface: Blocks, z: Matrix, out: Matrix) -> int:
+@implements(reflect_trial, BlockBuffers)
+def _reflect_trial(surface: BlockBuffers, z: Matrix, out: Matrix) -> int:
     return _reflect_at(surface, TRIAL, out)
 
 
-@implements(pull_back, Blocks)
-def _pull_back(surface: Blocks, weights: Matrix) -> int:
+@implements(pull_back, BlockBuffers)
+def _pull_back(surface: BlockBuffers, z_gradient: Matrix) -> int:
     size, product, count = len(surface.sizes), surface.product, 0
     for first in range(0, len(surface.gradient), size):
         rows = slice(first, first + size)
         clear(product)
-        count += add_inner_products(surface.incident[rows], weights, product)
+        count += add_inner_products(surface.incident[rows], z_gradient, product)
         for i in range(size):
             for j in range(0, product.shape[1], LANES):
                 store(product[i], j, conj(load(product[i], j)))
@@ -177,9 +177,9 @@ def _pull_back(surface: Blocks, weights: Matrix) -> int:
     return count
 
 
-@implements(slopes, Blocks)
+@implements(slopes, BlockBuffers)
 def _slopes(
-    surface: Blocks, unit: float, slope: Vector, inverse_curvature: Vector
+    surface: BlockBuffers, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
     """The variables are D's real parts from the diagonal up, and its imaginary parts below it."""
     size, sizes, gap, unit = len(surface.sizes), surface.sizes, 0.0, max(unit, TINY)
@@ -214,15 +214,15 @@ def _slopes(
 
 
 @kernel
-def _apply_factors(surface: Blocks, first: int) -> int:
+def _apply_factors(surface: BlockBuffers, first: int) -> int:
     rows = _at(surface, SETTING, first, len(surface.sizes))
     trial = _at(surface, TRIAL, first, len(surface.sizes))
     count = multiply(surface.left[trial], surface.outgoing[rows], surface.outgoing[trial])
     return count + multiply(surface.right[trial], surface.incident[rows], surface.incident[trial])
 
 
-@implements(try_step, Blocks)
-def _try_step(surface: Blocks, step: Vector) -> int:
+@implements(try_step, BlockBuffers)
+def _try_step(surface: BlockBuffers, step: Vector) -> int:
     size, count = len(surface.sizes), 0
     d, twisting = surface.scratch[:size], 0.0 if surface.options.reciprocal else 0.25
     for first in range(0, len(surface.gradient), size):
@@ -260,8 +260,8 @@ def _embed(m: Matrix, reciprocal: bool, out: Matrix) -> None:
                 out[i, size + k], out[size + k, i] = g, conj(g)
 
 
-@implements(try_alignment, Blocks)
-def _try_alignment(surface: Blocks) -> int:
+@implements(try_alignment, BlockBuffers)
+def _try_alignment(surface: BlockBuffers) -> int:
     size, vectors, reciprocal, count = (
         len(surface.sizes),
         surface.vectors,
@@ -287,13 +287,13 @@ def _try_alignment(surface: Blocks) -> int:
 
 
 @kernel
-def _move(surface: Blocks, matrix: Matrix, source: int, target: int) -> None:
+def _move(surface: BlockBuffers, matrix: Matrix, source: int, target: int) -> None:
     rows = len(surface.gradient)
     copy(matrix[_at(surface, source, 0, rows)], matrix[_at(surface, target, 0, rows)])
 
 
-@implements(accept, Blocks)
-def _accept(surface: Blocks) -> int:
+@implements(accept, BlockBuffers)
+def _accept(surface: BlockBuffers) -> int:
     size, count = len(surface.sizes), 0
     _move(surface, surface.outgoing, TRIAL, SETTING)
     _move(surface, surface.incident, TRIAL, SETTING)
@@ -305,20 +305,20 @@ def _accept(surface: Blocks) -> int:
     return count
 
 
-@implements(keep, Blocks)
-def _keep(surface: Blocks) -> None:
+@implements(keep, BlockBuffers)
+def _keep(surface: BlockBuffers) -> None:
     for matrix in (surface.outgoing, surface.incident, surface.left, surface.right):
         _move(surface, matrix, SETTING, KEPT)
 
 
-@implements(restore, Blocks)
-def _restore(surface: Blocks) -> None:
+@implements(restore, BlockBuffers)
+def _restore(surface: BlockBuffers) -> None:
     for matrix in (surface.outgoing, surface.incident, surface.left, surface.right):
         _move(surface, matrix, KEPT, SETTING)
 
 
-@implements(write_setting, Blocks)
-def _write(surface: Blocks, job: Job, index: int) -> int:
+@implements(write_setting, BlockBuffers)
+def _write(surface: BlockBuffers, job: Job, index: int) -> int:
     size, count = len(surface.sizes), 0
     for first in range(0, len(surface.gradient), size):
         rows, block = slice(first, first + size), surface.scratch[:size]

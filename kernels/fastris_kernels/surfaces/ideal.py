@@ -35,8 +35,8 @@ from fastris_kernels.surfaces.sparsity import ANTENNAS, has_few_paths
 #: Single precision serves between these reflected SNRs. Below, its products would underflow. Above,
 #: with the elements' paths adding up in phase, its rounding would come near the noise.
 _WEAKEST, _STRONGEST_IN_PHASE = 1e-12, 1e11
-#: The entries of `Ideal.status`.
-_ROUGH, _MOVED = range(2)
+#: The entries of `IdealBuffers.status`.
+_SINGLE_PRECISION, _MOVED = range(2)
 
 
 class IdealOptions(NamedTuple):
@@ -46,20 +46,20 @@ class IdealOptions(NamedTuple):
     radius: float
 
 
-class Ideal(NamedTuple):
+class IdealBuffers(NamedTuple):
     """The surface's buffers."""
 
     exact: Diagonal
-    rough: Diagonal
+    single: Diagonal  # The same in single precision
     correlation: Matrix
     status: Vector
     circle: IdealOptions
 
 
 @implements(new_surface, IdealOptions)
-def _new(options: IdealOptions, arena: Array, job: Job) -> tuple[Ideal, int]:
+def _new(options: IdealOptions, arena: Array, job: Job) -> tuple[IdealBuffers, int]:
     exact = new_diagonal(arena, job)
-    surface = Ideal(
+    surface = IdealBuffers(
         exact,
         new_rounded_diagonal(arena, exact.link),
         complex_zeros(arena, ANTENNAS + 2, ANTENNAS),
@@ -69,8 +69,8 @@ def _new(options: IdealOptions, arena: Array, job: Job) -> tuple[Ideal, int]:
     return surface, len(exact.theta)
 
 
-@implements(load_link, Ideal)
-def _load(surface: Ideal, job: Job, index: int) -> tuple[bool, bool, int]:
+@implements(load_link, IdealBuffers)
+def _load(surface: IdealBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
     exact = surface.exact
     usable, reflected, count = load_channel(job, index, exact.link, exact.theta)
     if surface.circle.centre != 0 or surface.circle.radius != 1.0:
@@ -79,94 +79,97 @@ def _load(surface: Ideal, job: Job, index: int) -> tuple[bool, bool, int]:
         count += add_reflection(exact.link, exact.trial, exact.link.direct)
         for t in range(len(exact.link.forward)):
             count += scale(exact.link.forward[t], surface.circle.radius, exact.link.forward[t])
-    rough = _WEAKEST < reflected < _STRONGEST_IN_PHASE / len(exact.theta)
-    if rough:
-        round_link(exact.link, surface.rough.link)
-        assign(exact.theta, surface.rough.theta)
-    surface.status[_ROUGH], surface.status[_MOVED] = 1.0 if rough else 0.0, 0.0
-    return usable, rough, count
+    in_range = _WEAKEST < reflected < _STRONGEST_IN_PHASE / len(exact.theta)
+    if in_range:
+        round_link(exact.link, surface.single.link)
+        assign(exact.theta, surface.single.theta)
+    surface.status[_SINGLE_PRECISION], surface.status[_MOVED] = 1.0 if in_range else 0.0, 0.0
+    return usable, in_range, count
 
 
-@implements(make_exact, Ideal)
-def _make_exact(surface: Ideal) -> int:
-    moved, surface.status[_ROUGH] = surface.status[_ROUGH] * surface.status[_MOVED], 0.0
-    return project_phases(surface.rough.theta, surface.exact.theta) if moved else 0
+@implements(make_exact, IdealBuffers)
+def _make_exact(surface: IdealBuffers) -> int:
+    moved, surface.status[_SINGLE_PRECISION] = (
+        surface.status[_SINGLE_PRECISION] * surface.status[_MOVED],
+        0.0,
+    )
+    return project_phases(surface.single.theta, surface.exact.theta) if moved else 0
 
 
-@implements(is_sparse, Ideal)
-def _is_sparse(surface: Ideal) -> tuple[bool, int]:
-    if surface.status[_ROUGH]:
-        return has_few_paths(surface.rough.link, surface.correlation)
+@implements(is_sparse, IdealBuffers)
+def _is_sparse(surface: IdealBuffers) -> tuple[bool, int]:
+    if surface.status[_SINGLE_PRECISION]:
+        return has_few_paths(surface.single.link, surface.correlation)
     return has_few_paths(surface.exact.link, surface.correlation)
 
 
-@implements(reflect, Ideal)
-def _reflect(surface: Ideal, z: Matrix) -> int:
-    if surface.status[_ROUGH]:
-        return effective_channel(surface.rough.link, surface.rough.theta, z)
+@implements(reflect, IdealBuffers)
+def _reflect(surface: IdealBuffers, z: Matrix) -> int:
+    if surface.status[_SINGLE_PRECISION]:
+        return effective_channel(surface.single.link, surface.single.theta, z)
     return effective_channel(surface.exact.link, surface.exact.theta, z)
 
 
-@implements(pull_back, Ideal)
-def _pull_back(surface: Ideal, weights: Matrix) -> int:
-    if surface.status[_ROUGH]:
-        return element_gradient(surface.rough.link, weights, surface.rough.gradient)
-    return element_gradient(surface.exact.link, weights, surface.exact.gradient)
+@implements(pull_back, IdealBuffers)
+def _pull_back(surface: IdealBuffers, z_gradient: Matrix) -> int:
+    if surface.status[_SINGLE_PRECISION]:
+        return element_gradient(surface.single.link, z_gradient, surface.single.gradient)
+    return element_gradient(surface.exact.link, z_gradient, surface.exact.gradient)
 
 
-@implements(slopes, Ideal)
+@implements(slopes, IdealBuffers)
 def _slopes(
-    surface: Ideal, unit: float, slope: Vector, inverse_curvature: Vector
+    surface: IdealBuffers, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
-    rough, exact = surface.rough, surface.exact
-    if surface.status[_ROUGH]:
-        return misalignment(rough.theta, rough.gradient, unit, slope, inverse_curvature)
+    single, exact = surface.single, surface.exact
+    if surface.status[_SINGLE_PRECISION]:
+        return misalignment(single.theta, single.gradient, unit, slope, inverse_curvature)
     return misalignment(exact.theta, exact.gradient, unit, slope, inverse_curvature)
 
 
-@implements(try_alignment, Ideal)
-def _try_alignment(surface: Ideal) -> int:
-    if not surface.status[_ROUGH]:
+@implements(try_alignment, IdealBuffers)
+def _try_alignment(surface: IdealBuffers) -> int:
+    if not surface.status[_SINGLE_PRECISION]:
         return project_phases(surface.exact.gradient, surface.exact.trial)
-    rough = surface.rough
-    count = project_phases(rough.gradient, rough.trial)
-    subtract(rough.trial, rough.theta, rough.change)
+    single = surface.single
+    count = project_phases(single.gradient, single.trial)
+    subtract(single.trial, single.theta, single.change)
     return count
 
 
-@implements(try_step, Ideal)
-def _try_step(surface: Ideal, step: Vector) -> int:
-    rough, exact = surface.rough, surface.exact
-    if surface.status[_ROUGH]:
-        return turn(rough.theta, step, rough.change, rough.trial)
+@implements(try_step, IdealBuffers)
+def _try_step(surface: IdealBuffers, step: Vector) -> int:
+    single, exact = surface.single, surface.exact
+    if surface.status[_SINGLE_PRECISION]:
+        return turn(single.theta, step, single.change, single.trial)
     return turn(exact.theta, step, exact.change, exact.trial)
 
 
-@implements(reflect_trial, Ideal)
-def _reflect_trial(surface: Ideal, z: Matrix, out: Matrix) -> int:
-    if not surface.status[_ROUGH]:
+@implements(reflect_trial, IdealBuffers)
+def _reflect_trial(surface: IdealBuffers, z: Matrix, out: Matrix) -> int:
+    if not surface.status[_SINGLE_PRECISION]:
         return effective_channel(surface.exact.link, surface.exact.trial, out)
     copy(z, out)  # Only the change is reflected, so that the rounding shrinks with the step.
-    return add_reflection(surface.rough.link, surface.rough.change, out)
+    return add_reflection(surface.single.link, surface.single.change, out)
 
 
-@implements(accept, Ideal)
-def _accept(surface: Ideal) -> int:
+@implements(accept, IdealBuffers)
+def _accept(surface: IdealBuffers) -> int:
     surface.status[_MOVED] = 1.0
-    if surface.status[_ROUGH]:
-        assign(surface.rough.trial, surface.rough.theta)
+    if surface.status[_SINGLE_PRECISION]:
+        assign(surface.single.trial, surface.single.theta)
     else:
         assign(surface.exact.trial, surface.exact.theta)
     return 0
 
 
-@implements(keep, Ideal)
-def _keep(surface: Ideal) -> None:
-    assign(surface.rough.theta, surface.rough.kept)
+@implements(keep, IdealBuffers)
+def _keep(surface: IdealBuffers) -> None:
+    assign(surface.single.theta, surface.single.kept)
     assign(surface.exact.theta, surface.exact.kept)
 
 
-@implements(restore, Ideal)
-def _restore(surface: Ideal) -> None:
-    assign(surface.rough.kept, surface.rough.theta)
+@implements(restore, IdealBuffers)
+def _restore(surface: IdealBuffers) -> None:
+    assign(surface.single.kept, surface.single.theta)
     assign(surface.exact.kept, surface.exact.theta)

@@ -1,8 +1,8 @@
 """What the climb asks of a surface. Each is a named tuple of buffers with these kernels.
 
-A surface holds its setting, a trial setting, and one that it was told to keep. While it is *rough*,
-it works in single precision. The bodies here serve a surface that has a `Diagonal` named `exact`,
-and no continuous variables.
+A surface holds its setting, a trial setting, and one that it was told to keep. It may work in
+single precision until `make_exact`. The bodies here serve a surface that has a `Diagonal` named
+`exact`, and no continuous variables.
 """
 
 from typing import Any
@@ -22,7 +22,7 @@ def new_surface(options: Any, arena: Array, job: Job) -> tuple[Any, int]:
 
 @interface
 def load_link(surface: Any, job: Job, index: int) -> tuple[bool, bool, int]:
-    """Load a link and any `theta0`. Returns whether it is within range, and is left rough."""
+    """Load a link and any `theta0`. Returns whether it is in range, and in single precision."""
     usable, _, count = load_channel(job, index, surface.exact.link, surface.exact.theta)
     return usable, False, count
 
@@ -58,7 +58,7 @@ def reflect(surface: Any, z: Matrix) -> int:
 
 
 @interface
-def pull_back(surface: Any, weights: Matrix) -> int:
+def pull_back(surface: Any, z_gradient: Matrix) -> int:
     """From W, the gradient in the setting, for `slopes` and `try_alignment`."""
     return 0
 

@@ -112,18 +112,18 @@ def _add_four_rows(strip: Matrix, h1: Matrix, h2: Matrix, out: Vector, first: bo
 
 @kernel
 def _gradient_of_band(
-    link: Link, forward: Matrix, backward: Matrix, weights: Matrix, out: Vector, first: bool
+    link: Link, forward: Matrix, backward: Matrix, z_gradient: Matrix, out: Vector, first: bool
 ) -> int:
-    (n_rx, n_tx), count = weights.shape, 0
+    (n_rx, n_tx), count = z_gradient.shape, 0
     cascaded, step, tiled = len(link.backward) == 0, lanes_of(out), len(backward) // 4 * 4
     for r in range(n_rx):
         for t in range(n_tx):
             if cascaded:
-                link.flat[0, r * n_tx + t] = weights[r, t]
+                link.flat[0, r * n_tx + t] = z_gradient[r, t]
             elif r < tiled:
-                link.strips[r // 4 * n_tx + t, r % 4] = weights[r, t]
+                link.strips[r // 4 * n_tx + t, r % 4] = z_gradient[r, t]
             else:
-                link.flat[r - tiled, t] = weights[r, t]
+                link.flat[r - tiled, t] = z_gradient[r, t]
     stretch = _STRETCH if n_rx > 4 else CHUNK
     for start in range(0, len(out), stretch):
         if is_set(link.stop):
@@ -147,15 +147,15 @@ def _gradient_of_band(
 
 
 @kernel
-def element_gradient(link: Link, weights: Matrix, out: Vector) -> int:
+def element_gradient(link: Link, z_gradient: Matrix, out: Vector) -> int:
     """out = vec_d(h2^H W h1^H), with no N x N matrix. W = K Z Q gives the gradient in theta."""
-    n_rx, paths, count = len(weights) // link.bands, link.flat.shape[1], 0
+    n_rx, paths, count = len(z_gradient) // link.bands, link.flat.shape[1], 0
     for band in range(link.bands):
         rows, h1 = (
             slice(band * n_rx, (band + 1) * n_rx),
             link.forward[band * paths : (band + 1) * paths],
         )
-        count += _gradient_of_band(link, h1, link.backward[rows], weights[rows], out, band == 0)
+        count += _gradient_of_band(link, h1, link.backward[rows], z_gradient[rows], out, band == 0)
     return count
 
 

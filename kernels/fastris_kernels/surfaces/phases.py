@@ -72,14 +72,14 @@ def round_phases(u: Vector, alphabet: Array, out: Vector) -> None:
 def misalignment(
     theta: Vector, gradient: Vector, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
-    """To second order, the rate that turning each element to its gradient g would gain.
+    """To second order, the rate that the phase update theta = g / |g| would gain.
 
-    It is zero exactly where theta is stationary, and being a rate it has no scale of its own. The
+    It is zero exactly where theta is stationary, and being a rate it has no arbitrary scale. The
     derivative of rate / `unit` in each angle goes to `slope`, and unit / (2 |g|) beside it.
     """
     sums, factor = splat(0.0, theta), 2.0 / max(unit, TINY if lanes_of(theta) == LANES else 1e-20)
     for j in range(0, len(theta), lanes_of(theta)):
-        # Near the top this product is almost real, so its larger part serves for |g|, with no root.
+        # Near an optimum this is almost real, so its larger part serves for |g|, with no root.
         pull = conj(load(theta, j)) * load(gradient, j)
         rise, inverse = factor * imag(pull), 1.0 / mul_add(_NO_GRADIENT, factor, peak(pull))
         store(slope, j, rise)

@@ -51,11 +51,11 @@ class RelaxedOptions(NamedTuple):
     layers: int
 
 
-class Relaxed(NamedTuple):
+class RelaxedBuffers(NamedTuple):
     """The surface's buffers. From `vectors` on, they have a row for each entry."""
 
     link: Link
-    rough: Link  # Divided by `scales[0]`, which keeps it in range
+    single: Link  # Divided by `scales[0]`, which keeps it in range
     scales: Vector  # And the gradient is divided by `scales[1]`.
     direct: Matrix
     scaled: Matrix
@@ -71,10 +71,10 @@ def _padded(size: int) -> int:
 
 
 @implements(new_surface, RelaxedOptions)
-def _new(options: RelaxedOptions, arena: Array, job: Job) -> tuple[Relaxed, int]:
+def _new(options: RelaxedOptions, arena: Array, job: Job) -> tuple[RelaxedBuffers, int]:
     link, layers = new_link(arena, job.h_dir, job.h1, job.h2, job.stop), options.layers
     (n_rx, n_tx), n_ris = link.direct.shape, link.forward.shape[1]
-    surface = Relaxed(
+    surface = RelaxedBuffers(
         link,
         new_rounded_link(arena, link),
         real_zeros(arena, 2),
@@ -88,61 +88,61 @@ def _new(options: RelaxedOptions, arena: Array, job: Job) -> tuple[Relaxed, int]
     return surface, 2 * layers * _padded(n_ris)
 
 
-@implements(load_link, Relaxed)
-def _load(surface: Relaxed, job: Job, index: int) -> tuple[bool, bool, int]:
-    link, rough = surface.link, surface.rough
+@implements(load_link, RelaxedBuffers)
+def _load(surface: RelaxedBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
+    link, single = surface.link, surface.single
     usable, reflected, count = load_channel(job, index, link, link.forward[0])
     surface.scales[0] = math.sqrt(max(reflected, TINY))
-    round_link(link, rough)
+    round_link(link, single)
     for r in range(len(link.backward)):
-        count += scale(link.backward[r], 1.0 / surface.scales[0], rough.backward[r])
+        count += scale(link.backward[r], 1.0 / surface.scales[0], single.backward[r])
     if not len(link.backward):
         for t in range(len(link.forward)):
-            count += scale(link.forward[t], 1.0 / surface.scales[0], rough.forward[t])
+            count += scale(link.forward[t], 1.0 / surface.scales[0], single.forward[t])
     copy(link.direct, surface.direct)
     return usable, True, count
 
 
-@implements(direct_link, Relaxed)
-def _direct_link(surface: Relaxed) -> Matrix:
+@implements(direct_link, RelaxedBuffers)
+def _direct_link(surface: RelaxedBuffers) -> Matrix:
     return surface.direct
 
 
 @kernel
-def _add_layers(surface: Relaxed, rows: Matrix, z: Matrix, out: Matrix) -> int:
+def _add_layers(surface: RelaxedBuffers, rows: Matrix, z: Matrix, out: Matrix) -> int:
     n_rx, count = len(surface.link.direct), 0
     clear(surface.scaled)
     for k in range(len(rows)):
-        count += add_reflection(surface.rough, rows[k], surface.scaled[k * n_rx : (k + 1) * n_rx])
+        count += add_reflection(surface.single, rows[k], surface.scaled[k * n_rx : (k + 1) * n_rx])
     return count + add_scaled(z, surface.scales[0], surface.scaled, out)
 
 
-@implements(reflect, Relaxed)
-def _reflect(surface: Relaxed, z: Matrix) -> int:
+@implements(reflect, RelaxedBuffers)
+def _reflect(surface: RelaxedBuffers, z: Matrix) -> int:
     return _add_layers(surface, surface.vectors, surface.direct, z)
 
 
-@implements(reflect_trial, Relaxed)
-def _reflect_trial(surface: Relaxed, z: Matrix, out: Matrix) -> int:
+@implements(reflect_trial, RelaxedBuffers)
+def _reflect_trial(surface: RelaxedBuffers, z: Matrix, out: Matrix) -> int:
     return _add_layers(surface, surface.change, z, out)
 
 
-@implements(pull_back, Relaxed)
-def _pull_back(surface: Relaxed, weights: Matrix) -> int:
-    (square, count), n_rx = energy(weights), len(surface.link.direct)
+@implements(pull_back, RelaxedBuffers)
+def _pull_back(surface: RelaxedBuffers, z_gradient: Matrix) -> int:
+    (square, count), n_rx = energy(z_gradient), len(surface.link.direct)
     norm = math.sqrt(max(square, TINY))
     surface.scales[1] = norm * surface.scales[0]
-    for r in range(len(weights)):
-        count += scale(weights[r], 1.0 / norm, surface.scaled[r])
+    for r in range(len(z_gradient)):
+        count += scale(z_gradient[r], 1.0 / norm, surface.scaled[r])
     for k in range(len(surface.gradient)):
         layer = surface.scaled[k * n_rx : (k + 1) * n_rx]
-        count += element_gradient(surface.rough, layer, surface.gradient[k])
+        count += element_gradient(surface.single, layer, surface.gradient[k])
     return count
 
 
-@implements(slopes, Relaxed)
+@implements(slopes, RelaxedBuffers)
 def _slopes(
-    surface: Relaxed, unit: float, slope: Vector, inverse_curvature: Vector
+    surface: RelaxedBuffers, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
     v, g, (layers, n_ris) = surface.vectors, surface.gradient, surface.vectors.shape
     factor = min(max(2.0 * surface.scales[1] / max(unit, TINY), 1e-15), 1e15)
@@ -165,8 +165,8 @@ def _slopes(
     return total(sums) * surface.scales[1] / factor, 5 * layers * n_ris
 
 
-@implements(try_step, Relaxed)
-def _try_step(surface: Relaxed, step: Vector) -> int:
+@implements(try_step, RelaxedBuffers)
+def _try_step(surface: RelaxedBuffers, step: Vector) -> int:
     v, (layers, n_ris) = surface.vectors, surface.vectors.shape
     width = _padded(n_ris)
     for j in range(0, n_ris, lanes_of(v)):
@@ -188,8 +188,8 @@ def _try_step(surface: Relaxed, step: Vector) -> int:
     return 5 * layers * n_ris
 
 
-@implements(try_alignment, Relaxed)
-def _try_alignment(surface: Relaxed) -> int:
+@implements(try_alignment, RelaxedBuffers)
+def _try_alignment(surface: RelaxedBuffers) -> int:
     v, g, (layers, n_ris) = surface.vectors, surface.gradient, surface.vectors.shape
     for j in range(0, n_ris, lanes_of(v)):
         square = splat(1e-30, v)
@@ -202,7 +202,7 @@ def _try_alignment(surface: Relaxed) -> int:
     return 2 * layers * n_ris
 
 
-@implements(accept, Relaxed)
-def _accept(surface: Relaxed) -> int:
+@implements(accept, RelaxedBuffers)
+def _accept(surface: RelaxedBuffers) -> int:
     copy(surface.trial, surface.vectors)
     return 0

@@ -46,7 +46,7 @@ class TableOptions(NamedTuple):
     least_change: float  # The squared distance within which a climb moves an element instead
 
 
-class Table(NamedTuple):
+class TableBuffers(NamedTuple):
     """The surface's buffers."""
 
     exact: Diagonal
@@ -54,8 +54,8 @@ class Table(NamedTuple):
 
 
 @implements(new_surface, TableOptions)
-def _new(options: TableOptions, arena: Array, job: Job) -> tuple[Table, int]:
-    return Table(new_diagonal(arena, job), options), 0
+def _new(options: TableOptions, arena: Array, job: Job) -> tuple[TableBuffers, int]:
+    return TableBuffers(new_diagonal(arena, job), options), 0
 
 
 def bearing(u: Any) -> Any:
