@@ -82,24 +82,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
-def interface(declaration: Function) -> Function:
-    """A kernel that each kind of objective or surface has its own form of; see `implements`.
+def dispatching_kernel(choose: Callable[[type], Any]) -> Callable[..., Any]:
+    """A call to the kernel that `choose` gives for the class of the first argument."""
 
-    The class of the first argument, a named tuple, picks the form while the caller compiles, so the
-    call costs no more than any other, and only the forms in use are compiled. A class with no form
-    gets the declaration's own body.
-    """
-    dispatch: Any = functools.singledispatch(kernel(declaration))
+    def call(part: Any, *args: Any) -> Any:
+        return choose(type(part))(part, *args)
+
     if COMPILED:
-        _callable_from_kernels(
-            dispatch, lambda part, *rest: dispatch.dispatch(part.instance_class).__wrapped__
-        )
-    return cast(Function, dispatch)
-
-
-def implements(declared: Any, part: type) -> Callable[[Function], Function]:
-    """Make the decorated function a kernel, and the form of an `interface` for the class `part`."""
-    return lambda function: declared.register(part, kernel(function))
+        _callable_from_kernels(call, lambda part, *rest: choose(part.instance_class).__wrapped__)
+    return call
 
 
 def compiled_for(function: Any, *args: Any) -> Callable[..., Any]:

@@ -11,7 +11,8 @@ from fastris_kernels.algebra.cholesky import back_substitute, factorise, forward
 from fastris_kernels.algebra.entrywise import copy, scale
 from fastris_kernels.algebra.jacobi import orthogonalise
 from fastris_kernels.algebra.products import multiply
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job, power_of
 from fastris_kernels.objectives.eigenmodes import (
     Modes,
@@ -30,6 +31,7 @@ from fastris_kernels.objectives.fixed_covariance import (
     rate,
 )
 from fastris_kernels.objectives.interface import (
+    WITHOUT_VARIABLES,
     derivative,
     equal_power_derivative,
     evaluate,
@@ -63,6 +65,9 @@ class CapacityBuffers(NamedTuple):
     fixed: FixedCovariance
     beams: Matrix
     status: Vector
+
+
+inherits(CapacityBuffers, *WITHOUT_VARIABLES)
 
 
 @implements(new_objective, CapacityOptions)

@@ -12,9 +12,15 @@ from typing import NamedTuple
 from fastris_kernels.algebra.eigen import Eigen, eigenvalues, eigenvectors, new_eigen
 from fastris_kernels.algebra.entrywise import clear, scale
 from fastris_kernels.algebra.products import add_inner_products, add_outer_products, multiply
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job
-from fastris_kernels.objectives.interface import derivative, evaluate, new_objective
+from fastris_kernels.objectives.interface import (
+    WITHOUT_VARIABLES,
+    derivative,
+    evaluate,
+    new_objective,
+)
 from fastris_kernels.simd import Array, Matrix, Vector
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 
@@ -39,6 +45,9 @@ class EnvelopeBuffers(NamedTuple):
     slope_matrix: Matrix  # A = root^H root
     slopes: Vector
     status: Vector
+
+
+inherits(EnvelopeBuffers, *WITHOUT_VARIABLES)
 
 
 @implements(new_objective, EnvelopeOptions)

@@ -6,7 +6,7 @@ it then holds their setting, a trial and a kept one. `evaluate` uses the trial.
 
 from typing import Any
 
-from fastris_kernels.compiler.jit import interface
+from fastris_kernels.compiler.interfaces import interface
 from fastris_kernels.job import Job
 from fastris_kernels.simd import Array, Matrix, Vector
 
@@ -60,3 +60,7 @@ def try_objective_step(objective: Any, step: Vector) -> int:
 @interface
 def copy_variables(objective: Any, source: int, target: int) -> None:
     """Copy the variables between `SETTING`, `TRIAL` and `KEPT`."""
+
+
+#: What an objective with no variables `inherits`.
+WITHOUT_VARIABLES = (objective_slopes, try_objective_step, copy_variables)

@@ -22,7 +22,8 @@ from fastris_kernels.algebra.entrywise import (
 )
 from fastris_kernels.algebra.products import add_inner_products, multiply
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job
 from fastris_kernels.objectives.downlink import (
     Downlink,

@@ -11,9 +11,11 @@ from fastris_kernels.algebra.entrywise import add_logarithm, clear, transfer
 from fastris_kernels.algebra.many_jacobi import multiply_each, orthogonalise_each
 from fastris_kernels.algebra.products import add_inner_products, multiply
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import BITS_PER_NAT, RATES, Job, power_of
 from fastris_kernels.objectives.interface import (
+    WITHOUT_VARIABLES,
     derivative,
     equal_power_derivative,
     evaluate,
@@ -62,6 +64,9 @@ class WidebandBuffers(NamedTuple):
     weighted: Matrix
     gains: Matrix  # A row for each eigenmode
     powers: Matrix
+
+
+inherits(WidebandBuffers, *WITHOUT_VARIABLES)
 
 
 @implements(new_objective, WidebandOptions)

@@ -4,7 +4,8 @@ import math
 
 from fastris_kernels.algebra.entrywise import add_scaled, energy, inner_product
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.objectives.wideband import WidebandBuffers, to_bands
 from fastris_kernels.simd import LANES, load, store
 from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace

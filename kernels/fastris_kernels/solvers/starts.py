@@ -10,7 +10,8 @@ from typing import Any
 
 from fastris_kernels.algebra.entrywise import energy, scale
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.jit import interface, kernel
+from fastris_kernels.compiler.interfaces import overridable
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.objectives.interface import equal_power_derivative
 from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace
 from fastris_kernels.surfaces.interface import (
@@ -70,7 +71,7 @@ def choose_pattern(work: Workspace, attempt: int) -> int:
     return count
 
 
-@interface
+@overridable
 def start_from_pattern(objective: Any, work: Workspace) -> int:
     """Align with the pattern in `work.z_gradient`, and then with the gradient under equal powers.
 
@@ -81,7 +82,7 @@ def start_from_pattern(objective: Any, work: Workspace) -> int:
     return count + align(work)
 
 
-@interface
+@overridable
 def default_start(objective: Any, work: Workspace, attempt: int, rule: StoppingRule) -> int:
     """Go to the default start of this number."""
     count = choose_pattern(work, attempt)
@@ -89,13 +90,13 @@ def default_start(objective: Any, work: Workspace, attempt: int, rule: StoppingR
     return count + start_from_pattern(objective, work)
 
 
-@interface
+@overridable
 def optimise_precoders(objective: Any, work: Workspace, rule: StoppingRule) -> int:
     """Find good values of the objective's variables for the surface's setting."""
     return 0
 
 
-@interface
+@overridable
 def further_starts(objective: Any, work: Workspace, result: ClimbResult) -> tuple[int, int, int]:
     """After the first climb: the most starts besides, and how many need confirm the best rate."""
     direct = direct_link(work.surface)

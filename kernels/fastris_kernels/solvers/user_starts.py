@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import assign, clear, copy, energy, project_out, scale
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.compiler.references import by_reference
 from fastris_kernels.objectives.interface import (
     SETTING,
@@ -33,7 +34,7 @@ from fastris_kernels.solvers.starts import (
     optimise_precoders,
     start_from_pattern,
 )
-from fastris_kernels.surfaces.interface import direct_link, reflect
+from fastris_kernels.surfaces.interface import WITHOUT_VARIABLES, direct_link, reflect
 
 #: After the start for all users come those for this many single ones.
 _FAVOURED = 4
@@ -49,6 +50,9 @@ class FixedSurface(NamedTuple):
     """A surface that stays as it is."""
 
     stop: Vector
+
+
+inherits(FixedSurface, *WITHOUT_VARIABLES)
 
 
 @implements(reflect, FixedSurface)

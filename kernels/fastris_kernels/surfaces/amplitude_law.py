@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from fastris_kernels.algebra.entrywise import assign
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job
 from fastris_kernels.simd import (
     LANES,
@@ -35,6 +36,7 @@ from fastris_kernels.simd.memory import IN_DOUBLE
 from fastris_kernels.simd.powers import power
 from fastris_kernels.surfaces.diagonal import Diagonal, new_diagonal
 from fastris_kernels.surfaces.interface import (
+    DIAGONAL,
     accept,
     new_surface,
     pull_back,
@@ -64,6 +66,9 @@ class LawBuffers(NamedTuple):
     exact: Diagonal
     table: TableOptions
     law: LawOptions
+
+
+inherits(LawBuffers, *DIAGONAL)
 
 
 @implements(new_surface, LawOptions)

@@ -13,7 +13,8 @@ from fastris_kernels.algebra.entrywise import clear, copy, set_identity
 from fastris_kernels.algebra.products import add_inner_products, add_outer_products, multiply
 from fastris_kernels.algebra.unitary import cayley, make_unitary
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import BACKWARD, DIRECT, FORWARD, HIGHEST_SNR, RATE, Job, gain_of
 from fastris_kernels.objectives.interface import KEPT, SETTING, TRIAL
 from fastris_kernels.simd import LANES, Array, Matrix, Vector, conj, load, peak, store
@@ -29,8 +30,10 @@ from fastris_kernels.surfaces.groups import (
 from fastris_kernels.surfaces.interface import (
     accept,
     direct_link,
+    is_sparse,
     keep,
     load_link,
+    make_exact,
     new_surface,
     pull_back,
     reflect,
@@ -76,6 +79,9 @@ class BlockBuffers(NamedTuple):
     product: Matrix
     sizes: Vector
     options: BlockOptions
+
+
+inherits(BlockBuffers, make_exact, is_sparse)
 
 
 @implements(new_surface, BlockOptions)

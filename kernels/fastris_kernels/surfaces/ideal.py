@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import assign, copy, scale, subtract
-from fastris_kernels.compiler.jit import implements
+from fastris_kernels.compiler.interfaces import implements, inherits
 from fastris_kernels.job import Job, load_channel
 from fastris_kernels.simd import Array, Matrix, Vector
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
@@ -14,6 +14,7 @@ from fastris_kernels.surfaces.diagonal import (
 )
 from fastris_kernels.surfaces.interface import (
     accept,
+    direct_link,
     is_sparse,
     keep,
     load_link,
@@ -24,8 +25,10 @@ from fastris_kernels.surfaces.interface import (
     reflect_trial,
     restore,
     slopes,
+    suggest_pattern,
     try_alignment,
     try_step,
+    write_setting,
 )
 from fastris_kernels.surfaces.link import round_link
 from fastris_kernels.surfaces.passes import add_reflection, effective_channel, element_gradient
@@ -54,6 +57,9 @@ class IdealBuffers(NamedTuple):
     correlation: Matrix
     status: Vector
     circle: IdealOptions
+
+
+inherits(IdealBuffers, direct_link, suggest_pattern, write_setting)
 
 
 @implements(new_surface, IdealOptions)

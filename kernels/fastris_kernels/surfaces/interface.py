@@ -1,14 +1,13 @@
 """What the climb asks of a surface. Each is a named tuple of buffers with these kernels.
 
 A surface holds its setting, a trial setting, and one that it was told to keep. It may work in
-single precision until `make_exact`. The bodies here serve a surface that has a `Diagonal` named
-`exact`, and no continuous variables.
+single precision until `make_exact`. A surface gets a body from here only if it `inherits` it.
 """
 
 from typing import Any
 
 from fastris_kernels.algebra.entrywise import assign, copy, transfer
-from fastris_kernels.compiler.jit import interface
+from fastris_kernels.compiler.interfaces import interface
 from fastris_kernels.job import Job, load_channel
 from fastris_kernels.simd import Array, Matrix, Vector, as_row
 from fastris_kernels.surfaces.passes import effective_channel
@@ -116,3 +115,19 @@ def write_setting(surface: Any, job: Job, index: int) -> int:
     """Write out the setting as theta."""
     transfer(as_row(surface.exact.theta), job.theta[index : index + 1])
     return 0
+
+
+#: What a surface `inherits` if its setting is the theta of a `Diagonal` named `exact`.
+DIAGONAL = (
+    load_link,
+    make_exact,
+    direct_link,
+    is_sparse,
+    suggest_pattern,
+    reflect,
+    keep,
+    restore,
+    write_setting,
+)
+#: What a surface `inherits` if the climb has no variables of it to move.
+WITHOUT_VARIABLES = (pull_back, slopes, try_alignment, try_step, reflect_trial, accept)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import add_scaled, clear, copy, energy, scale
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job, load_channel
 from fastris_kernels.simd import (
     Array,

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastris_kernels.compiler.jit import implements, kernel
+from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job
 from fastris_kernels.simd import (
     LANES,
@@ -28,7 +29,7 @@ from fastris_kernels.simd import (
     where_positive,
 )
 from fastris_kernels.surfaces.diagonal import Diagonal, new_diagonal
-from fastris_kernels.surfaces.interface import new_surface
+from fastris_kernels.surfaces.interface import DIAGONAL, WITHOUT_VARIABLES, new_surface
 
 #: Up to this many states are compared one by one. Among more, the angle of u finds the best.
 FEW_STATES = 8
@@ -51,6 +52,9 @@ class TableBuffers(NamedTuple):
 
     exact: Diagonal
     table: TableOptions
+
+
+inherits(TableBuffers, *DIAGONAL, *WITHOUT_VARIABLES)
 
 
 @implements(new_surface, TableOptions)
