@@ -2,49 +2,34 @@
 
 import contextlib
 import functools
-import hashlib
 import logging
 import pickle
-import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-import numba
-
-from fastris_kernels.compiler.width import FEATURES, LANES, PROCESSOR
+from fastris_kernels.compiler import folder, keys
 
 _LOG = logging.getLogger("fastris_kernels")
 _COMPILING = "compiling the kernels; this takes some seconds"
 
 
 @functools.cache
-def _environment() -> bytes:
-    """All that decides the machine code. Numba itself misses edits to callees in other files."""
-    versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag, sys.platform
-    settings = PROCESSOR, FEATURES, LANES, numba.config.BOUNDSCHECK
-    digest = hashlib.sha256(repr((versions, settings)).encode())
-    for source in sorted(Path(__file__).parents[1].rglob("[!.]*.py")):
-        digest.update(source.read_bytes())
-    return digest.digest()
-
-
-def _file_stem(function: Callable[..., Any]) -> str:
-    """At most 29 characters, since Windows allows 260 for a whole path."""
-    name = f"{function.__module__}.{function.__qualname__}"
-    key = hashlib.sha256(_environment() + name.encode()).hexdigest()[:12]
-    return f"{function.__module__.rpartition('.')[2][:16]}.{key}"
-
-
-@functools.cache
-def _cache_class() -> Any:
-    from numba.core.caching import FunctionCache, IndexDataCacheFile
+def _files_class() -> Any:
+    from numba.core.caching import IndexDataCacheFile
     from numba.core.serialize import dumps
 
     class Files(IndexDataCacheFile):
-        """Code is stored with a checksum, and with its key in case two writers mixed them up."""
+        """One specialisation. It has an index to itself, since writers who share one lose entries.
+
+        The code is stored with a checksum, and with its whole key, of which the name holds a part.
+        """
+
+        def __init__(self, place: Path, function: Callable[..., Any], signature: Any) -> None:
+            self.key = keys.key_of(function, signature)
+            self.stem = folder.file_stem(function.__module__, self.key)
+            super().__init__(str(place), self.stem, self.key)
 
         def _load_index(self) -> Any:
             try:
@@ -52,35 +37,84 @@ def _cache_class() -> Any:
             except Exception:  # The next save replaces it.
                 return {}
 
-        def save(self, key: Any, data: Any) -> None:
-            payload = dumps((key, data))
-            super().save(key, (zlib.crc32(payload), payload))
+        def save(self, _: Any, data: Any) -> None:
+            payload = dumps((self.key, data))
+            super().save(self.key, (zlib.crc32(payload), payload))
 
-        def load(self, key: Any) -> Any:
-            checksum, payload = super().load(key)
+        def load(self, _: Any) -> Any:
+            checksum, payload = super().load(self.key)
             if zlib.crc32(payload) != checksum:
                 return None
             stored_key, data = pickle.loads(payload)
-            return data if stored_key == key else None
+            return data if stored_key == self.key else None
+
+    return Files
+
+
+@functools.cache
+def _cache_class() -> Any:
+    from numba.core.caching import CompileResultCacheImpl, FunctionCache
+
+    files_of = _files_class()
+
+    class Locator:
+        """Tells Numba the folder. The key stands in for its stamp of the source."""
+
+        def __init__(self, file: str) -> None:
+            self._py_file, self.place = file, folder.private_folder()
+
+        @classmethod
+        def from_function(cls, function: Any, file: str) -> "Locator":
+            return cls(file)
+
+        def get_cache_path(self) -> str:
+            return str(self.place)
+
+        def ensure_cache_path(self) -> None:
+            folder.make_private(self.place)
+
+        def get_source_stamp(self) -> str:
+            return ""
+
+        get_disambiguator = get_source_stamp
+
+    class Implementation(CompileResultCacheImpl):
+        _locator_classes = (Locator,)
 
     class Cache(FunctionCache):
+        """Numba holds one lock from a load to its save, so one set of files is in use at a time."""
+
+        _impl_class = Implementation
+
         def __init__(self, function: Callable[..., Any]) -> None:
             super().__init__(function)
-            stamp = self._impl.locator.get_source_stamp()
-            self._cache_file = Files(self.cache_path, _file_stem(function), stamp)
+            self.function, self.place = function, folder.private_folder()
+
+        def _index_key(self, signature: Any, codegen: Any) -> None:
+            """The files have their own key."""
 
         def load_overload(self, signature: Any, context: Any) -> Any:
+            try:
+                folder.make_private(self.place)
+                self._cache_file = files = files_of(self.place, self.function, signature)
+            except Exception as error:
+                self._cache_file = None
+                _LOG.info("%s in every run, since no cache can be kept (%s)", _COMPILING, error)
+                return None
             with contextlib.suppress(Exception):
                 if (found := super().load_overload(signature, context)) is not None:
+                    folder.mark_used(self.place, files.stem)
                     return found
             _LOG.info("%s, and later runs skip it", _COMPILING)
             return None
 
         def save_overload(self, signature: Any, result: Any) -> None:
             try:
-                super().save_overload(signature, result)
+                if self._cache_file is not None and keys.source_is_as_imported():
+                    folder.remove_unused(self.place)
+                    super().save_overload(signature, result)
             except Exception as error:
-                _LOG.info("could not keep the compiled kernels in %s: %s", self.cache_path, error)
+                _LOG.info("could not keep the compiled kernels in %s: %s", self.place, error)
 
     return Cache
 
@@ -89,5 +123,6 @@ def attach(dispatcher: Any) -> None:
     """Let a Numba dispatcher keep its code on disk, if that can be done."""
     try:
         dispatcher._cache = _cache_class()(dispatcher.py_func)
-    except Exception:  # No folder is writable, or a private name has moved.
-        _LOG.info("%s in every run, since no cache can be kept (see NUMBA_CACHE_DIR)", _COMPILING)
+    except Exception as error:  # No folder will do, or a private name has moved.
+        advice = f"{error}; see NUMBA_CACHE_DIR"
+        _LOG.info("%s in every run, since no cache can be kept (%s)", _COMPILING, advice)

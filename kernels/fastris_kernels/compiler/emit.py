@@ -15,6 +15,7 @@ from fastris_kernels.compiler.internals import (
     infer_global,
     signature,
 )
+from fastris_kernels.compiler.keys import register_primitive
 from fastris_kernels.compiler.width import LANES
 
 WORD, DOUBLE = ir.IntType(types.intp.bitwidth), ir.DoubleType()
@@ -181,6 +182,7 @@ def compiles(function: Any, returns: Callable[..., Any], *patterns: Any) -> Call
                     return emitter.pack(result.parts)
             return context.get_dummy_value() if result is None else result
 
+        register_primitive(function, returns, emit)
         infer_global(function, types.Function(Template))
         for pattern in patterns or [(types.VarArg(types.Any),)]:
             lower_builtin(function, *pattern)(lower)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from fastris_kernels.compiler.jit import Function, dispatching_kernel, kernel
+from fastris_kernels.compiler.keys import register_interface
 
 
 class MissingMethodError(NotImplementedError):
@@ -33,6 +34,7 @@ def _method(declaration: Function, default_for_all: bool) -> Function:
 
     method: Any = functools.wraps(declaration)(dispatching_kernel(choose))
     method.kernels = kernels
+    register_interface(method, kernels)
     method.default = None if "NotImplementedError" in declaration.__code__.co_names else default
     return cast(Function, method)
 
