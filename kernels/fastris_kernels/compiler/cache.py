@@ -2,17 +2,13 @@
 
 import contextlib
 import functools
-import logging
 import pickle
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fastris_kernels.compiler import folder, keys
-
-_LOG = logging.getLogger("fastris_kernels")
-_COMPILING = "compiling the kernels; this takes some seconds"
+from fastris_kernels.compiler import folder, keys, notices
 
 
 @functools.cache
@@ -99,13 +95,13 @@ def _cache_class() -> Any:
                 self._cache_file = files = files_of(self.place, self.function, signature)
             except Exception as error:
                 self._cache_file = None
-                _LOG.info("%s in every run, since no cache can be kept (%s)", _COMPILING, error)
+                notices.compiling(not_kept_because=str(error))
                 return None
             with contextlib.suppress(Exception):
                 if (found := super().load_overload(signature, context)) is not None:
                     folder.mark_used(self.place, files.stem)
                     return found
-            _LOG.info("%s, and later runs skip it", _COMPILING)
+            notices.compiling()
             return None
 
         def save_overload(self, signature: Any, result: Any) -> None:
@@ -114,7 +110,7 @@ def _cache_class() -> Any:
                     folder.remove_unused(self.place)
                     super().save_overload(signature, result)
             except Exception as error:
-                _LOG.info("could not keep the compiled kernels in %s: %s", self.place, error)
+                notices.tell(f"could not keep the compiled code in {self.place}: {error}")
 
     return Cache
 
@@ -124,5 +120,4 @@ def attach(dispatcher: Any) -> None:
     try:
         dispatcher._cache = _cache_class()(dispatcher.py_func)
     except Exception as error:  # No folder will do, or a private name has moved.
-        advice = f"{error}; see NUMBA_CACHE_DIR"
-        _LOG.info("%s in every run, since no cache can be kept (%s)", _COMPILING, advice)
+        notices.compiling(not_kept_because=f"{error}; see NUMBA_CACHE_DIR")

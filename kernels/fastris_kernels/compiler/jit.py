@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from fastris_kernels.compiler import cache, externals
+from fastris_kernels.compiler import cache, externals, notices
 from fastris_kernels.compiler.callees import compile_callee, outermost_dispatcher
 from fastris_kernels.compiler.emit import Emitter, compiles
 from fastris_kernels.compiler.faults import located
@@ -93,15 +93,19 @@ def dispatching_kernel(choose: Callable[[type], Any]) -> Callable[..., Any]:
     return call
 
 
-def compiled_for(function: Any, *args: Any) -> Callable[..., Any]:
-    """Call a kernel, and return its code for just these types, which does not check them."""
+def compiled_for(function: Any, *args: Any, label: str | None = None) -> Callable[..., Any]:
+    """Call a kernel, and return its code for just these types, which does not check them.
+
+    `label` says in users' words what is compiled, such as "the default solver for SumRate".
+    """
     if not COMPILED:
         function(*args)
         return function
     collecting = gc.isenabled()
     gc.disable()  # Collecting would take a tenth of the time to compile.
     try:
-        function(*args)
+        with notices.labelled(label):
+            function(*args)
     finally:
         if collecting:
             gc.enable()
