@@ -25,7 +25,8 @@ def _peer(function: Callable[..., float], *more: Any) -> Call:
 
 
 def _on_taps(link: Case) -> Callable[[], float]:
-    return peers_surfaces.scipy_wideband(*link.channel._in_time(), len(link.channel), link.power)
+    taps = link.channel.data.taps
+    return peers_surfaces.scipy_wideband(taps.direct, taps.cascaded, len(link.channel), link.power)
 
 
 def _per_subcarrier(link: Case) -> Callable[[], float]:

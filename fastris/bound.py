@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastris.arguments import checks
+from fastris.arguments.stacks import per_link
 from fastris.arguments.units import levels
 from fastris.channel import Channel, require_channel
 from fastris.engine.problem import Problem, pass_cost
 from fastris.engine.runner import Task, progress_bar
-from fastris.engine.stacks import per_link
 from fastris.limits import MAX_ITERATIONS
 from fastris_kernels.job import RATE
 from fastris_kernels.objectives.envelope import EnvelopeOptions

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastris.arguments import checks, points
 from fastris.arguments.checks import Real
-from fastris.channel import Sizes
+from fastris.arguments.shapes import Sizes
 from fastris.engine import lipschitz
 from fastris.engine.problem import CLIMBS, SCOUTING, Problem, pass_cost, update_cost
 from fastris.engine.runner import Task
@@ -145,7 +145,7 @@ class PGM:
             raise ValueError(f"rho must be above 0 and at most 0.999, got {self.rho!r}")
 
     def _task(self, problem: Problem, clock: Real = _NO_CLOCK) -> Task:
-        task = self._plain_task(problem.channel._sizes, problem.max_iter, problem.bits)
+        task = self._plain_task(problem.channel.data.sizes, problem.max_iter, problem.bits)
         if self.step != "guaranteed" and clock is _NO_CLOCK:
             return task
         options = task.options._replace(seconds=clock)
@@ -241,7 +241,7 @@ class AO:
             ao.solve,
             options,
             count,
-            update_cost(problem.channel._sizes),
+            update_cost(problem.channel.data.sizes),
             problem.max_iter + count + 1,
         )
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fastris import fading
 from fastris.arguments import checks, units
 from fastris.arguments.checks import Complex, Real
-from fastris.channel import Channel
-from fastris.engine import fading
+from fastris.channel import Channel, adopt
 from fastris.limits import check_sizes, require_memory
 
 Grid = tuple[int, int]  # Along the horizontal, and upwards
@@ -121,7 +121,7 @@ class Rayleigh(_Model):
                 gain = amplitude * math.sqrt(1 - scattered) * np.exp(1j * phase)[..., None]
                 column, row = gain * _response(to, arrival, 0), _response(sender, departure, 0)
                 array += (column[..., None] * row[..., None, :].conj()).reshape(array.shape)
-        return Channel._adopt(arrays, (len(drawing[0]),))
+        return adopt(arrays, (len(drawing[0]),))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -267,4 +267,4 @@ class Multipath(_Model):
         )
         if self.subcarriers:
             return Channel.from_taps(h_dir, h1, h2, subcarriers=self.subcarriers)
-        return Channel._adopt([taps[:, 0].copy() for taps in (h_dir, h1, h2)], (len(indices),))
+        return adopt([taps[:, 0].copy() for taps in (h_dir, h1, h2)], (len(indices),))

@@ -8,11 +8,12 @@ import numpy as np
 
 from fastris.arguments import checks
 from fastris.arguments.checks import Complex
+from fastris.arguments.shapes import Sizes
+from fastris.arguments.stacks import Stack, frozen
+from fastris.arguments.taps import dft
 from fastris.channel import Channel
 from fastris.engine.problem import Form
-from fastris.engine.stacks import Stack, frozen
 from fastris.limits import require_memory
-from fastris.taps import TapChannel, dft
 from fastris_kernels.objectives.capacity import CapacityOptions
 from fastris_kernels.objectives.downlink import SumRateOptions
 from fastris_kernels.objectives.wideband import WidebandOptions
@@ -73,28 +74,28 @@ class Wideband:
 
     def _form(self, channel: Channel) -> Form:
         batch, count = self._batch_of(channel), channel.batch_shape[-1]
-        (n_tx, n_rx, n_ris, cascaded), taps = channel._sizes, 0
-        if isinstance(channel, TapChannel) and 1 < channel._length <= count:
+        (n_tx, n_rx, n_ris, cascaded), taps = channel.data.sizes, 0
+        if (held := channel.data.taps) and 1 < held.length <= count:
             # A pass over the taps and their DFT, which is in double, against one over subcarriers.
-            cheaper = channel._length * (n_ris + 2 * count) < count * n_ris * (1 + 1 / n_tx)
-            taps = channel._length if cheaper else 0
-        if isinstance(channel, TapChannel) and taps:
-            direct, slices = channel._in_time()
+            cheaper = held.length * (n_ris + 2 * count) < count * n_ris * (1 + 1 / n_tx)
+            taps = held.length if cheaper else 0
+        if held and taps:
+            direct, slices = held.direct, held.cascaded
             paths = slices.reshape(*slices.shape[:-2], n_rx * n_tx)
             stacks = _folded(direct), _folded(paths), Stack.of(np.zeros((0, n_ris), complex), 2)
         else:
-            arrays = [stack.spread(stack.leading) for stack in channel._stacks]
+            arrays = channel.data.arrays()
             if all(map(_is_flat, arrays)):
                 first = (array[..., :1, :, :] if array.ndim > 2 else array for array in arrays)
                 stacks = tuple(map(_folded, first))  # type: ignore[assignment]
-                return Form(stacks, channel._sizes, batch, CapacityOptions(), None, count)
+                return Form(stacks, channel.data.sizes, batch, CapacityOptions(), None, count)
             h_dir, h1, h2 = arrays
             stacks = (
                 _folded(h_dir, count),
                 _folded(h1, count if cascaded else None),
                 _folded(h2, count),
             )
-        sizes = n_tx, (taps or count) * n_rx, n_ris, bool(taps) or cascaded
+        sizes = Sizes(n_tx, (taps or count) * n_rx, n_ris, bool(taps) or cascaded)
         layout = n_rx, count, taps, stacks[1].items.shape[1]
         cost = count * n_rx * n_tx * (30 * min(n_rx, n_tx) + 2 * taps)
         return Form(
@@ -193,7 +194,7 @@ class SumRate:
 
     def _form(self, channel: Channel) -> Form:
         users, weight = self._users(rows := channel.n_rx)
-        given = channel._stacks, channel._sizes, channel.batch_shape
+        given = channel.data.stacks, channel.data.sizes, channel.batch_shape
         if len(users.weights) == 1:
             return Form(*given, CapacityOptions(), None, 1, weight=weight)
         cost = rows * rows * (rows + 8 * channel.n_tx) + 2e3

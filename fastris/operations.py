@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastris.arguments import checks, points
 from fastris.arguments.checks import Complex, Real
+from fastris.arguments.stacks import Stack, per_link
 from fastris.arguments.units import watts
 from fastris.channel import Channel, require_channel
 from fastris.engine import lipschitz, runner
 from fastris.engine.problem import Problem, pass_cost
-from fastris.engine.stacks import Stack, per_link
 from fastris.limits import MAX_ANTENNAS
 from fastris_kernels.job import RATE, Job
 from fastris_kernels.solvers import operations
@@ -31,7 +31,9 @@ def _at_point(
         channel=channel.batch_shape, theta=phases.leading, covariance=beams.leading
     )
     problem = Problem(channel, batch, power, noise, phases, beams)
-    return problem.run(runner.Task(entry, None, None, pass_cost(problem.channel._sizes), 1)), batch
+    return problem.run(
+        runner.Task(entry, None, None, pass_cost(problem.channel.data.sizes), 1)
+    ), batch
 
 
 def _in_place(entry: runner.Entry, items: NDArray[Any], cost: float, options: Any = None) -> None:

@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fastris import fading
 from fastris.arguments import checks, slips
 from fastris.arguments.checks import Complex, Real
+from fastris.arguments.stacks import distinct
 from fastris.arguments.units import convert_fields
-from fastris.channel import Channel, require_channel
-from fastris.engine import fading
-from fastris.engine.stacks import distinct
+from fastris.channel import Channel, adopt, require_channel
 from fastris.limits import check_sizes, require_memory
 
 SPEED_OF_LIGHT = 3e8  # As the authors' program has it.
@@ -288,7 +288,7 @@ class Scenario:
             own = self._path_gains(*places, np.hypot)
             arrays[0] *= np.sqrt(own[0] / gains[0])
             arrays[2] *= np.sqrt(own[1] / gains[1])
-        return Channel._adopt(arrays, (len(indices),))
+        return adopt(arrays, (len(indices),))
 
     def estimate(self, channel: Channel, variance: float, seed: int | None = 0) -> Channel:
         """An imperfect estimate of a sample: CN(0, `variance`) errors on its three fading matrices.
@@ -328,7 +328,7 @@ class Scenario:
                 f"channel must be a sample of this scenario, with (Nt, Nr, N) = {sizes}, "
                 f"got {channel}"
             )
-        if channel._from_slices:
+        if channel.data.from_slices:
             raise ValueError(
                 "channel must be a sample of this scenario, and a cascaded channel has no fading "
                 "matrices of its own; use its with_errors"
@@ -342,7 +342,7 @@ class Scenario:
         for array, true in zip(arrays, truths.values(), strict=True):
             array *= true.any(axis=(-2, -1), keepdims=True)
             array += true
-        return Channel._adopt(arrays, batch)
+        return adopt(arrays, batch)
 
 
 def _fading_amplitude(name: str, matrices: Complex, gain: float) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 
 from fastris.arguments.checks import Complex, Real
 from fastris.arguments.points import square_root
+from fastris.arguments.stacks import per_link
 from fastris.engine.blocks import CompactBlocks
-from fastris.engine.stacks import per_link
 from fastris.limits import require_memory
 
 if TYPE_CHECKING:

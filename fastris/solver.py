@@ -179,8 +179,8 @@ def solve(
         settings["objective"] = objectives.describe(objective)  # type: ignore[arg-type]
     if surface:
         settings["surface"] = surfaces.describe(surface)
-    if channel._reading:
-        settings["reading"] = channel._reading.copy()
+    if channel.data.reading:
+        settings["reading"] = channel.data.reading.copy()
     solution = assemble(job, problem, surface, settings, stride if trace else 0)
     if tol and not (solution.converged.all() if batch else solution.converged):
         missed = np.size(solution.converged) - np.count_nonzero(solution.converged)

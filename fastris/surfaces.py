@@ -227,7 +227,7 @@ class BeyondDiagonal:
 
     def _group_in(self, channel: Channel) -> int:
         group = self._group_of(channel.n_ris)
-        if channel._from_slices:
+        if channel.data.from_slices:
             raise ValueError(
                 "BeyondDiagonal needs h1 and h2 apart, and a cascaded channel holds only their "
                 "products for each element"

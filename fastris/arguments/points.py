@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastris.arguments import checks, slips
 from fastris.arguments.checks import Complex, Level, Real
-from fastris.engine.stacks import Stack, frozen
+from fastris.arguments.stacks import Stack, frozen
 from fastris.limits import MAX_BITS, require_memory
 
 #: How far a given phase may be from the unit circle: single precision passes.

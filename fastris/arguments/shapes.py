@@ -1,8 +1,19 @@
 """Whether three matrices make a link, and if not, the slip that most likely explains it."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 Shape = tuple[int, ...]
+
+
+class Sizes(NamedTuple):
+    """Those of one link."""
+
+    n_tx: int
+    n_rx: int
+    n_ris: int
+    is_cascaded: bool  # Whether some slice has a rank above one
+
 
 RULE = "h_dir must be (..., Nr, Nt), h1 (..., N, Nt) and h2 (..., Nr, N)"
 

@@ -152,7 +152,7 @@ def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run
         per_link["upper_bound"] = fastris.upper_bound(*link, threads=run.threads, progress=bar)
     if out and _is_csv(out):
         each = np.moveaxis(solution.rates, -1, 0) if isinstance(objective, fastris.SumRate) else []
-        stated = {"reading": flags(channel._reading)} if channel._reading else {}
+        stated = {"reading": flags(channel.data.reading)} if channel.data.reading else {}
         users = {f"rate_{user}": rates for user, rates in enumerate(each)}
         rows.write(out.expanduser(), batch, per_link | users | stated)
     elif out:

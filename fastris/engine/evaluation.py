@@ -9,11 +9,11 @@ import numpy as np
 from fastris import surfaces
 from fastris.arguments import checks, points
 from fastris.arguments.checks import Complex, Level, Real
+from fastris.arguments.taps import dft
 from fastris.channel import Channel
 from fastris.limits import require_memory
 from fastris.objectives import Objective, SumRate, Wideband
 from fastris.surfaces import BeyondDiagonal, Surface
-from fastris.taps import TapChannel, dft, spectrum
 
 
 def effective_channel(
@@ -22,16 +22,16 @@ def effective_channel(
     """Z, (..., Nr, Nt), with the subcarriers as its last batch axis if there are any."""
     batch = objective._batch_of(channel) if objective else channel.batch_shape
     batch = checks.batch_shape(channel=batch, theta=theta.shape[: -3 if in_blocks else -1])
-    n_tx, n_rx, n_ris, _ = channel._sizes
+    n_tx, n_rx, n_ris, _ = channel.data.sizes
     bands = channel.batch_shape[-1:] if isinstance(objective, Wideband) else ()
-    if bands and isinstance(channel, TapChannel) and not in_blocks:
-        direct, slices = channel._in_time()
+    if bands and (held := channel.data.taps) and not in_blocks:
+        direct, slices = held.direct, held.cascaded
         reflected = theta[..., None, None, :] @ slices.reshape(*slices.shape[:-2], n_rx * n_tx)
         taps = direct.reshape(*direct.shape[:-2], n_rx * n_tx) + reflected[..., 0, :]
-        z = dft(channel._length, *bands).T @ taps
+        z = dft(held.length, *bands).T @ taps
         return np.broadcast_to(z, (*batch, *bands, n_rx * n_tx)).reshape(*batch, *bands, n_rx, n_tx)
     require_memory(16 * math.prod(batch + bands) * (n_ris + n_rx) * n_tx, "the effective channel")
-    h_dir, h1, h2 = (stack.spread(stack.leading) for stack in channel._stacks)
+    h_dir, h1, h2 = channel.data.arrays()
     theta = np.expand_dims(theta, -4 if in_blocks else -2) if bands else theta
     if in_blocks:
         BeyondDiagonal(theta.shape[-1])._group_in(channel)
@@ -79,11 +79,7 @@ def direct_link(channel: Channel, objective: Objective | None) -> Complex:
     """Z without the surface."""
     if objective:
         objective._batch_of(channel)
-    if isinstance(channel, TapChannel):
-        direct = spectrum(channel._taps["h_dir"], channel.batch_shape[-1])
-    else:
-        direct = channel._stacks[0].spread(channel._stacks[0].leading)
-    return np.broadcast_to(direct, channel.batch_shape + direct.shape[-2:])
+    return channel.data.direct_link()
 
 
 def at_random(

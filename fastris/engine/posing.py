@@ -6,8 +6,8 @@ import numpy as np
 
 from fastris import surfaces
 from fastris.arguments import checks, points
+from fastris.arguments.stacks import Stack
 from fastris.engine.problem import Problem
-from fastris.engine.stacks import Stack
 from fastris.methods import LBFGS, Method
 from fastris.objectives import Objective, Wideband
 from fastris.surfaces import BeyondDiagonal, Surface

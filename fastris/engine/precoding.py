@@ -6,13 +6,13 @@ import numpy as np
 
 from fastris.arguments import checks
 from fastris.arguments.checks import Complex
+from fastris.arguments.stacks import per_link
 from fastris.arguments.units import levels
-from fastris.channel import Channel
+from fastris.channel import adopt
 from fastris.engine.assembly import assemble
 from fastris.engine.evaluation import rate_at
 from fastris.engine.posing import pose
 from fastris.engine.problem import Problem, refuse_high_snr
-from fastris.engine.stacks import per_link
 from fastris.methods import LBFGS
 from fastris.objectives import Objective, SumRate, Wideband
 from fastris.operations import water_fill
@@ -28,7 +28,7 @@ def best_rate(
     batch = checks.batch_shape(channel=own, power=np.shape(power), noise=np.shape(noise))
     if isinstance(objective, SumRate):
         dead = [np.zeros(shape, complex) for shape in ((1, z.shape[-1]), (z.shape[-2], 1))]
-        links = Channel._adopt([z, *dead], own)
+        links = adopt([z, *dead], own)
         problem = Problem(links, batch, power, noise, tol=1e-9, max_iter=LBFGS.default_max_iter)
         problem = pose(problem, LBFGS(), objective, None, np.ones(1))
         best = assemble(problem.run(LBFGS()._task(problem)), problem, None, {})

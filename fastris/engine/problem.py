@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from fastris.arguments import checks
 from fastris.arguments.checks import Complex, Level
-from fastris.channel import Channel, Sizes
+from fastris.arguments.shapes import Sizes
+from fastris.arguments.stacks import Stack, frozen, picks
+from fastris.channel import Channel
 from fastris.engine import runner
-from fastris.engine.stacks import Stack, frozen, picks
 from fastris.engine.tables import Elements
 from fastris.limits import require_memory
 from fastris_kernels.job import HIGHEST_SNR, RATE, RATES, Job
@@ -98,7 +99,7 @@ class Problem(NamedTuple):
     @property
     def sizes(self) -> Sizes:
         """Those that the kernels see."""
-        return self.form.sizes if self.form else self.channel._sizes
+        return self.form.sizes if self.form else self.channel.data.sizes
 
     @property
     def has_start(self) -> bool:
@@ -110,8 +111,8 @@ class Problem(NamedTuple):
     ) -> Job:
         """Run `task` on every link, and return the job that holds the results."""
         form, levels, links = self.form, _levels(self.power, self.noise), math.prod(self.batch)
-        h_dir, h1, h2 = form.stacks if form else self.channel._stacks
-        n_tx, _, n_ris, _ = sizes = form.sizes if form else self.channel._sizes
+        h_dir, h1, h2 = form.stacks if form else self.channel.data.stacks
+        n_tx, _, n_ris, _ = sizes = form.sizes if form else self.channel.data.sizes
         parts = form.parts if form and not form.is_plain else 0
         setting, covariances = task.outputs or (n_ris, parts or 1)
         require_memory(

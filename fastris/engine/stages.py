@@ -4,9 +4,9 @@ import numpy as np
 
 from fastris.arguments import points
 from fastris.arguments.checks import Complex
+from fastris.arguments.stacks import Stack, frozen
 from fastris.engine.problem import IDEAL, NO_PATTERN, NO_PHASES, Problem, pass_cost
 from fastris.engine.runner import Advance, Task
-from fastris.engine.stacks import Stack, frozen
 from fastris.engine.tables import Elements
 from fastris.methods import PGM, Method
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE, Job

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fastris.arguments.checks import Complex
 from fastris.arguments.points import alphabet
-from fastris.engine.stacks import frozen
+from fastris.arguments.stacks import frozen
 from fastris_kernels.surfaces.ideal import IdealOptions
 from fastris_kernels.surfaces.table import TableOptions, bearing
 

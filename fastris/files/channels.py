@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from fastris.arguments import checks, slips
-from fastris.channel import Channel
+from fastris.channel import Channel, channel_of
+from fastris.channel_data import ChannelData
 from fastris.files import formats, matching, notation, variables
 from fastris.files.notation import Statement
 from fastris.files.readings import AXES, Reading
@@ -16,7 +17,6 @@ from fastris.files.request import Request
 from fastris.files.tree import Budget, FileError, Struct, reading
 from fastris.files.variables import Variable
 from fastris.limits import check_sizes
-from fastris.taps import TapChannel
 
 PathLike = str | os.PathLike[str]
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
@@ -102,7 +102,7 @@ def load_explained(
         if subcarriers or "tap" in chosen.batch:
             channel = _of_taps(arrays, chosen, subcarriers)
         else:
-            channel = Channel._from_file(arrays, chosen.statements())
+            channel = _of_matrices(arrays, chosen)
     except MemoryError:
         raise
     except ValueError as error:
@@ -110,6 +110,16 @@ def load_explained(
     if verdict.caution:
         slips.warn(f"{source}: {verdict.caution}. If this reading is right, state it: {chosen}")
     return channel, chosen
+
+
+def _of_matrices(arrays: dict[str, Any], chosen: Reading) -> Channel:
+    """Their axes are known, so their shapes raise no doubts."""
+    if "cascaded" in arrays:
+        data = ChannelData.of_slices(arrays.get("h_dir"), arrays["cascaded"])
+    else:
+        data, _ = ChannelData.of_matrices(arrays.get("h_dir"), arrays["h1"], arrays["h2"])
+    data.reading = chosen.statements()
+    return channel_of(data)
 
 
 def _of_taps(arrays: dict[str, Any], chosen: Reading, subcarriers: int | None) -> Channel:
@@ -124,9 +134,8 @@ def _of_taps(arrays: dict[str, Any], chosen: Reading, subcarriers: int | None) -
             "subcarriers themselves; leave the flag out, or else name that axis tap"
         )
     given = {n: a if a.ndim > len(AXES[n]) else a[None] for n, a in arrays.items()}
-    channel = TapChannel(given, subcarriers)
-    channel._reading = chosen.statements() | {"subcarriers": subcarriers}
-    return channel
+    stated = chosen.statements() | {"subcarriers": subcarriers}
+    return channel_of(ChannelData.of_taps(given, subcarriers, reading=stated))
 
 
 def _file_in(text: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from fastris import objectives, surfaces
 from fastris.arguments.checks import Complex, Real
 from fastris.bound import upper_bound
-from fastris.channel import Channel
+from fastris.channel import Channel, channel_of
 from fastris.engine import evaluation
 from fastris.engine.assembly import assemble
 from fastris.engine.posing import pose
@@ -19,7 +19,6 @@ from fastris.studies.contenders import NO_SURFACE, UPPER_BOUND
 from fastris.studies.own_code import Function, SweepError, blaming, feasible_theta
 from fastris.studies.plan import Point, Recipe
 from fastris.surfaces import BeyondDiagonal
-from fastris.taps import TapChannel
 from fastris_kernels.job import CONVERGED, RATE, RATES
 
 #: A row of results has the first columns of a job's, and then the channel's fingerprint.
@@ -28,10 +27,10 @@ FIGURES, MARKS, WIDTH = slice(RATES), slice(RATES, None), RATES + 3
 
 def fingerprints(channel: Channel) -> Real:
     """For each link, three numbers that a change in any entry moves, at any scale."""
-    if isinstance(channel, TapChannel):
-        arrays = list(channel._spread_taps().values())
+    if channel.data.taps:
+        arrays = list(channel.data.taps.spread().values())
     else:
-        arrays = [stack.spread(channel.batch_shape) for stack in channel._stacks]
+        arrays = [stack.spread(channel.batch_shape) for stack in channel.data.stacks]
     sizes, mixed = np.zeros(len(channel)), np.zeros(len(channel), complex)
     for number, array in enumerate(arrays, 2):
         entries = array.reshape(len(channel), -1)
@@ -92,9 +91,9 @@ def _own_rate(function: Function, point: Point, links: list[Channel]) -> float:
 
 
 def _fill(results: Real, point: Point, truth: Channel, first: int, recipe: Recipe) -> None:
-    channels = (
-        [truth._with_errors(point.nmse, recipe.seed, first), truth] if point.nmse else [truth]
-    )
+    channels = [truth]
+    if point.nmse:
+        channels.insert(0, channel_of(truth.data.with_errors(point.nmse, recipe.seed, first)))
     if recipe.marked:
         results[..., MARKS] = fingerprints(truth)
     for rows, (_, method) in zip(results, recipe.methods, strict=True):

@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastris import fading
 from fastris.arguments import checks, points
-from fastris.channel import Channel
-from fastris.engine import fading
+from fastris.channel import Channel, channel_of
 from fastris.objectives import Objective, Wideband
 from fastris.studies.own_code import Function, blaming
-from fastris.taps import TapChannel
 
 #: The channel entries of a chunk, by default: up to 4 MiB, which stays in cache from draw to solve.
 _CHUNK_ENTRIES = 2**18
@@ -98,7 +97,7 @@ class Links(NamedTuple):
     @property
     def chunk_size(self) -> int:
         bands = math.prod(self.channel.batch_shape[len(self.batch) :])
-        return _chunk_size(*self.channel._sizes[:3], bands)
+        return _chunk_size(*self.channel.data.sizes[:3], bands)
 
     def _links(self, first: int, count: int) -> Channel:
         if len(self.batch) == 1:
@@ -111,20 +110,8 @@ class Links(NamedTuple):
 
     def batches(self, seed: int, first: int, count: int, *_: Any) -> Iterator[Channel]:
         links = self._links(first - self.first, count)
-        yield links if self.n_ris == links.n_ris else _first_elements(links, self.n_ris)
-
-
-def _first_elements(channel: Channel, count: int) -> Channel:
-    if isinstance(channel, TapChannel):
-        axes = {"h1": -2, "h2": -1, "cascaded": -3}
-        taps = {
-            name: array.take(range(count), axes[name]) if name in axes else array
-            for name, array in channel._spread_taps().items()
-        }
-        return TapChannel(taps, channel.batch_shape[-1])
-    h_dir, h1, h2 = (stack.spread(stack.leading) for stack in channel._stacks)
-    arrays = [h_dir, h1[..., :count, :].copy(), h2[..., :count].copy()]
-    return Channel._adopt(arrays, channel.batch_shape, None, channel._from_slices)
+        whole = self.n_ris == links.n_ris
+        yield links if whole else channel_of(links.data.first_elements(self.n_ris))
 
 
 class Generator(NamedTuple):
@@ -197,7 +184,7 @@ def source_of(given: Any, objective: Objective | None) -> Source:
 
         given = load(given)
     if isinstance(given, Channel):
-        if isinstance(given, TapChannel) and not isinstance(objective, Wideband):
+        if given.data.taps and not isinstance(objective, Wideband):
             raise ValueError('a channel of taps needs objective="wideband"')
         batch = objective._batch_of(given) if objective else given.batch_shape
         return Links(given if batch else given[None], batch or (1,), given.n_ris)

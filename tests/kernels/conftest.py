@@ -55,7 +55,7 @@ class Space:
         return out
 
     def link(self, channel, gain=1.0):
-        stacks = [stack.items for stack in channel._stacks]
+        stacks = [stack.items for stack in channel.data.stacks]
         packed = link.new_link(self.arena, *stacks, self.stop)
         link.pack(*(stack[0] for stack in stacks), gain, packed)
         return packed

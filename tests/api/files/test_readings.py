@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 import shlex
+import warnings
 
 import numpy as np
 import pytest
@@ -168,8 +169,11 @@ def test_a_stated_reading_gives_the_channel_back_and_offers_hold(tmp_path, seed,
         variables[str(name)] = gaussian(rng, *rng.integers(1, 6, rng.integers(2, 4)))
     writer(path, variables)
     found = fastris.load(path, **options)
-    assert_same_channel(found, Channel._from_file(dict(zip(roles, arrays, strict=True)), {}))
-    assert_same_channel(fastris.load(path, **found._reading), found)
+    given = {"h_dir": None} | dict(zip(roles, arrays, strict=True))
+    with warnings.catch_warnings(action="ignore"):
+        expected = (Channel.from_cascaded if "cascaded" in given else Channel)(**given)
+    assert_same_channel(found, expected)
+    assert_same_channel(fastris.load(path, **found.data.reading), found)
     for options, promised in offers(CliRunner().invoke(app, ["inspect", str(path)]).stdout):
         assert sizes_of(fastris.load(path, **options)) == promised
 

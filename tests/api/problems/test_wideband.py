@@ -58,7 +58,8 @@ def test_a_flat_channel_gives_the_narrowband_rate():
 
 def test_no_worse_than_scipy():
     case = wideband(2, 2, 40, 32, 5, 10)
-    peers = (peers_surfaces.scipy_wideband(*link._in_time(), 32, 10) for link in case.channel)
+    taps = (link.data.taps for link in case.channel)
+    peers = (peers_surfaces.scipy_wideband(each.direct, each.cascaded, 32, 10) for each in taps)
     theirs = np.mean([peer() for peer in peers])
     assert case.solve(objective="wideband").rate.mean() >= theirs * (1 - 1e-3)
 
