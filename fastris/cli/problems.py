@@ -42,13 +42,22 @@ class Wanted(NamedTuple):
             return fastris.SumRate(chosen.weights, antennas, chosen.precoding)
         return chosen
 
-    def objective_of(self, model: Any, swept: Collection[str] = ()) -> "Objective | None":
-        """The objective for a model's channels, if these of its fields are swept."""
+    def objective_of(self, model: Any, swept: Collection[str] = ()) -> Any:
+        """What to ask of a model whose fields may be swept. `users.objective_on` completes it."""
+        from fastris.studies.users import AsDrawn
+
         taps = bool(getattr(model, "subcarriers", None)) or "subcarriers" in swept
         if isinstance(self.objective, fastris.Wideband) and not taps:
             raise ValueError("--objective wideband needs --model multipath and --subcarriers")
-        stated = model.users > 1 or "users" in swept
-        return self.objective_for(model.users if stated else 0, model.n_rx, taps)
+        chosen = self.objective_for(users=0, antennas=0, taps=taps)
+        if not isinstance(chosen, fastris.SumRate) or self.antennas_given:
+            return chosen
+        if chosen.weights and "users" not in swept and len(chosen.weights) != model.users:
+            raise ValueError(
+                f"--weights has {len(chosen.weights)} entries, and the model has --users "
+                f"{model.users}; change that, or split the rows into users with --antennas"
+            )
+        return AsDrawn(chosen)
 
     @property
     def surface(self) -> "Surface | None":

@@ -11,7 +11,7 @@ import numpy as np
 from typer import Argument, Option
 
 import fastris
-from fastris.arguments import checks
+from fastris.arguments import checks, slips
 from fastris.arguments.units import watts
 from fastris.cli import options
 from fastris.cli.files import FILES, Named, with_files
@@ -84,10 +84,14 @@ def simulate(
     wanted: Wanted, run: Run, described: Described, realizations: options.Realizations = 200
 ) -> None:
     """Draw channels of the paper's link, or of another model, and optimise them."""
+    from fastris.studies import users  # It imports Numba.
+
     model = described.model()
     checks.integer("--realizations", realizations, 1)
     _check_out(run.out, run.force)
-    objective = wanted.objective_of(model)
+    objective = users.objective_on(model, wanted.objective_of(model))
+    if doubt := users.doubt(model, objective):
+        slips.warn(doubt)
     problem = {"power": model.power, "noise": model.noise, "objective": objective}
     channel = model.sample(realizations, run.seed)
     _solve_and_print(channel, problem | {"surface": wanted.surface}, run)

@@ -112,13 +112,8 @@ def _source(
 ) -> tuple[Any, int, dict[str, Any]]:
     """A model or a file's channels, the number of those, and the arguments that go with it."""
     if not named.is_given:
-        objective: Any = wanted.objective_of(model := described.model(), axes)
-        several = isinstance(objective, fastris.SumRate) and (model.users > 1 or "users" in axes)
-        if several and "n_rx" in axes and not wanted.antennas_given:
-            if objective.weights:
-                raise ValueError("--weights with a sweep over n_rx needs --antennas")
-            objective = "sum_rate" if objective.precoding == "linear" else "sum_capacity"
-        return model, 0, {"objective": objective}
+        model = described.model()
+        return model, 0, {"objective": wanted.objective_of(model, axes)}
     levels = described.of_a_file().copy()
     subcarriers = levels.pop("subcarriers", None)
     if lacking := [name for name in ("power", "noise") if name not in levels | axes]:

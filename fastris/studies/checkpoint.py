@@ -1,5 +1,6 @@
 """A sweep's finished chunks in an SQLite file, a transaction each, so that a kill loses none."""
 
+import collections
 import contextlib
 import json
 import sqlite3
@@ -10,19 +11,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastris import objectives
 from fastris.arguments import slips
 from fastris.arguments.checks import Real
 from fastris.files import atomic
 from fastris.scenario import Scenario
 from fastris.studies import origin
-from fastris.studies.chunks import FIGURES, WIDTH
+from fastris.studies.chunks import ENTRIES, FIGURES, WIDTH
 from fastris.studies.contenders import NO_SURFACE
-from fastris.studies.origin import Stored
+from fastris.studies.origin import Stored, Verdict
+from fastris.studies.own_code import Function
 from fastris.studies.plan import Plan, key_of
 from fastris.studies.sources import Model
 
-#: Version 1 held one fixed grid, and no fingerprints. It is rewritten when a chunk is added.
-FORMAT_VERSION = 2
+#: Version 1 held one fixed grid and no fingerprints, and version 2 no digests. What they lack is
+#: read as zeros, and they are rewritten when a chunk is added.
+FORMAT_VERSION = 3
 _APPLICATION = int.from_bytes(b"fRIS")
 #: Seconds to wait for another process that is writing.
 _PATIENCE = 60
@@ -43,6 +47,20 @@ def _crc(blob: bytes, *keys: Any) -> int:
     return zlib.crc32("".join(f"{key} " for key in keys).encode() + blob)
 
 
+def _padded(rows: Real) -> Real:
+    return np.pad(rows, [(0, 0), (0, WIDTH - rows.shape[1])]) if rows.shape[1] < WIDTH else rows
+
+
+def _values(key: str) -> dict[str, Any]:
+    """A point's values, without any digest that follows them."""
+    return dict(json.JSONDecoder().raw_decode(key)[0])
+
+
+def _without_antennas(values: dict[str, Any]) -> dict[str, Any]:
+    objective = values.get("objective")
+    return values | {"objective": objective and objective | {"antennas": None}}
+
+
 def _settings(plan: Plan) -> dict[str, Any]:
     """What all of a checkpoint's results share."""
     recipe = {name: getattr(plan.recipe, name) for name in ("seed", "starts", "tol", "max_iter")}
@@ -56,7 +74,7 @@ class Checkpoint:
         atomic.check_writable(path)
         self.path, self.plan = path, plan
         self.keys = [point.key for point in plan.points]
-        self.database = sqlite3.connect(path.resolve(), _PATIENCE, isolation_level=None)
+        self.database = sqlite3.connect(path.resolve(), timeout=_PATIENCE, isolation_level=None)
         try:
             with self._transaction():
                 if not self.path.stat().st_size:
@@ -117,7 +135,8 @@ class Checkpoint:
                 if version == 1:
                     entries += _of_version_1(settings, keys[0], keys[1], numbers)
                 else:
-                    entries.append(_Entry._make([*keys, numbers.reshape(-1, WIDTH)]))
+                    rows = numbers.reshape(-1, ENTRIES.stop if version == 2 else WIDTH)
+                    entries.append(_Entry._make([*keys, _padded(rows)]))
         except (LookupError, TypeError, ValueError):
             raise self._refusal("is a damaged checkpoint") from None
         return settings, entries
@@ -130,11 +149,14 @@ class Checkpoint:
                 f"{own['source']})"
             )
         differing = [name for name, value in own.items() if settings.get(name, "?") != value]
-        if differing := differing + self._other_fixed_values({each.point for each in entries}):
-            raise self._refusal(
-                f"is a checkpoint of other settings (they differ in: {', '.join(differing)})"
-            )
-        points = {key: index for index, key in enumerate(self.keys)}
+        theirs = [_values(key) for key in dict.fromkeys(each.point for each in entries)]
+        if differing := differing + self._other_fixed_values(theirs):
+            cause = f"is a checkpoint of other settings (they differ in: {', '.join(differing)})"
+            if "objective" in differing:
+                objective = objectives.from_description(theirs[0]["objective"])
+                cause += f"; its rates are those of objective={objective}"
+            raise self._refusal(cause)
+        points = self._points_by_key()
         stored = [
             Stored(points[point], index, first, rows[: plan.realizations - first])
             for index, key in enumerate(each.key for each in plan.recipe.methods)
@@ -143,24 +165,65 @@ class Checkpoint:
         ]
         if cause := origin.other_channels(plan, stored):
             raise self._refusal(f"holds the results of other channels ({cause})")
-        if label := origin.changed_algorithm(plan, stored):
-            raise ValueError(
-                f"{self.path} holds other rates for the method {label} than it now gives. It is "
-                "left as it is: give the changed method another label, as in "
-                f'methods={{"{label} 2": ...}}'
-            )
-        unmarked = (each for each in stored if not each.rows[:, FIGURES.stop :].any())
-        if (sample := next(unmarked, None)) and not origin.reproduces(plan, sample):
-            self._doubt()
+        stored = self._confirmed(origin.without_wrong_estimates(plan, stored))
+        self._check_algorithms(stored)
         return stored
 
-    def _other_fixed_values(self, stored: set[str]) -> list[str]:
+    def _points_by_key(self) -> dict[str, int]:
+        """Version 2 only named functions and objects, which does if one point has those names."""
+        named = [point.named_key for point in self.plan.points]
+        counts = collections.Counter(named)
+        points = {key: index for index, key in enumerate(named) if counts[key] == 1}
+        return points | {key: index for index, key in enumerate(self.keys)}
+
+    def _other_fixed_values(self, theirs: list[dict[str, Any]]) -> list[str]:
         """What is not swept now, and has a value that no stored point has."""
-        theirs, own = list(map(json.loads, stored)), json.loads(self.keys[0])
+        own = _values(self.keys[0])
+        if "n_rx" in self.plan.fields:  # The users' antennas may be swept with it.
+            own, theirs = _without_antennas(own), list(map(_without_antennas, theirs))
         fixed = [name for name in own if name not in self.plan.fields and theirs]
-        if len({point.objective for point in self.plan.points}) > 1:
-            fixed = [name for name in fixed if name != "objective"]
         return [n for n in fixed if all(other.get(n, own[n]) != own[n] for other in theirs)]
+
+    def _check_algorithms(self, stored: list[Stored]) -> None:
+        for index, (label, method) in enumerate(self.plan.recipe.methods):
+            if not isinstance(method, Function):
+                continue
+            pieces = [each for each in stored if each.method == index]
+            verdict = origin.of_algorithm(self.plan, pieces, method)
+            cure = f'give the changed method another label, as in methods={{"{label} 2": ...}}'
+            if verdict is Verdict.OTHER:
+                raise ValueError(
+                    f"{self.path} holds other rates for the method {label} than it now gives. It "
+                    f"is left as it is: {cure}"
+                )
+            if verdict is Verdict.UNSURE:
+                slips.warn(
+                    f"{self.path} is resumed, but its rates for the method {label} cannot be "
+                    f"checked, since that is random or fails. If it was edited, {cure}"
+                )
+
+    def _confirmed(self, stored: list[Stored]) -> list[Stored]:
+        """The rows to keep. What an older version did not record shows only in the rates."""
+        version_1 = [each for each in stored if each.version == 1]
+        if origin.of_solvers(self.plan, version_1) is Verdict.OTHER:
+            self._doubt()
+        source = self.plan.points[0].source
+        if isinstance(source, Model) and source.is_built_in:
+            return stored
+        version_2 = [each for each in stored if each.version == 2]
+        if (verdict := origin.of_solvers(self.plan, version_2)) is Verdict.SAME:
+            return stored
+        cause = (
+            "does not record its channels' shapes and subcarriers (format version 2), and these "
+            "channels give other rates than it holds"
+        )
+        if verdict is Verdict.OTHER:
+            raise self._refusal(cause)
+        # Either the channels or the solver changed a little. Fresh rates are right in both cases.
+        kept = [each for each in stored if each.version != 2]
+        if {(s.point, s.method) for s in version_2} - {(s.point, s.method) for s in kept}:
+            slips.warn(f"{self.path} {cause}, if only slightly. They are solved afresh")
+        return kept
 
     def _doubt(self) -> None:
         source = self.plan.points[0].source
@@ -178,7 +241,7 @@ class Checkpoint:
         methods = self.plan.recipe.methods
         entries = [_Entry(self.keys[p], methods[m].key, first, rows) for p, m, first, rows in chunk]
         with self._transaction():
-            if self._value("PRAGMA user_version") == 1:
+            if self._value("PRAGMA user_version") < FORMAT_VERSION:
                 entries = self._read()[1] + entries
                 self.database.execute("DROP TABLE sweep")
                 self.database.execute("DROP TABLE chunks")
@@ -193,9 +256,8 @@ def _of_version_1(settings: dict[str, Any], point: int, first: int, numbers: Rea
     """A chunk of that version held all methods, at a point that it knew by its number."""
     values = _IMPLIED | settings["scenarios"][point] | {"bits": settings["bits"]}
     figures = numbers.reshape(len(settings["methods"]), -1, FIGURES.stop)
-    padded = np.pad(figures, [(0, 0), (0, 0), (0, WIDTH - FIGURES.stop)])
     keys = [[name, options] if name else [NO_SURFACE] for _, name, options in settings["methods"]]
     return [
-        _Entry(key_of(values), json.dumps(key, sort_keys=True), first, rows)
-        for key, rows in zip(keys, padded, strict=True)
+        _Entry(key_of(values), json.dumps(key, sort_keys=True), first, _padded(rows))
+        for key, rows in zip(keys, figures, strict=True)
     ]

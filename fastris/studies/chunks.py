@@ -1,5 +1,7 @@
 """The work of one chunk of a sweep: some realizations at one point, by each method."""
 
+import json
+import zlib
 from typing import Any
 
 import numpy as np
@@ -15,14 +17,30 @@ from fastris.engine.precoding import best_rate
 from fastris.engine.problem import Problem
 from fastris.engine.stages import best_of_starts
 from fastris.methods import Method
+from fastris.studies import digests
 from fastris.studies.contenders import NO_SURFACE, UPPER_BOUND
 from fastris.studies.own_code import Function, SweepError, blaming, feasible_theta
 from fastris.studies.plan import Point, Recipe
 from fastris.surfaces import BeyondDiagonal
 from fastris_kernels.job import CONVERGED, RATE, RATES
 
-#: A row of results has the first columns of a job's, and then the channel's fingerprint.
-FIGURES, MARKS, WIDTH = slice(RATES), slice(RATES, None), RATES + 3
+#: A row of results has the first columns of a job's, and then what a checkpoint checks: the
+#: fingerprint of the channel's entries, and digests of its layout and of an own algorithm's code.
+FIGURES, ENTRIES = slice(RATES), slice(RATES, RATES + 3)
+LAYOUT, CODE, WIDTH = RATES + 3, RATES + 4, RATES + 5
+
+
+def layout(channel: Channel) -> int:
+    """A digest of all but the entries: the same numbers in other shapes are another channel."""
+    taps = channel.data.taps.spread() if channel.data.taps else {}
+    described = {
+        "sizes": [channel.n_tx, channel.n_rx, channel.n_ris],
+        "subcarriers": list(channel.batch_shape[1:]),
+        "taps": {name: array.shape[1] for name, array in taps.items()},
+        "cascaded": bool(channel.is_cascaded),
+        "from_slices": bool(channel.data.from_slices),
+    }
+    return zlib.crc32(json.dumps(described, sort_keys=True, default=int).encode()) + 1
 
 
 def fingerprints(channel: Channel) -> Real:
@@ -39,6 +57,11 @@ def fingerprints(channel: Channel) -> Real:
         weights = np.exp(1e3j * np.sqrt(np.arange(entries.shape[1]) + 1 / number))
         mixed += np.vecdot(weights, entries) / norms
     return np.stack([sizes, mixed.real, mixed.imag], -1)
+
+
+def has_factored_slices(channel: Channel) -> bool:
+    """Whether it was given as cascaded slices, and is held as h1 and h2."""
+    return channel.data.from_slices and not channel.is_cascaded
 
 
 def _solved(method: Method, point: Point, known: Channel, truth: Channel, recipe: Recipe) -> Real:
@@ -95,7 +118,8 @@ def _fill(results: Real, point: Point, truth: Channel, first: int, recipe: Recip
     if point.nmse:
         channels.insert(0, channel_of(truth.data.with_errors(point.nmse, recipe.seed, first)))
     if recipe.marked:
-        results[..., MARKS] = fingerprints(truth)
+        results[..., ENTRIES] = fingerprints(truth)
+        results[..., LAYOUT] = layout(truth)
     for rows, (_, method) in zip(results, recipe.methods, strict=True):
         if isinstance(method, str):
             rows[:, RATE] = _baseline(method, point, channels, recipe.seed, first)
@@ -104,6 +128,7 @@ def _fill(results: Real, point: Point, truth: Channel, first: int, recipe: Recip
     # These come last, so that a failure leaves the rest finished.
     for rows, (label, method) in zip(results, recipe.methods, strict=True):
         if isinstance(method, Function):
+            rows[:, CODE] = digests.of_code(method.call) if recipe.marked else 0
             for link, row in enumerate(rows):
                 with blaming(f"the method {label}", point.place, first + link):
                     row[RATE] = _own_rate(method, point, [each[link] for each in channels])

@@ -23,7 +23,8 @@ class Chunk(NamedTuple):
 def _submit(executor: Executor, plan: Plan, chunk: Chunk) -> Future[Real]:
     point, span = plan.points[chunk.point], (chunk.first, chunk.size)
     recipe = plan.recipe._replace(methods=tuple(plan.recipe.methods[m] for m in chunk.methods))
-    point = point._replace(source=point.source.part(*span))
+    shown = {name: f"{value}" for name, value in point.shown.items()}  # Text always pickles.
+    point = point._replace(source=point.source.part(*span), shown=shown)
     return executor.submit(solve_chunk, point, *span, recipe)
 
 

@@ -48,11 +48,16 @@ class Function:
         return str(getattr(inner, "__name__", type(inner).__name__))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (extras.require("cloudpickle").dumps(self.call),)
+        return by_value(Function, self.call)
 
 
-def _unpickled(data: bytes) -> Function:
-    return Function(pickle.loads(data))
+def by_value(kind: type, *arguments: Any) -> tuple[Any, ...]:
+    """The `__reduce__` of ``kind(*arguments)``, whose arguments may hold lambdas."""
+    return _unpickled, (kind, extras.require("cloudpickle").dumps(arguments))
+
+
+def _unpickled(kind: type, data: bytes) -> Any:
+    return kind(*pickle.loads(data))
 
 
 @contextlib.contextmanager

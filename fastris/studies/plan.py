@@ -16,6 +16,7 @@ from fastris.limits import require_memory
 from fastris.objectives import Objective, SumRate, Wideband
 from fastris.scenario import N_RIS_ADVICE
 from fastris.solver import solve
+from fastris.studies import digests, users
 from fastris.studies.contenders import UPPER_BOUND, Contender, contenders
 from fastris.studies.own_code import Function
 from fastris.studies.plots import COLUMNS
@@ -37,6 +38,7 @@ class Point(NamedTuple):
     surface: Surface | None
     nmse: float
     shown: dict[str, Any]  # The swept values, as the table has them
+    contents: int = 0  # A digest of the swept functions and objects, which names do not tell apart
 
     @property
     def place(self) -> str:
@@ -44,7 +46,12 @@ class Point(NamedTuple):
 
     @property
     def key(self) -> str:
-        """What a checkpoint knows it by: all its values, swept or not."""
+        """What a checkpoint knows it by."""
+        return f"{self.named_key} {self.contents:x}" if self.contents else self.named_key
+
+    @property
+    def named_key(self) -> str:
+        """All its values, swept or not, as JSON. Functions and objects are only named."""
         values = self.source.values | {name: getattr(self, name) for name in COMMON}
         values["surface"] = self.surface and surfaces.describe(self.surface)
         return key_of(
@@ -162,21 +169,11 @@ def _point(
     source = source.at(own | {name: v for name, v in named.items() if name in source.values})
     values = source.values | common | {"surface": _surface_label(common["surface"])}
     shown = {name: label or values[name] for name, (label, _) in swept.items()}
-    return Point(source, objective, **common, shown=shown)
-
-
-def _with_users(found: list[Point], objective: Any) -> list[Point]:
-    """An objective that is only named takes its users' antennas from a model of several users."""
-    models = [point.source.values for point in found if isinstance(point.source, Model)]
-    if any(model.get("users", 1) > 1 for model in models):
-        if not isinstance(chosen := found[0].objective, SumRate):
-            slips.warn(
-                'the users are taken as one receiver; pass objective="sum_rate" to serve each'
-            )
-        elif isinstance(objective, str):
-            each = [SumRate(None, model["n_rx"], chosen.precoding) for model in models]
-            return [point._replace(objective=o) for point, o in zip(found, each, strict=True)]
-    return found
+    model = source.model if isinstance(source, Model) else None
+    opaque = {name: values[name] for name in sorted(own) if not digests.is_plain(values[name])}
+    contents = digests.of_value(opaque) if opaque else 0
+    objective = users.objective_on(model, objective)
+    return Point(source, objective, **common, shown=shown, contents=contents)
 
 
 def _check_point(point: Point, methods: tuple[Contender, ...]) -> None:
@@ -227,7 +224,7 @@ def make_plan(
 ) -> Plan:
     """Check the arguments of `sweep`. With `realizations` None, given links are all used."""
     fixed = {name: options.pop(name, None) for name in COMMON}
-    source = source_of(scenario, chosen := objectives.resolve(objective))
+    source = source_of(scenario, users.resolve(objective))
     axes, compared = _axes({} if over is None else over, source), contenders(methods)
     if twice := [name for name in axes if fixed.get(name) is not None]:
         raise ValueError(f"{twice[0]} is both fixed and swept; leave one out")
@@ -237,11 +234,20 @@ def make_plan(
     rows = math.prod(map(len, axes.values())) * (realizations * len(compared) + 10)
     require_memory(rows * (130 + 16 * len(axes)), f"a table of about {rows:,} rows")
     grid = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
-    found = _with_users([_point(source, chosen, fixed, swept) for swept in grid], objective)
-    if min(len({p.key for p in found}), len({p.place for p in found})) < len(found):
+    found = [_point(source, objective, fixed, swept) for swept in grid]
+    if len({point.key for point in found}) < len(found):
         raise ValueError(f"over lists a value twice, which would count its channels twice: {over}")
+    if len({point.place for point in found}) < len(found):
+        raise ValueError(
+            f"the table would show a value twice; give the values in a dict by label: {over}"
+        )
     for point in found:
         _check_point(point, compared)
+    doubts = (
+        users.doubt(p.source.model, p.objective) for p in found if isinstance(p.source, Model)
+    )
+    if doubt := next(filter(None, doubts), ""):
+        slips.warn(doubt)
     # A solve of no links checks its arguments and does nothing else.
     empty = Channel(None, [[1]], [[1]])[None][:0]
     checked = solve(empty, 1, 1, seed=checks.integer("seed", seed, 0), **options).settings

@@ -12,8 +12,10 @@ import numpy as np
 from fastris import fading
 from fastris.arguments import checks, points
 from fastris.channel import Channel, channel_of
+from fastris.models import Multipath, Rayleigh
 from fastris.objectives import Objective, Wideband
-from fastris.studies.own_code import Function, blaming
+from fastris.scenario import Scenario
+from fastris.studies.own_code import Function, blaming, by_value
 
 #: The channel entries of a chunk, by default: up to 4 MiB, which stays in cache from draw to solve.
 _CHUNK_ENTRIES = 2**18
@@ -32,6 +34,14 @@ class Model(NamedTuple):
     """A dataclass with `sample`, such as `Scenario`."""
 
     model: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (Model, (self.model,)) if self.is_built_in else by_value(Model, self.model)
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it is one of ours, whose fields settle all of its channels."""
+        return type(self.model) in (Scenario, Rayleigh, Multipath)
 
     @property
     def name(self) -> str:
@@ -119,6 +129,9 @@ class Generator(NamedTuple):
 
     draw: Function
     arguments: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return by_value(Generator, self.draw, self.arguments)
 
     @property
     def name(self) -> str:

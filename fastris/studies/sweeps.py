@@ -99,7 +99,7 @@ def sweep(
     power, noise : float or str, optional
         Linear, or text in W, mW, dBW or dBm. By default, the model's.
     objective : Wideband, SumRate or str, optional
-        As for `solve`. As text, it takes the users' antennas from a model of several users.
+        As for `solve`. As text, it takes a model's users: ``users`` of ``n_rx`` antennas each.
     surface : States, AmplitudeLaw or BeyondDiagonal, optional
         As for `solve`.
     bits : int, optional

@@ -148,7 +148,7 @@ def test_version_1_is_checked_by_solving_again(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="Blocked give other rates"):
         fastris.sweep(Blocked(**vars(SMALL)), **options)
     assert len(fastris.sweep(Renamed(**vars(SMALL)), **options)) == 28
-    shutil.copy(DATA / "checkpoint_v1.sqlite", tmp_path)  # That sweep made it version 2.
+    shutil.copy(DATA / "checkpoint_v1.sqlite", tmp_path)  # That sweep rewrote it.
     monkeypatch.setattr(np.random, "SFC64", np.random.PCG64)
     with pytest.warns(fastris.InputWarning, match="give other rates"):
         fastris.sweep(SMALL, **options)
