@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 import zlib
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -56,6 +57,8 @@ _FIXED_COLOURS = {
 _COLOURS = ["#CC79A7", "#5E3C99", "#56B4E9", "#8C510A", "#B2182B", "#6B8E23", "#E7298A"]
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
 _MARKERS = "os^DvPX*"
+#: A space of no width. Matplotlib leaves a label that begins with an underscore out of a legend.
+_SHIELD = "\u200b"
 
 
 class Axes(NamedTuple):
@@ -77,6 +80,21 @@ def fixed_colour(method: str) -> str | None:
     return next(matching, None)
 
 
+def literal(text: Any) -> str:
+    """What Matplotlib draws as the text itself, with no formulas and no control characters."""
+    shown = "".join(
+        repr(each)[1:-1] if each != "\n" and unicodedata.category(each) == "Cc" else each
+        for each in str(text)
+    )
+    formulas = extras.require("matplotlib").rcParams["text.parse_math"]
+    return shown.replace("$", r"\$") if formulas else shown
+
+
+def _legend(owner: Any, *handles: Any, **look: Any) -> None:
+    for text in owner.legend(*handles, frameon=False, handlelength=3.5, **look).get_texts():
+        text.set_text(text.get_text().removeprefix(_SHIELD))
+
+
 def _styles(table: "pandas.DataFrame") -> dict[str, Any]:
     """Each curve's colour, which is its method's, and its own dashes and marker."""
     methods = dict(zip(table.curve, table.get("method", table.curve), strict=True))
@@ -92,11 +110,17 @@ def _styles(table: "pandas.DataFrame") -> dict[str, Any]:
 
 
 def plot_curves(
-    table: "pandas.DataFrame", axes: Axes, title: str = "", columns: int = 2, ax: Any = None
+    table: "pandas.DataFrame",
+    axes: Axes,
+    title: str = "",
+    columns: int = 2,
+    ax: Any = None,
+    *,
+    show: bool = False,
 ) -> "Figure":
     """A plot per ``panel``, a line per ``curve``, and a band of plus and minus ``error``.
 
-    With `ax`, there is one panel, which is drawn there.
+    With `ax`, there is one panel, which is drawn there. With `show`, a notebook shows a new figure.
     """
     panels = list(table.groupby("panel", sort=False)) if "panel" in table else [("", table)]
     style = _styles(table)
@@ -104,35 +128,35 @@ def plot_curves(
         if not hasattr(ax, "fill_between"):
             raise TypeError(f"ax must be a Matplotlib Axes, got {type(ax).__name__}")
         if len(_panel(ax, "", table, axes, style)) > 1:
-            ax.legend(frameon=False, handlelength=3.5)
+            _legend(ax)
         return ax.figure
     columns = min(len(panels), columns)
     rows = math.ceil(len(panels) / columns)
     size = max(6.4, 4.8 * columns), 3.5 * rows + 0.9
-    figure = extras.require("matplotlib.figure").Figure(size, dpi=130, layout="constrained")
+    extras.require("matplotlib")
+    from matplotlib.figure import Figure
+
+    from fastris.studies.notebook import new_figure
+
+    figure = (new_figure if show else Figure)(figsize=size, dpi=130, layout="constrained")
     lines: dict[str, Any] = {}
     for position, (panel, part) in enumerate(panels, 1):
         lines |= _panel(figure.add_subplot(rows, columns, position), panel, part, axes, style)
     if len(lines) > 1:
         longest = max(len(str(curve)) for curve in lines)
         across = max(1, min(len(lines), int(size[0] / (0.085 * longest + 0.9))))
-        figure.legend(
-            lines.values(),
-            lines,
-            loc="outside lower center",
-            ncols=across,
-            handlelength=3.5,
-            frameon=False,
-        )
-    figure.suptitle(title, wrap=True)
+        labels = [line.get_label() for line in lines.values()]
+        _legend(figure, lines.values(), labels, loc="outside lower center", ncols=across)
+    figure.suptitle(literal(title), wrap=True)
     return figure
 
 
 def _panel(plot: Any, name: str, part: Any, axes: Axes, style: dict[str, Any]) -> dict[str, Any]:
     label = axes.y_label or LABELS.get(axes.y)
-    plot.set(xlabel=axes.x_label or LABELS.get(axes.x, axes.x), ylabel=label or name)
+    plot.set_xlabel(literal(axes.x_label or LABELS.get(axes.x, axes.x)))
+    plot.set_ylabel(literal(label or name))
     if label and name:
-        plot.set_title(name)
+        plot.set_title(literal(name))
     plot.set_xscale(
         axes.x_scale, **({"linthresh": 1, "linscale": 0.3} if axes.x_scale == "symlog" else {})
     )
@@ -156,5 +180,7 @@ def _draw(plot: Any, points: Any, axes: Axes, style: Any, number: int) -> Any:
     # Staggered markers keep curves that coincide apart.
     spacing = (0.03 * number, 0.16) if len(points) > 30 else None
     look = {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": "none"}
-    look |= {"drawstyle": "steps-post" if axes.steps else "default", "label": points.curve.iloc[0]}
+    label = literal(points.curve.iloc[0])
+    look["label"] = _SHIELD + label if label.startswith("_") else label
+    look["drawstyle"] = "steps-post" if axes.steps else "default"
     return plot.plot(x, y, markevery=spacing, linewidth=1.4, **look)[0]

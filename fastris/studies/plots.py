@@ -1,6 +1,7 @@
 """`plot_sweep` and `plot_cdf`: from a row per solve to a curve per method and setting."""
 
 import math
+import numbers
 import re
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fastris.arguments import slips, units
 from fastris.studies import extras
-from fastris.studies.curves import LABELS, Axes, plot_curves
+from fastris.studies.curves import LABELS, Axes, literal, plot_curves
 
 if TYPE_CHECKING:
     import pandas
@@ -21,16 +22,36 @@ COLUMNS = ("method", "realization", "rate", "iterations", "converged", "multipli
 _ROW_NUMBER = re.compile(r"index|Unnamed: \d+")
 
 
-def _fields(table: "pandas.DataFrame", x: str | None, y: str) -> list[str]:
-    """The swept fields, and the added columns without which a realization would appear twice."""
+def _groupable(value: Any) -> Any:
+    """Text for what can be neither grouped by nor placed on an axis."""
+    if isinstance(value, complex | np.complexfloating):
+        return f"{value:.12g}"
+    try:
+        hash(value)
+    except TypeError:
+        return str(value.tolist() if hasattr(value, "tolist") else value)  # NumPy would abridge.
+    return value
+
+
+def _checked(table: "pandas.DataFrame", y: str) -> "pandas.DataFrame":
+    """The table, with lists, arrays and complex numbers as text."""
     if not {"method", "rate"} <= set(getattr(table, "columns", ())):
         raise TypeError(
             f"table must be the DataFrame that sweep returns, got {type(table).__name__}"
         )
-    if y not in (numeric := list(table.select_dtypes(["number", "bool"]))):
-        raise ValueError(f"y must be one of the table's columns of numbers {numeric}, got {y!r}")
+    if y not in (real := list(table.select_dtypes(["number", "bool"], exclude="complexfloating"))):
+        raise ValueError(f"y must be one of the table's columns of real numbers {real}, got {y!r}")
     if table.empty:
         raise ValueError("table has no rows")
+    table = table.copy(deep=False)
+    for name, kind in table.dtypes.items():
+        if kind == np.dtype(object) or kind.kind == "c":
+            table[name] = np.fromiter(map(_groupable, table[name]), object, len(table))
+    return table
+
+
+def _fields(table: "pandas.DataFrame", x: str | None, y: str) -> list[str]:
+    """The swept fields, and the added columns without which a realization would appear twice."""
     own = [c for c in table if c not in (*COLUMNS, y) and not _ROW_NUMBER.fullmatch(str(c))]
     leading = set(table.columns[: table.columns.get_loc("method")])
     fields = [column for column in own if column in leading or column == x]
@@ -56,18 +77,18 @@ def _fields(table: "pandas.DataFrame", x: str | None, y: str) -> list[str]:
 
 
 def _label(value: Any) -> str:
-    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    text = f"{value:.12g}"
     return {"inf": "\u221e", "nan": "None"}.get(text, text)
 
 
 def _places(values: "pandas.Series") -> tuple[Any, list[str]]:
     """Where the values go on the axis, and their labels if that is not at the values themselves."""
-    try:
+    if all(isinstance(value, numbers.Number | np.bool) for value in values.dropna()):
         values = values.astype(float)
         if values.map(math.isfinite).all():
             return values, []
-    except (TypeError, ValueError):
-        values = values.astype(str)
     codes, distinct = values.factorize(sort=values.dtype == float, use_na_sentinel=False)
     return codes, list(map(_label, distinct))
 
@@ -101,8 +122,8 @@ def plot_sweep(
         apart, such as ``bits``, counts as a field.
     x : str, optional
         The field along the horizontal axis, by default the first. Each method, at each combination
-        of the other fields, is a curve. If a value is infinite, missing or not a number, all are
-        spaced evenly.
+        of the other fields, is a curve. If a value is infinite, missing or not a real number, all
+        are spaced evenly.
     y : str
         The column to average: ``rate`` in bit/s/Hz, another of the table's, or one that you added.
     ax : matplotlib.axes.Axes, optional
@@ -125,6 +146,7 @@ def plot_sweep(
     """
     from scipy.special import stdtrit
 
+    table = _checked(table, y)
     fields = _fields(table, x, y)
     if (x := x or next(iter(fields), "")) not in fields:
         raise ValueError(f"x must be one of the swept fields {fields}, got {x!r}")
@@ -153,10 +175,10 @@ def plot_sweep(
     decibels = chosen.get(x, "").lower().startswith("db")
     wide = not decibels and places.min() > 0 and places.max() >= 100 * places.min()
     axes = Axes("x", "y", "log" if wide else "linear", y_label=LABELS.get(y, y), x_label=name)
-    figure = plot_curves(means.sort_values("x", kind="stable"), axes, ax=ax)
+    figure = plot_curves(means.sort_values("x", kind="stable"), axes, ax=ax, show=True)
     plot = ax or figure.axes[0]
     if labels:
-        plot.set_xticks(range(len(labels)), labels)
+        plot.set_xticks(range(len(labels)), list(map(literal, labels)))
     elif not wide and (places == places.round()).all():
         plot.locator_params("x", integer=True, steps=[1, 2, 5, 10])
     return figure
@@ -186,6 +208,7 @@ def plot_cdf(table: "pandas.DataFrame", y: str = "rate", *, ax: "Plot | None" = 
     >>> plot_cdf(table).axes[0].get_xlabel()
     'Rate (bit/s/Hz)'
     """
+    table = _checked(table, y)
     fields = _fields(table, None, y)
     table, chosen = _in_units(table.dropna(subset=y), {})
     varying = [name for name in fields if table[name].nunique(dropna=False) > 1]
@@ -196,7 +219,10 @@ def plot_cdf(table: "pandas.DataFrame", y: str = "rate", *, ax: "Plot | None" = 
         columns = {"x": [ordered[0], *ordered], "y": np.linspace(0, 1, len(ordered) + 1)}
         names = {"curve": _curve(row, varying, chosen), "method": str(row["method"])}
         parts.append(type(table)(columns | names))
-    name = LABELS.get(y, y).removeprefix("Mean ")
-    labels: Any = {"x_label": name[0].upper() + name[1:], "y_label": "Cumulative distribution"}
+    name = LABELS.get(y, "").removeprefix("Mean ")
+    labels: Any = {
+        "x_label": name[:1].upper() + name[1:] or y,
+        "y_label": "Cumulative distribution",
+    }
     joined = extras.require("pandas").concat(parts)
-    return plot_curves(joined, Axes("x", "y", steps=True, **labels), ax=ax)
+    return plot_curves(joined, Axes("x", "y", steps=True, **labels), ax=ax, show=True)

@@ -118,7 +118,7 @@ def sweep(
     chunk_size : int, optional
         Realizations per task.
     progress : bool
-        Show a bar on stderr.
+        Show a bar, on stderr or in the notebook.
 
     Returns
     -------

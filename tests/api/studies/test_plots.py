@@ -1,5 +1,7 @@
 import io
+from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,3 +93,64 @@ def test_the_distribution_and_one_colour_for_each_method():
     lines = fastris.plot_sweep(table[::-1].assign(bits=1), x="bits").axes[0].lines
     assert [line.get_color() for line in lines] == [alone.get_color(), mine.get_color()]
     assert alone.get_color() != mine.get_color()
+
+
+def table_of(field, values, methods=("lbfgs", "pgm")):
+    rows = [
+        {field: value, "method": method, "realization": index, "rate": 10.0 * place + index}
+        for place, value in enumerate(values)
+        for method in methods
+        for index in range(2)
+    ]
+    return pd.DataFrame(rows)
+
+
+def drawn_texts(figure):
+    """What reaches the page as plain text. A formula would be written glyph by glyph."""
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(stream := io.BytesIO(), format="svg")
+    texts = ElementTree.fromstring(stream.getvalue()).iterfind(".//{*}text")
+    return {text.text for text in texts}
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.parametrize("text", [r"$\foo$", "$x$", r"5\$", "_mine", "nan", "a\x1b[2J"])
+def test_users_text_is_drawn_as_it_is(text, own_axes):
+    def options():
+        return {"y": f"y{text}", "ax": Figure().subplots() if own_axes else None}
+
+    table = table_of(f"x{text}", [f"{text}1", "01"], [text, "pgm"])
+    table[f"y{text}"], shown = table.rate, text.replace("\x1b", r"\x1b")
+    expected = {shown, f"x{shown}", f"y{shown}", f"{shown}1", "01"}
+    assert expected <= drawn_texts(fastris.plot_sweep(table, **options()))
+    expected = {f"{shown}, x{shown}={shown}1", f"y{shown}"}
+    assert expected <= drawn_texts(fastris.plot_cdf(table, **options()))
+
+
+@pytest.mark.parametrize(
+    ("values", "labels"),
+    [
+        ([[1, 2], [3]], ["[1, 2]", "[3]"]),
+        ([np.eye(1), np.zeros((1, 1))], ["[[1.0]]", "[[0.0]]"]),
+        ([{"a": 1}, {"a": 2}], ["{'a': 1}", "{'a': 2}"]),
+        ([(1, 2), (3, 4)], ["(1, 2)", "(3, 4)"]),
+        ([1 + 1j, 1 - 1j], ["1+1j", "1-1j"]),
+        (["01", "1"], ["01", "1"]),
+    ],
+)
+def test_values_that_are_no_real_numbers_get_a_tick_each(values, labels):
+    def draw(rng, value):
+        return fastris.Channel([[1 if str(value) == str(values[0]) else 3]], [[1]], [[1]])
+
+    table = fastris.sweep(draw, {"value": values}, 2, ["no_surface"], power=1, noise=1)
+    axes = fastris.plot_sweep(table).axes[0]
+    assert [label.get_text() for label in axes.get_xticklabels()] == labels
+    np.testing.assert_allclose(axes.lines[0].get_xydata(), [[0, 1], [1, np.log2(10)]])
+    curves = [line.get_label() for line in fastris.plot_cdf(table).axes[0].lines]
+    assert curves == [f"no_surface, value={label}" for label in labels]
+    assert type(table.value.tolist()[0]) is type(values[0])
+
+
+def test_a_complex_column_is_not_averaged():
+    with pytest.raises(ValueError, match="real numbers"):
+        fastris.plot_sweep(table_of("x", [1, 2]).assign(gain=1j), y="gain")
