@@ -8,7 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastris.files.tree import Budget, Cells, Leaf, Node, Other, Struct, scattered, struct_array
+from fastris.files.tree import (
+    Budget,
+    Cells,
+    FileError,
+    Leaf,
+    Node,
+    Other,
+    Struct,
+    scattered,
+    struct_array,
+)
 
 _KEY = re.compile(rb"\s*[#%] (\w+): ?([^\r\n]*)\r?\n")
 _NAME = re.compile(rb"^[#%] name: ", re.MULTILINE)
@@ -22,7 +32,9 @@ class _Text:
     def __init__(self, path: Path) -> None:
         self.budget = Budget(path)
         self.budget.unpack(path.stat().st_size, copies=6)
-        self.data, self.at = path.read_bytes().replace(b"\r\n", b"\n"), 0
+        self.data, self.at = path.read_bytes(), 0
+        if re.match(rb"[^\n]*\r\n", self.data):  # Otherwise any CRLF counts in a string's length.
+            self.data = self.data.replace(b"\r\n", b"\n")
 
     def key(self, wanted: str) -> str | None:
         """The value of the next line, if it is "# wanted: value"."""
@@ -82,22 +94,33 @@ class _Text:
             self.at += size
         while (length := self.key("length")) is not None:
             self.at += max(int(length), 0)
-        self.body()
+        if not self.data.startswith(b"\n\n", self.at) or self.body().strip():
+            raise ValueError("a string does not end where its length says")
 
-    def skip_object(self, depth: int) -> None:
-        """A function handle or an object, with the variables inside it."""
-        body = self.body().rstrip()
-        if inner := re.search(rb"# (?:length: (\d+)|rows: (\d+)\n# columns: (\d+))$", body):
-            self.variables(math.prod(int(size) for size in inner.groups() if size), depth)
+    def skip_object(self, kind: str, depth: int) -> None:
+        """With the variables inside it. Blank lines end a value, so without them some follow."""
+        body = self.body()
+        inner = re.search(rb"^# (?:length: (\d+)|rows: (\d+)\n# columns: (\d+))\s*\Z", body, re.M)
+        if inner and kind in ("function handle", "class"):
+            self.variables(
+                math.prod(int(size) for size in inner.groups() if size), depth, not inner[1]
+            )
+        elif self.at < len(self.data) and not body.endswith(b"\n\n"):
+            raise FileError(
+                f"{self.budget.path} holds a {kind}, whose end cannot be found; in Octave, save the "
+                "channels alone, with save -v7"
+            )
 
-    def variables(self, count: int, depth: int) -> list[tuple[str, Node]]:
+    def variables(self, count: int, depth: int, in_cell: bool = False) -> list[tuple[str, Node]]:
         self.budget.enter(depth, count)
-        return [self.variable(depth + 1) for _ in range(count)]
+        return [self.variable(depth + 1, in_cell) for _ in range(count)]
 
-    def variable(self, depth: int) -> tuple[str, Node]:
+    def variable(self, depth: int, in_cell: bool) -> tuple[str, Node]:
         name, kind = self.key("name"), self.key("type")
         if name is None or kind is None:
             raise ValueError("it ends inside a variable, or a name or type is missing")
+        if (name == "<cell-element>") != in_cell:
+            raise ValueError("a cell array's size does not match its shape")
         return name, self.node(kind.removeprefix("global ").removeprefix("null_"), depth)
 
     def node(self, kind: str, depth: int) -> Node:
@@ -106,7 +129,9 @@ class _Text:
         if kind == "cell":
             shape = self.shape()[0]
             self.body()
-            return Cells(shape, [node for _, node in self.variables(math.prod(shape), depth)])
+            return Cells(shape, [node for _, node in self.variables(math.prod(shape), depth, True)])
+        if kind == "lazy_index":  # What find and sort return, wrapped around a matrix.
+            return self.variables(1, depth)[0][1]
         if kind.endswith("struct"):
             if (key := _KEY.match(self.data, self.at)) and key[1] == b"ndims":
                 self.shape()
@@ -115,7 +140,7 @@ class _Text:
         if kind.endswith("string"):
             self.skip_text()
             return Other("text")
-        self.skip_object(depth)
+        self.skip_object(kind, depth)
         return Other("logical" if "bool" in kind else f"a {kind}")
 
 

@@ -24,7 +24,7 @@ def _node(group: Any, budget: Budget, depth: int) -> Node:
     parts = hdf5.members(group, budget, 0)
     kind, value = _small(parts["type"]).decode("latin-1"), parts.get("value")
     if "OCTAVE_EMPTY_MATRIX" in group.attrs or value is None:
-        return Other("empty")
+        return Cells((0, 0), []) if kind == "cell" else Other("empty")
     if kind.endswith("string") or "bool" in kind:
         return Other("logical" if "bool" in kind else "text")
     if isinstance(value, h5py.Dataset):
