@@ -5,14 +5,16 @@ Every dialect is tried. If two read the whole file and disagree, it is refused.
 
 import codecs
 import csv
+import itertools
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastris.files import columns
 from fastris.files.tree import Budget, FileError, Leaf, Struct
 
 _MARKS = {
@@ -27,17 +29,19 @@ _SIGNS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"
 #: A spreadsheet's errors begin as comments do.
 _COMMENT = re.compile(r"\s*(%|//|#(?!#*$|#{2,}[,;\t]|N/A|[A-Z/0]+[!?]))")
 _NUMBER_LIKE = re.compile(r"#|(?i:n/?a|null|none)$|[(='\s]*[+-]?[.,]?\d(?!.*[^\W\d]{3})")
+_UNIT = re.compile(r"(?i)\W*(db|deg(rees)?|rad|lin(ear)?|[kmgt]?hz|m?v|pf|mm)?\W*")
 #: Python's strings and lists take this many times the bytes of the text.
 _COPIES = 20
 
 Row = tuple[int, list[str]]
 
 
-class _Failure(NamedTuple):
+class _DialectError(ValueError):
     """Where a dialect failed, and how many numbers it had read by then."""
 
-    progress: int
-    cause: str
+    def __init__(self, cause: str, progress: int = 0) -> None:
+        super().__init__(cause)
+        self.progress = progress
 
 
 def decode(data: bytes) -> str:
@@ -55,7 +59,7 @@ def decode(data: bytes) -> str:
 def number(cell: str, decimal: str = ".") -> complex | None:
     """The value of 1.5, 1+2i, (1+2j) and the like."""
     text = cell.strip().removeprefix("=").strip("'\"").lower().translate(_SIGNS)
-    if text.startswith("(") and text.endswith(")"):
+    if re.fullmatch(r"\(.*[ij]\s*\)", text):  # A spreadsheet's (0.7) may be negative.
         text = text[1:-1].strip()
     if decimal == ",":
         text = "" if "." in text else text.replace(",", ".")
@@ -65,20 +69,20 @@ def number(cell: str, decimal: str = ".") -> complex | None:
     return complex(text) if _NUMBER.fullmatch(text) else None
 
 
+def _cells(line: str, separator: str | None) -> list[str]:
+    cells = re.findall(r"\S+(?:\s+[(\[][^\s\d]*[)\]])*", line)  # A unit stays with its name.
+    if separator:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def _rows(lines: list[tuple[int, str]], separator: str | None) -> list[Row]:
-    """The rows that are not empty, without the empty columns at either side."""
-    rows = []
-    for place, line in lines:
-        cells = line.split()
-        if separator:
-            cells = next(
-                csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t")
-            )
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append((place, cells))
+    """The rows that are not empty, without comments and the empty columns at either side."""
+    rows = [(place, _cells(line, separator)) for place, line in lines if not _COMMENT.match(line)]
+    rows = [(place, cells) for place, cells in rows if cells]
     margin = min((next(k for k, cell in enumerate(row) if cell) for _, row in rows), default=0)
     return [(place, cells[margin:]) for place, cells in rows]
 
@@ -91,54 +95,46 @@ def _is_heading(cells: list[str], width: int, decimal: str) -> bool:
     return not any(numeric) or (len(cells) != width and not numeric[0] and sum(numeric) < width - 1)
 
 
-def _counts_up(values: Any) -> bool:
-    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-
-
-def _without_numbering(table: NDArray[Any], header: list[str]) -> NDArray[Any] | _Failure:
-    """Drop the column of row numbers that pandas writes, and refuse what may be another."""
-    if len(header) > 1 and header[0].lower() in ("", "index", "row", "element", "state", "n", "id"):
-        return table[:, 1:]
-    for name, line in (("row", table[0]), ("column", table[:, 0])):
-        if len(line) > 2 and _counts_up(line) and (table != table.real.round()).any():
-            return _Failure(table.size, f"its first {name} may be data or numbering")
-    return table
-
-
-def _joined(table: NDArray[Any], header: list[str]) -> NDArray[Any]:
-    """Pairs of columns that the header calls real and imaginary parts, as complex ones."""
-    real, imaginary = (
-        [k for k, name in enumerate(header[-table.shape[1] :]) if re.search(part, name.lower())]
-        for part in (r"(?<![a-z])re(al)?(?![a-z])", r"(?<![a-z])im(ag(inary)?)?(?![a-z])")
-    )
-    if 2 * len(real) == 2 * len(imaginary) == table.shape[1] and not table.imag.any():
-        return table[:, real] + 1j * table[:, imaginary]
-    return table
-
-
-def _table(rows: list[Row], decimal: str) -> NDArray[Any] | _Failure:
-    width, first = len(rows[-1][1]) if rows else 0, 0
-    labelled = width > 1 and all(_is_heading(cells[:1], 1, decimal) for _, cells in rows)
-    while first < len(rows) and (
-        _is_heading(rows[first][1], width, decimal) or (first == 0 and _is_numbered_header(rows))
-    ):
+def _header(rows: list[Row], comments: list[Row], decimal: str) -> tuple[list[str], list[Row]]:
+    """The names of the columns, if they have any, and the rows of data."""
+    width, first = len(rows[-1][1]) if rows else 0, int(bool(rows) and _is_numbered_header(rows))
+    while first < len(rows) and _is_heading(rows[first][1], width, decimal):
         first += 1
-    header = rows[first - 1][1] if first else []
-    values: list[complex] = []
-    for place, cells in rows[first:]:
-        for column, cell in list(enumerate(cells, 1))[labelled:]:
-            if (value := number(cell, decimal)) is None:
-                what = f"{cell[:40]!r}, which is no number" if cell else "empty"
-                return _Failure(len(values), f"line {place}, column {column} is {what}")
-            values.append(value)
-        if len(cells) != len(rows[first][1]):
-            cause = f"line {place} has {len(cells)} entries, and line {rows[first][0]} has"
-            return _Failure(len(values), f"{cause} {len(rows[first][1])}")
-    if not values:
-        return _Failure(0, "it holds no numbers")
-    header = header[labelled:] if len(header) == width else []
-    table = _without_numbering(np.reshape(values, (len(rows) - first, -1)), header)
-    return table if isinstance(table, _Failure) else _joined(table, header)
+    if first == len(rows):
+        raise _DialectError("it holds no numbers")
+    above = [row for row in comments if row[0] < rows[first][0] and columns.has_parts(row[1])]
+    header, end = list[str](), rows[first][0] - 1
+    for place, cells in sorted(above + rows[:first]):
+        if header and all(map(_UNIT.fullmatch, cells)):
+            pairs = itertools.zip_longest(header, cells, fillvalue="")
+            header, end = [" ".join(pair).strip() for pair in pairs], place
+        elif len(cells) == width or (len(cells) > width > 1 and columns.has_parts(cells)):
+            header, end = cells, place
+    for place, cells in [] if header else above + rows[:first]:
+        if sum(columns.has_parts([word]) for word in " ".join(cells).split()) > 1:
+            raise _DialectError(f"line {place} is no header for {width} columns", width * len(rows))
+    return header, [row for row in rows if row[0] > end]
+
+
+def _columns(header: list[str], rows: list[Row], decimal: str) -> list[columns.Column]:
+    width = len(header or rows[0][1])
+    cells = np.array([(row + [""] * width)[:width] for _, row in rows], object)
+    values = np.array([[number(cell, decimal) for cell in row] for row in cells], object)
+    if columns.has_parts(header):
+        used = [columns.has_parts([name]) for name in header]
+    elif header:
+        used = list(map(columns.is_entry, header, values.T))
+    else:
+        labelled = width > 1 and all(_is_heading([cell], 1, decimal) for cell in cells[:, 0])
+        used = [not labelled] + [True] * (width - 1)
+    for done, (place, row) in enumerate(rows):
+        if len(row) > width or any(used[len(row) :]):
+            raise _DialectError(f"line {place} has {len(row)} entries, not {width}", done * width)
+        for k in (k for k in range(width) if used[k] and values[done, k] is None):
+            what = f"{row[k][:40]!r}, which is no number" if row[k] else "empty"
+            hint = "; write a negative one with a minus" if row[k].startswith("(") else ""
+            raise _DialectError(f"line {place}, column {k + 1} is {what}{hint}", done * width + k)
+    return list(map(columns.Column, header or [""] * width, cells.T, values.T, used))
 
 
 def _is_numbered_header(rows: list[Row]) -> bool:
@@ -151,27 +147,28 @@ def _is_numbered_header(rows: list[Row]) -> bool:
     )
 
 
-def parse(text: str) -> NDArray[Any]:
-    """The matrix, or a ValueError that names the line."""
+def parse(text: str, frequency: str | None = None, source: str = "table.csv") -> NDArray[Any]:
+    """The matrix, from the rows of any chosen frequency; or a ValueError that names the cause."""
     lines = list(enumerate(re.split(r"\r\n|\r|\n", unicodedata.normalize("NFKC", text)), 1))
-    lines = [
-        (k, line) for k, line in lines if not _COMMENT.match(line) and not re.match('"?sep=', line)
+    lines = [(place, line) for place, line in lines if not re.match('"?sep=', line)]
+    # A comment can be the header, as NumPy writes it, and its # can be a column's name.
+    comments = [(k, line) for k, line in lines if _COMMENT.match(line)]
+    comments = [
+        (k, line if re.match("#[,;]", line) else line.lstrip("#%/ \t")) for k, line in comments
     ]
     tables: list[Any] = []
-    failures: list[Any] = []
+    failures: list[tuple[int, str]] = []
     commas = re.findall(r"(\d*),(\d+)", text)
     for separator, decimal in _DIALECTS:
-        present = separator in (None, ",") or separator in text
-        if present and (decimal == "." or commas):
+        if (separator in (None, ",") or separator in text) and (decimal == "." or commas):
+            found = []
             try:
-                found = _table(_rows(lines, separator), decimal)
-            except csv.Error as error:
-                found = _Failure(0, str(error))
-            if isinstance(found, _Failure):
-                failures.append(found)
-            else:
-                tables.append((found, decimal, separator))
-    worst = max(failures, key=lambda failure: failure.progress, default=_Failure(0, ""))
+                notes = [(place, _cells(line, separator)) for place, line in comments]
+                found = _columns(*_header(_rows(lines, separator), notes, decimal), decimal)
+                tables.append((columns.matrix(found, frequency, source), decimal, separator))
+            except (ValueError, csv.Error) as error:
+                read = sum(value is not None for column in found for value in column.values)
+                failures.append((getattr(error, "progress", read), str(error)))
     # A dialect that takes rows of data for a title reads less than the right one.
     rows = max((len(table) for table, *_ in tables), default=0)
     tables = [each for each in tables if len(each[0]) == rows]
@@ -179,7 +176,7 @@ def parse(text: str) -> NDArray[Any]:
     tabbed = any(separator == "\t" and table.shape[1] > 1 for table, _, separator in tables)
     tables = [(table, decimal) for table, decimal, separator in tables if separator or not tabbed]
     if not tables:
-        raise ValueError(worst[1])
+        raise ValueError(max(failures, key=lambda failure: failure[0])[1])
     (table, decimal), *others = tables
     if any(not np.array_equal(table, other, equal_nan=True) for other, _ in others):
         raise ValueError(
@@ -192,15 +189,12 @@ def parse(text: str) -> NDArray[Any]:
     return table if table.imag.any() else table.real
 
 
-def scan(path: Path) -> Struct:
+def scan(path: Path, frequency: str | None = None) -> Struct:
     """A text file, as one variable named after it."""
     Budget(path).unpack(path.stat().st_size, copies=_COPIES)
     try:
-        table = parse(decode(path.read_bytes()))
+        table = parse(decode(path.read_bytes()), frequency, str(path))
     except ValueError as error:
-        raise FileError(
-            f"{path} is no matrix of numbers: {error}. Mend it, or save the channels with "
-            "MATLAB's or Octave's save -v7, or with numpy.savez"
-        ) from None
+        raise FileError(f"{path} cannot be read as a table: {error}") from None
     kind: Any = "complex" if np.iscomplexobj(table) else "real"
     return {path.stem: Leaf(table.shape, kind, lambda: table)}
