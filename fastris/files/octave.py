@@ -107,8 +107,8 @@ class _Text:
             )
         elif self.at < len(self.data) and not body.endswith(b"\n\n"):
             raise FileError(
-                f"{self.budget.path} holds a {kind}, whose end cannot be found; in Octave, save the "
-                "channels alone, with save -v7"
+                f"{self.budget.path} holds a {kind}, whose end cannot be found; in Octave, save "
+                "the channels alone, with save -v7"
             )
 
     def variables(self, count: int, depth: int, in_cell: bool = False) -> list[tuple[str, Node]]:
