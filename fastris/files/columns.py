@@ -22,7 +22,7 @@ _KINDS = {
     "remark": r"(remark|note|comment|description)s?",
     "order": r"element|antenna|row",
     "label": r"state|code|bits?|diodes?|pin|bias|vbias|voltage|capacitance|pf|index|id|label|name"
-    r"|unnamed|position|^([xyz] [cm]?m|d|n|no|v)?$",
+    r"|unnamed|position|^([xyz]( [cm]?m)+|d|n|no|v)?$",
 }
 _FIRSTS, _SECONDS = ("real", "loss", "decibels", "linear"), ("imaginary", "radians", "degrees")
 #: The names under which a column of real numbers is one of the matrix.
@@ -45,7 +45,9 @@ class Column(NamedTuple):
 
 def kind(name: str) -> str:
     """What the column of this name holds."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("dB", " db")).lower()
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])", " ", name.replace("dB", " db").replace("pF", " pf")
+    ).lower()
     words = re.findall(r"[^\W\d_]+", spaced.replace("\u00b0", " deg ").replace("%", " percent "))
     found = (
         k
@@ -93,14 +95,19 @@ def _check_labels(others: list[Column], beside_parts: bool) -> None:
     keys = []
     for name, cells, values, _ in others:
         what, numeric = kind(name), np.array([value is not None for value in values])
-        odd = [cell for cell in cells if _SUMMARY.match(cell)]
-        if what != "remark" and (numeric[0] or cells[0]):
-            odd += list(cells[(numeric != numeric[0]) | (cells == "")])
+        is_summary = _SUMMARY.fullmatch if what == "remark" else _SUMMARY.match
+        odd = list(filter(is_summary, cells))
+        if what != "remark" and any(cells):
+            odd += list(cells[(numeric != (numeric.mean() >= 0.5)) | (cells == "")])
         if odd:
             raise ValueError(
-                f"the line labelled {odd[0]!r} is unlike the others; delete any summary"
+                f"the line labelled {odd[0]!r} is unlike the others; mend or delete it"
             )
-        if what in ("remark", "frequency") or (beside_parts and len(set(cells)) == 1):
+        if (
+            what in ("remark", "frequency")
+            or not any(cells)
+            or (beside_parts and len(set(cells)) == 1)
+        ):
             continue
         if what == "unknown" and (numeric.any() or len(set(cells)) < len(cells)):
             raise ValueError(

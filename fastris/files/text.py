@@ -28,6 +28,9 @@ _NUMBER = re.compile(rf"[+-]?{_REAL}(?:[+-]{_REAL}?j|j)?|[+-]j")
 _SIGNS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 #: A spreadsheet's errors begin as comments do.
 _COMMENT = re.compile(r"\s*(%|//|#(?!#*$|#{2,}[,;\t]|N/A|[A-Z/0]+[!?]))")
+#: A quoted cell may hold line breaks.
+_QUOTED = re.compile(r'(?<![^,;\t\r\n])"[^"]*"(?![^,;\t\r\n])')
+_MARKER = re.compile(r"^(?!#[,;])[#%/\s]+")
 _NUMBER_LIKE = re.compile(r"#|(?i:n/?a|null|none)$|[(='\s]*[+-]?[.,]?\d(?!.*[^\W\d]{3})")
 _UNIT = re.compile(r"(?i)\W*(db|deg(rees)?|rad|lin(ear)?|[kmgt]?hz|m?v|pf|mm)?\W*")
 #: Python's strings and lists take this many times the bytes of the text.
@@ -128,11 +131,12 @@ def _columns(header: list[str], rows: list[Row], decimal: str) -> list[columns.C
         labelled = width > 1 and all(_is_heading([cell], 1, decimal) for cell in cells[:, 0])
         used = [not labelled] + [True] * (width - 1)
     for done, (place, row) in enumerate(rows):
-        if len(row) > width or any(used[len(row) :]):
+        if len(row) > width or (len(row) < width and not header):
             raise _DialectError(f"line {place} has {len(row)} entries, not {width}", done * width)
         for k in (k for k in range(width) if used[k] and values[done, k] is None):
-            what = f"{row[k][:40]!r}, which is no number" if row[k] else "empty"
-            hint = "; write a negative one with a minus" if row[k].startswith("(") else ""
+            cell = cells[done, k]
+            what = f"{cell[:40]!r}, which is no number" if cell else "empty"
+            hint = "; write a negative one with a minus" if cell.startswith("(") else ""
             raise _DialectError(f"line {place}, column {k + 1} is {what}{hint}", done * width + k)
     return list(map(columns.Column, header or [""] * width, cells.T, values.T, used))
 
@@ -149,29 +153,29 @@ def _is_numbered_header(rows: list[Row]) -> bool:
 
 def parse(text: str, frequency: str | None = None, source: str = "table.csv") -> NDArray[Any]:
     """The matrix, from the rows of any chosen frequency; or a ValueError that names the cause."""
-    lines = list(enumerate(re.split(r"\r\n|\r|\n", unicodedata.normalize("NFKC", text)), 1))
+    text = _QUOTED.sub(lambda cell: " ".join(cell[0].split()), unicodedata.normalize("NFKC", text))
+    lines = list(enumerate(re.split(r"\r\n|\r|\n", text), 1))
     lines = [(place, line) for place, line in lines if not re.match('"?sep=', line)]
     # A comment can be the header, as NumPy writes it, and its # can be a column's name.
-    comments = [(k, line) for k, line in lines if _COMMENT.match(line)]
-    comments = [
-        (k, line if re.match("#[,;]", line) else line.lstrip("#%/ \t")) for k, line in comments
-    ]
+    comments = [(k, _MARKER.sub("", line)) for k, line in lines if _COMMENT.match(line)]
     tables: list[Any] = []
     failures: list[tuple[int, str]] = []
+    refused = 0  # The most numbers under a header that was not understood
     commas = re.findall(r"(\d*),(\d+)", text)
     for separator, decimal in _DIALECTS:
         if (separator in (None, ",") or separator in text) and (decimal == "." or commas):
-            found = []
+            read = 0
             try:
                 notes = [(place, _cells(line, separator)) for place, line in comments]
                 found = _columns(*_header(_rows(lines, separator), notes, decimal), decimal)
-                tables.append((columns.matrix(found, frequency, source), decimal, separator))
-            except (ValueError, csv.Error) as error:
                 read = sum(value is not None for column in found for value in column.values)
+                tables.append((columns.matrix(found, frequency, source), decimal, separator, read))
+            except (ValueError, csv.Error) as error:
                 failures.append((getattr(error, "progress", read), str(error)))
+                refused = max(refused, read)
     # A dialect that takes rows of data for a title reads less than the right one.
     rows = max((len(table) for table, *_ in tables), default=0)
-    tables = [each for each in tables if len(each[0]) == rows]
+    tables = [each[:3] for each in tables if len(each[0]) == rows and each[3] >= refused]
     # Where tabs part the columns, spaces lie within cells, as in a header's names.
     tabbed = any(separator == "\t" and table.shape[1] > 1 for table, _, separator in tables)
     tables = [(table, decimal) for table, decimal, separator in tables if separator or not tabbed]
