@@ -40,7 +40,10 @@ class Named(NamedTuple):
 
     def load(self, wanted: Wanted, subcarriers: int | None) -> tuple[Channel, "Objective | None"]:
         """The channels, and the objective with what their axes say of it."""
-        channel, reading = load_explained(self.paths, self.matrices, self.batch_axis, subcarriers)
+        wideband = isinstance(wanted.objective, fastris.Wideband)
+        channel, reading = load_explained(
+            self.paths, self.matrices, self.batch_axis, subcarriers, wideband
+        )
         options.note(f"read {reading}")
         users, (word, size) = reading.users or 0, next(reversed(reading.batch.items()), ("", 0))
         objective = wanted.objective_for(users, channel.n_rx // max(users, 1), bool(subcarriers))

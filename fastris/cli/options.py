@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from fastris.arguments.escapes import printable
+
 Method = Annotated[str, Option(metavar="<name>", help="lbfgs, pgm or ao.")]
 Bits = Annotated[int | None, Option(help="Bits per phase. Continuous if left out.")]
 Starts = Annotated[int, Option(help="Starts per channel; the best is kept.")]
@@ -26,7 +28,7 @@ def text(help: str, metavar: str, *names: str) -> Any:
 
 def note(text: str) -> None:
     """Tell the user something, on stderr."""
-    print(f"fastris: {text}", file=sys.stderr, flush=True)
+    print("fastris:", printable(text, keep="\n"), file=sys.stderr, flush=True)
 
 
 def wants_bar(progress: bool | None) -> bool:

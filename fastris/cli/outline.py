@@ -1,5 +1,6 @@
 """The command without what its subcommands import: all that `--help` and `--version` need."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
@@ -8,6 +9,7 @@ import typer
 from typer.core import TyperCommand
 
 import fastris
+from fastris.arguments.escapes import printable
 
 _SUMMARIES = {
     "solve": "Optimise the channels in a file.",
@@ -18,18 +20,29 @@ _SUMMARIES = {
 }
 
 
+def _is_law(word: str) -> bool:
+    """Whether the word after --amplitude-law is its value, and neither a file nor a flag."""
+    if word.startswith("--") or re.search(r"\.(?!pi$|e\d)[A-Za-z]\w*$", word):
+        return False
+    if re.fullmatch(r"default|[-+]?[\d.]+|(beta[_-]min|alpha|phi)=[^/]*", word):
+        return True
+    return bool(re.match(r"[-+]?[\d.]*\d|[\w-]+=", word)) and not os.path.exists(word)
+
+
 class _Command(TyperCommand):
     """One whose --amplitude-law may stand alone, which Typer does not offer."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        value = re.compile(r"default$|[-+]?[\d.]+(,.*)?$|[\w-]+=[^/]*$")
         completed = [
-            f"{arg}=default"
-            if arg == "--amplitude-law" and (after.startswith("--") or not value.match(after))
-            else arg
+            f"{arg}=default" if arg == "--amplitude-law" and not _is_law(after) else arg
             for arg, after in zip(args, [*args[1:], ""], strict=False)
         ]
-        return super().parse_args(ctx, completed)
+        try:
+            return super().parse_args(ctx, completed)
+        except Exception as error:
+            if message := vars(error).get("message"):  # Typer repeats stray words as they are.
+                vars(error)["message"] = printable(message, keep="\n")
+            raise
 
 
 def _show_version(wanted: bool) -> None:

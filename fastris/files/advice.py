@@ -1,18 +1,17 @@
 """The likely readings of a file, best first, whatever the order of its axes."""
 
 import collections
-import itertools
 from collections.abc import Iterator
 
 from fastris.files import layouts
 from fastris.files.names import meaning
-from fastris.files.readings import AXES, Matrix, Reading, fitting
+from fastris.files.readings import AXES, Matrix, Reading, fit, fitting
 from fastris.files.request import Request, is_zero, may_be_distance
 from fastris.files.variables import Variable
 
-_MOST_VARIABLES, _MOST_SURFACES, _MOST_OFFERED = 14, 60, 8
+_MOST_VARIABLES, _MOST_SURFACES, _MOST_OFFERED = 14, 60, 4
 #: Readings that are this much less likely than the best are not offered.
-_SPREAD = 4.0
+_SPREAD = 2.5
 
 
 def is_turned(matrix: Matrix) -> bool:
@@ -43,8 +42,9 @@ def _order_penalty(matrix: Matrix) -> float:
     words = matrix.unnumbered().long_words[len(matrix.variable.cells) :]
     flags = [word == "batch" for word in words if word != "reim"]
     usual = sorted(flags, reverse=not matrix.variable.from_matlab)
-    order = 0.0 if flags == usual else 0.4 if flags == usual[::-1] else 1.0
-    return order + (0.0 if not is_turned(matrix) else 0.8 if matrix.role == "h1" else 0.2)
+    return 0.4 * (flags != usual) + (
+        0.0 if not is_turned(matrix) else 0.8 if matrix.role == "h1" else 0.2
+    )
 
 
 def _penalty(reading: Reading, request: Request) -> float:
@@ -76,9 +76,19 @@ def _options(request: Request, role: str, variables: list[Variable]) -> Iterator
         if request.is_worded(role):
             yield from (layout.matrix for layout in layouts.stated(role, variable, statement))
             continue
-        for matrix in layouts.possible(role, variable):
+        for matrix in layouts.possible(role, variable, request.outer_words):
             said = statement.conjugated or statement.transposed
             yield matrix._replace(conjugated=statement.conjugated if said else is_turned(matrix))
+
+
+def crossed(request: Request, reading: Reading) -> Matrix | None:
+    """A matrix without words whose batch would multiply the stated subcarriers, taps or users."""
+    stated = {word for m in reading.matrices if request.is_worded(m.role) for word in m.words}
+    for matrix in reading.matrices if request.outer_words else ():
+        own = {word for word in matrix.long_words if word.startswith("batch")} - stated
+        if own and not set(request.outer_words) & set(matrix.words):
+            return matrix
+    return None
 
 
 def _candidates(request: Request) -> list[Variable]:
@@ -100,7 +110,7 @@ def _surfaces(request: Request) -> list[Reading]:
         slices = [v for v in variables if meaning(v.name).role == "cascaded" or not found]
         found += [(m,) for m in _options(request, "cascaded", slices) if m.size("ris") > 1]
     readings = sorted(filter(None, map(fitting, found)), key=lambda r: _penalty(r, request))
-    return readings[:_MOST_SURFACES]
+    return [reading for reading in readings if not crossed(request, reading)][:_MOST_SURFACES]
 
 
 def with_direct_links(request: Request, surface: Reading) -> list[Reading]:
@@ -134,35 +144,35 @@ def with_direct_links(request: Request, surface: Reading) -> list[Reading]:
     return found
 
 
-def _completed(request: Request, surface: Reading) -> list[Reading]:
-    """The surface with each direct link, or with none if nothing could be one."""
-    found = with_direct_links(request, surface)
-    named = request.directs(tuple(matrix.variable for matrix in surface.matrices))
-    if any(not is_zero(v) and not may_be_distance(v) for v in named):
-        return found
-    links = [reading.matrices[-1].variable for reading in found]
-    return [r for r in found if not is_zero(r.matrices[-1].variable)] + (
-        [surface] if all(v.size == 1 and not v.is_complex for v in links) else []
-    )
-
-
 def likely_readings(request: Request, first: list[Reading]) -> list[Reading]:
-    """Readings to offer, beginning with `first`. What the user stated is kept if it can be."""
+    """Readings to offer, beginning with `first`. Stated words are kept if they can be."""
     names_only = {role: (v, s._replace(words=None)) for role, (v, s) in request.named.items()}
     found: list[Reading] = []
-    for named in (request.named, names_only, {}):
+    for named in (request.named, names_only):
         request = request._replace(named=named)
-        if found := [r for surface in _surfaces(request) for r in _completed(request, surface)]:
+        for surface in _surfaces(request):
+            linked = [r for r in with_direct_links(request, surface) if not crossed(request, r)]
+            found += (linked := [r for r in linked if not is_zero(r.matrices[-1].variable)])
+            if not linked and _may_be_blocked(request, surface):
+                found.append(surface)
+        if found:
             break
     found.sort(key=lambda reading: _penalty(reading, request))
     limit = _penalty(found[0], request) + _SPREAD if found else 0.0
-    found = first + list(itertools.takewhile(lambda r: _penalty(r, request) <= limit, found))
-    if found and found[0].direct and not may_be_distance(found[0].direct.variable):
-        found = [reading for reading in found if reading.direct]
     unique: dict[object, Reading] = {}
-    for reading in found:
-        unique.setdefault(reading.meaning, reading)
-    return list(unique.values())[:_MOST_OFFERED]
+    for reading in (found := first + [r for r in found if _penalty(r, request) <= limit]):
+        if reading.direct or not found[0].direct:
+            unique.setdefault(reading.meaning, reading)
+    offered = list(unique.values())[:_MOST_OFFERED]
+    if offered and offered[0].direct and _may_be_blocked(request, offered[0]):
+        offered[_MOST_OFFERED - 1 :] = [fit(offered[0].surface)]
+    return offered
+
+
+def _may_be_blocked(request: Request, reading: Reading) -> bool:
+    """Whether no variable is the direct link by its name."""
+    named = request.directs(tuple(matrix.variable for matrix in reading.surface))
+    return all(is_zero(variable) or may_be_distance(variable) for variable in named)
 
 
 def offer(readings: list[Reading]) -> str:
@@ -173,18 +183,11 @@ def offer(readings: list[Reading]) -> str:
             '--h-dir, or with --cascaded, and say what their axes are: --h1 "G: ris tx batch".'
         )
     lines = ["Likely readings, best first:", *(f"  {reading}" for reading in readings)]
+    if len(readings) > 1:
+        lines.append("The file cannot settle which is right: the code that made it can.")
     lines.append(
-        "Shapes cannot tell a conjugate. conj() is offered where a matrix is stored transposed, as "
-        "for h_d^H + h_r^H diag(theta) G: check it against the code that made the file."
+        "Shapes cannot tell a conjugate, which way round a square matrix is, or whether a batch "
+        "axis is user, subcarrier or tap. conj() is offered where a matrix is stored transposed, "
+        "as for h_d^H + h_r^H diag(theta) G."
     )
-    matrices = [matrix for reading in readings for matrix in reading.matrices]
-    square = {
-        m.variable.name
-        for m in matrices
-        if 1 < m.size(AXES[m.role][-2]) == m.size(AXES[m.role][-1])
-    }
-    if square:
-        lines.append(
-            f"Nor can they tell which way round a square matrix is: {', '.join(sorted(square))}."
-        )
     return "\n".join(lines)

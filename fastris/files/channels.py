@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from fastris.arguments import checks, slips
+from fastris.arguments.escapes import printable
 from fastris.channel import Channel, channel_of
 from fastris.channel_data import ChannelData
 from fastris.files import formats, matching, notation, variables
+from fastris.files.fitting import is_on_side
 from fastris.files.notation import Statement
 from fastris.files.readings import AXES, Reading
 from fastris.files.request import Request
-from fastris.files.tree import Budget, FileError, Struct, reading
+from fastris.files.tree import Budget, FileError, Struct, reading, with_printable_names
 from fastris.files.variables import Variable
 from fastris.limits import check_sizes
 
@@ -67,9 +69,13 @@ def load(
 
 
 def load_explained(
-    path: Any, names: dict[str, Any], batch_axis: Any, subcarriers: Any = None
+    path: Any,
+    names: dict[str, Any],
+    batch_axis: Any,
+    subcarriers: Any = None,
+    wideband: bool = False,
 ) -> tuple[Channel, Reading]:
-    """`load`, and how it read the file."""
+    """`load`, and how it read the file. If `wideband`, the last batch axis must be the band."""
     texts = {role: _text(role, name) for role, name in names.items() if name is not None}
     if "cascaded" in texts and texts.keys() & {"h1", "h2"}:
         raise ValueError("give either cascaded, or h1 and h2, not both")
@@ -86,7 +92,7 @@ def load_explained(
             texts[role] = text.replace(file, Path(file).stem, 1)
     if not paths:
         raise ValueError("give the path of a file, or a .npy or text file for each matrix")
-    source = ", ".join(map(str, dict.fromkeys(paths)))
+    source = printable(", ".join(map(str, dict.fromkeys(paths))))
     with contextlib.ExitStack() as files:
         tree = merged(paths, files)
         found = list(variables.flatten(tree))
@@ -94,6 +100,8 @@ def load_explained(
         with reading(source):
             verdict = matching.choose(source, Request(found, named, blocked, batch_axis))
         (chosen,) = verdict.readings
+        if subcarriers or wideband:
+            _check_band(source, chosen, "tap" if subcarriers else "subcarrier")
         check_sizes(*chosen.sizes.values())
         Budget(source).arrays([(m.variable.whole or m.variable.size,) for m in chosen.matrices])
         with reading(source):
@@ -120,6 +128,18 @@ def _of_matrices(arrays: dict[str, Any], chosen: Reading) -> Channel:
         data, _ = ChannelData.of_matrices(arrays.get("h_dir"), arrays["h1"], arrays["h2"])
     data.reading = chosen.statements()
     return channel_of(data)
+
+
+def _check_band(source: str, chosen: Reading, word: str) -> None:
+    """Of several unnamed axes, the last is the band only in the order that `Channel` takes."""
+    axes = [axis for axis, size in chosen.batch.items() if size > 1]
+    if len(axes) < 2 or chosen.batch.keys() & {"subcarrier", "tap"}:
+        return
+    doubt = f"{source}: the file cannot settle which batch axis holds the {word}s"
+    choices = "".join(f"\n  {chosen.renamed(axis, word)}" for axis in reversed(axes))
+    if not all(is_on_side(matrix, last=False) for matrix in chosen.matrices):
+        raise FileError(f"{doubt}. Name it, with one of:{choices}")
+    slips.warn(f"{doubt}, and the last is taken. Name it, with one of:{choices}")
 
 
 def _of_taps(arrays: dict[str, Any], chosen: Reading, subcarriers: int | None) -> Channel:
@@ -185,7 +205,7 @@ def merged(paths: list[Path], files: contextlib.ExitStack) -> Struct:
     for path in paths:
         if (identity := path.resolve()) not in seen:
             seen.add(identity)
-            part = formats.scan(path, files)
+            part = with_printable_names(formats.scan(path, files))
             if twice := sorted(part.keys() & tree.keys()):
                 raise FileError(
                     f"{path} and an earlier file both hold {', '.join(twice)}; rename one"
@@ -197,8 +217,8 @@ def merged(paths: list[Path], files: contextlib.ExitStack) -> Struct:
 def _named(
     role: str, text: str, tree: Struct, found: list[Variable], source: str
 ) -> tuple[Variable, Statement]:
-    statement = Statement(text) if text in tree else notation.parse(text)
-    if (variable := variables.lookup(tree, statement.name)) is None:
+    statement = Statement(text) if printable(text) in tree else notation.parse(text)
+    if (variable := variables.lookup(tree, printable(statement.name))) is None:
         raise FileError(
             f"{source} has no variable {statement.name} for {role}\n{matching.listing(found)}"
         )

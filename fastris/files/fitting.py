@@ -22,7 +22,7 @@ def _padded(matrices: list[Matrix], last: bool) -> tuple[Matrix, ...]:
     return tuple(map(Matrix.numbered, matrices, slots))
 
 
-def _is_on_side(matrix: Matrix, last: bool) -> bool:
+def is_on_side(matrix: Matrix, last: bool) -> bool:
     """Whether its batch axes come after its others, if `last`, or else before them."""
     words = matrix.unnumbered().words[len(matrix.variable.cells) :]
     flags = [word == "batch" for word in words if word not in ("", "reim", "subcarrier", "tap")]
@@ -34,7 +34,7 @@ def _ways(request: Request, chosen: dict[str, Variable], last: bool) -> Iterator
     worded = any(map(request.is_worded, chosen))
     for layouts in itertools.product(*options):
         matrices = [layout.matrix for layout in layouts]
-        if request.batch_axis is not None and not all(_is_on_side(m, last) for m in matrices):
+        if request.batch_axis is not None and not all(is_on_side(m, last) for m in matrices):
             continue
         if reading := fitting(tuple(matrices) if worded else _padded(matrices, last)):
             yield _Way(reading, layouts)

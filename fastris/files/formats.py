@@ -10,13 +10,9 @@ from fastris.files.tree import Budget, FileError, Struct, reading
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OCTAVE_CURE = "in Octave, save it again with: save -v7 channels.mat"
-_PYTORCH = (
-    "is a PyTorch file, which is a pickle and so is never loaded; convert it with: "
-    'numpy.savez("channels.npz", **{k: v.numpy(force=True) for k, v in torch.load(path).items()})'
-)
+_LEGACY_PYTORCH = b"\x80\x02\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19"
 _WORKBOOK = "is a spreadsheet; save each matrix from it as CSV"
 _FOREIGN = {
-    (b"\x80\x02\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19",): _PYTORCH,
     (b"\xd0\xcf\x11\xe0",): _WORKBOOK,
     (b"Octave-1-",): f"is in Octave's own binary format; {_OCTAVE_CURE}",
     (b"\x1f\x8b",): f"is compressed with gzip; unpack it, or {_OCTAVE_CURE}",
@@ -26,6 +22,18 @@ _FOREIGN = {
         "is a Python pickle, which is never loaded; save the arrays with numpy.savez"
     ),
 }
+
+
+def _pytorch(path: Path) -> FileError:
+    """A bare tensor takes the file's name, as a .npy does."""
+    return FileError(
+        f"{path} is a PyTorch file, which is a pickle and so is never loaded; convert it with: "
+        f"import numpy, torch; x = torch.load({str(path)!r}, 'cpu', weights_only=True); "
+        f"x = {{{path.stem!r}: x}} if torch.is_tensor(x) else x if isinstance(x, dict) else "
+        "{f'item{k}': v for k, v in enumerate(x, 1)}; "
+        f"numpy.savez(open({f'{path}.npz'!r}, 'xb'), "
+        "**{str(k): v.numpy(force=True) if torch.is_tensor(v) else v for k, v in x.items()})"
+    )
 
 
 def _foreign(opening: bytes) -> str:
@@ -46,8 +54,10 @@ def _foreign(opening: bytes) -> str:
 
 def _scan_zip(path: Path, archive: zipfile.ZipFile) -> Struct:
     names = {name.rpartition("/")[2] for name in archive.namelist()}
-    if "data.pkl" in names or names & {"workbook.xml", "content.xml"}:
-        raise FileError(f"{path} {_PYTORCH if 'data.pkl' in names else _WORKBOOK}")
+    if "data.pkl" in names:
+        raise _pytorch(path)
+    if names & {"workbook.xml", "content.xml"}:
+        raise FileError(f"{path} {_WORKBOOK}")
     return numpy_formats.scan_archive(path, archive)
 
 
@@ -87,6 +97,8 @@ def scan(path: Path, files: contextlib.ExitStack) -> Struct:
             return matlab4.scan(path)
         if re.search(rb"^# (Created by Octave|name: .*\n# type: )", opening, re.MULTILINE):
             return octave.scan(path)
+        if opening.startswith(_LEGACY_PYTORCH):
+            raise _pytorch(path)
         if cause := _foreign(opening):
             raise FileError(f"{path} {cause}")
         return text.scan(path)

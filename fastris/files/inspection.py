@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastris import limits
+from fastris.arguments.escapes import printable
 from fastris.files import advice, channels, matching, variables
 from fastris.files.request import Request
 from fastris.files.tree import Budget, reading
@@ -51,7 +52,7 @@ def _rows(found: list[Variable], source: str) -> Iterator[tuple[str, ...]]:
 def describe(path: Any) -> str:
     """The text of `fastris inspect`."""
     paths = channels.expand(path)
-    source = ", ".join(map(str, paths))
+    source = printable(", ".join(map(str, paths)))
     with contextlib.ExitStack() as files, reading(source):
         found = list(variables.flatten(channels.merged(paths, files)))
         rows, request = list(_rows(found[:_MOST_SHOWN], source)), Request(found, {})

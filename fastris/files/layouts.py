@@ -12,7 +12,7 @@ from fastris.files.variables import Variable
 Words = tuple[str, ...]
 _OUTER = ("batch", "user", "subcarrier", "tap")
 #: Advice is given for arrays with up to this many axes longer than 1.
-_MOST_AXES = 5
+_MOST_AXES = 6
 
 
 class Layout(NamedTuple):
@@ -109,15 +109,17 @@ def usual(role: str, variable: Variable, statement: Statement, last: bool) -> li
     return [layout(_placed(core, len(shape), last)), *([moved] if last else [])]
 
 
-def possible(role: str, variable: Variable) -> Iterator[Matrix]:
-    """Every way to give the role's words to the axes. Those left over are the batch."""
+def possible(role: str, variable: Variable, outer: list[str]) -> Iterator[Matrix]:
+    """Every way to give the role's words and the `outer` ones to the axes. The rest are batch."""
     axes, cells = variable.axes, len(variable.cells)
     long = [axis for axis in range(cells, len(axes)) if axes[axis] != 1]
     if len(long) + cells > _MOST_AXES:
         return
     parts = [] if variable.is_complex else [a for a in {*long[:1], *long[-1:]} if axes[a] == 2]
-    words = (*AXES[role], "reim")
-    for places in itertools.product(*[[*long, None]] * len(AXES[role]), [None, *parts]):
+    outer = [word for word in outer if word != "user" or "rx" in AXES[role]]
+    words = (*AXES[role], *outer, "reim")
+    choices = [[*long, None]] * len(AXES[role]) + [[*range(cells), *long, None]] * len(outer)
+    for places in itertools.product(*choices, [None, *parts]):
         named = {axis: word for axis, word in zip(places, words, strict=True) if axis is not None}
         if len(named) == len(places) - places.count(None):
             spread = (named.get(a, "" if size == 1 else "batch") for a, size in enumerate(axes))

@@ -8,7 +8,7 @@ from fastris.arguments import shapes
 from fastris.files import advice
 from fastris.files.fitting import plain_readings
 from fastris.files.names import meaning
-from fastris.files.readings import MisfitError, Reading, fit
+from fastris.files.readings import Matrix, MisfitError, Reading, fit
 from fastris.files.request import Request, is_zero, may_be_distance
 from fastris.files.tree import FileError
 from fastris.files.variables import Variable
@@ -111,15 +111,48 @@ def _unaccounted(request: Request, reading: Reading) -> str:
     guessed = any(matrix.role not in request.named for matrix in reading.surface)
     if reading.sizes["ris"] == 1 and ((spare and guessed) or len(reading.batch) > 1):
         return f"read as they are, {', '.join(map(str, variables))} make a surface of one element"
+    if matrix := _unsure_batch(request, reading):
+        return f"{matrix.variable} needs words for its axes, as the other matrices have"
     if request.batch_axis is not None:
-        whole = not reading.batch and reading.sizes["rx"] > 1 and not variables[0].from_matlab
-        return f"no batch fits at --batch-axis {request.batch_axis}" if whole else ""
+        return ""
     if not any(v.is_complex for v in variables) and list(reading.batch.values()) == [2]:
         pairs = all(matrix.batch_axes and not matrix.variable.cells for matrix in matrices)
         return "an axis of length 2 may be two links, or real and imaginary parts" if pairs else ""
     if reading.direct and "h_dir" not in request.named and request.is_worded("h2"):
         return _unsure_direct_link(reading)
     return "" if reading.direct else _vectors_as_rows(request, reading)
+
+
+def _unsure_batch(request: Request, reading: Reading) -> Matrix | None:
+    """A matrix without words whose batch may be the subcarriers or taps of the others."""
+    band = {size for word, size in reading.batch.items() if word in ("subcarrier", "tap")} - {1}
+    unworded = [matrix for matrix in reading.matrices if not request.is_worded(matrix.role)]
+    alike = (m for m in unworded if any(m.variable.axes[axis] in band for axis in m.batch_axes))
+    return next(alike, advice.crossed(request, reading) if band else None)
+
+
+def _split_link(request: Request, reading: Reading) -> str:
+    """Whether --batch-axis has made a batch of what is also one link."""
+    chosen = {matrix.role: matrix.variable for matrix in reading.matrices}
+    split = request.batch_axis is not None and reading.batch
+    for whole in plain_readings(request._replace(batch_axis=None), chosen) if split else ():
+        if not whole.batch:
+            return f"--batch-axis {request.batch_axis} splits what without it is one link: {whole}"
+    return ""
+
+
+def _parts_apart(request: Request, reading: Reading) -> str:
+    """Whether an axis of length 2, which only real arrays have, holds their parts."""
+    mixed = any(matrix.variable.is_complex for matrix in reading.matrices)
+    for word in (*reading.batch, *(("tx", "rx") if mixed else ())):
+        having = [matrix for matrix in reading.matrices if matrix.size(word) > 1]
+        plain = (
+            m.size(word) == 2 and not (m.variable.is_complex or m.variable.cells) for m in having
+        )
+        if having and all(plain) and not any(request.is_worded(m.role) for m in having):
+            cure = reading.renamed(word, "reim")
+            return f"an axis of length 2 may be real and imaginary parts, which are read by {cure}"
+    return ""
 
 
 def _vectors_as_rows(request: Request, reading: Reading) -> str:
@@ -149,6 +182,8 @@ def _caution(request: Request, reading: Reading) -> str:
     n_tx, n_rx, n_ris = reading.sizes.values()
     if all(request.is_worded(matrix.role) for matrix in reading.matrices):
         return ""
+    if doubt := _parts_apart(request, reading) or _split_link(request, reading):
+        return doubt
     if not reading.direct:
         swapped = n_tx == n_rx > 2 * n_ris and len(reading.surface) == 2
         return "there are far more antennas than elements" if swapped else ""
@@ -167,9 +202,10 @@ def judge(request: Request) -> Verdict:
     if not found:
         unknown = "found no h1 and h2 under their usual names"
         return Verdict([], verdicts[0].problem if verdicts else unknown)
-    if len(found) > 1:
-        return Verdict([r for r in found if r.sizes["ris"] > 1], "more than one reading fits")
-    if problem := _unaccounted(request, found[0]):
+    problem, real = _unaccounted(request, found[0]), [r for r in found if r.sizes["ris"] > 1]
+    if len(found) > 1 and (real or not problem):
+        return Verdict(real, "more than one reading fits")
+    if problem:
         return Verdict([], problem)
     return Verdict(found, "", _caution(request, found[0]))
 

@@ -5,6 +5,7 @@ Guessing, advice and loading all work with this one description.
 
 import itertools
 import math
+import shlex
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,6 +113,14 @@ class Reading(NamedTuple):
             for m in self.matrices
         )
 
+    def renamed(self, word: str, new: str) -> str:
+        """The flags that give one of its axes another meaning."""
+        matrices = (
+            matrix._replace(words=tuple(new if each == word else each for each in matrix.words))
+            for matrix in self.matrices
+        )
+        return str(fit(tuple(matrices)))
+
     def statements(self) -> dict[str, str]:
         """The arguments of `load` that give this reading."""
         plain = tuple(matrix.unnumbered() for matrix in self.matrices)
@@ -132,8 +141,12 @@ class Reading(NamedTuple):
 
 def flags(statements: dict[str, Any]) -> str:
     """Arguments of `load`, as they are typed in a shell."""
-    quoted = {role: f'"{text}"' if ":" in str(text) else text for role, text in statements.items()}
-    return " ".join(f"--{role.replace('_', '-')} {text}" for role, text in quoted.items())
+    words = []
+    for role, text in ((role, str(text)) for role, text in statements.items()):
+        # Within double quotes, a shell would still run parts of a variable's name.
+        plain = ":" in text and not set(text) & set('"$`\\!')
+        words += [f"--{role.replace('_', '-')}", f'"{text}"' if plain else shlex.quote(text)]
+    return " ".join(words)
 
 
 def _lined_up(matrix: Matrix, batch: list[int]) -> Matrix:

@@ -23,6 +23,12 @@ class Request(NamedTuple):
     def is_worded(self, role: str) -> bool:
         return self.statement(role).words is not None
 
+    @property
+    def outer_words(self) -> list[str]:
+        """Those of user, subcarrier and tap that were stated for some matrix."""
+        stated = [word for _, statement in self.named.values() for word in statement.words or ()]
+        return [word for word in ("user", "subcarrier", "tap") if word in stated]
+
     def layouts(self, role: str, variable: Variable, last: bool) -> list[Layout]:
         """The stated layout, or else the usual ones."""
         if self.is_worded(role):

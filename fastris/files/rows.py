@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastris.arguments import escapes
 from fastris.files import atomic
 
 _HEADER = re.compile(
@@ -24,10 +25,10 @@ def is_ours(path: Path) -> bool:
 
 def write(path: Path, batch: tuple[int, ...], figures: dict[str, Any]) -> None:
     """Write columns that broadcast to the batch. Links are numbered from 0, last axis fastest."""
-    columns = {"link": np.arange(np.prod(batch, dtype=int)).reshape(batch)}
+    columns: dict[str, Any] = {"link": np.arange(np.prod(batch, dtype=int)).reshape(batch)}
     if len(batch) > 1:
         columns |= {f"index_{axis}": index for axis, index in enumerate(np.indices(batch))}
-    columns |= figures
+    columns |= {k: escapes.cell(v) if isinstance(v, str) else v for k, v in figures.items()}
     lists = (np.broadcast_to(column, batch).ravel().tolist() for column in columns.values())
     with atomic.replacing(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", newline="")

@@ -11,10 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastris import limits
+from fastris.arguments.escapes import printable
 
 
 class FileError(ValueError):
     """A file that cannot be used, with a message that already says why."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(printable(message, keep="\n"))
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,15 @@ class Other:
 
 Struct = dict[str, "Node"]
 Node = Leaf | Cells | Other | Struct
+
+
+def with_printable_names(node: Any) -> Any:
+    """The tree under names that can be shown, and typed back."""
+    if isinstance(node, dict):
+        return {printable(name): with_printable_names(item) for name, item in node.items()}
+    if isinstance(node, Cells):
+        return Cells(node.shape, list(map(with_printable_names, node.items)))
+    return Other(printable(node.what)) if isinstance(node, Other) else node
 
 
 def kind_of(dtype: Any) -> Literal["complex", "real", "logical", "text"] | None:

@@ -93,19 +93,20 @@ def test_a_squeezed_batch_that_could_be_antennas_is_refused(load):
     assert_same_channel(load({name: np.moveaxis(a, 0, -1) for name, a in variables.items()}), users)
 
 
-def test_a_batch_axis_is_obeyed_or_refused(load):
+def test_a_batch_axis_that_splits_one_link_warns_and_one_that_cannot_is_passed_over(load):
     users = Channel(LINK.h_dir[:, None], LINK.h1, LINK.h2[:, None])
-    assert_same_channel(load(named(LINK), batch_axis=0), users)
-    assert_same_channel(load(named(LINK), batch_axis=-1), LINK)  # MATLAB dropped a batch of one.
-    with pytest.raises(ValueError, match="no batch fits"):
-        load(named(LINK), writers.npz, batch_axis=-1)
+    with pytest.warns(fastris.InputWarning, match=r"Nr=2, N=7, 1 link.*Nr=1, N=7, 2 links"):
+        assert_same_channel(load(named(LINK), batch_axis=0), users)
+    for writer in (writers.mat7, writers.npz):
+        assert_same_channel(load(named(LINK), writer, batch_axis=-1), LINK)
     with pytest.raises(ValueError, match="contradicts"):
         load(
             named(BATCH), h_dir="none", h1="h1: batch ris tx", h2="h2: batch rx ris", batch_axis=-1
         )
     columns = {"Ht": LINK.h1, "Hr": BATCH.h1[1]}
     meant = Channel(None, LINK.h1.T[..., None], BATCH.h1[1].T[:, None].conj())
-    assert_same_channel(load(columns, h2="Hr'", batch_axis=-1), meant)
+    with pytest.warns(fastris.InputWarning, match="splits"):
+        assert_same_channel(load(columns, h2="Hr'", batch_axis=-1), meant)
 
 
 def test_struct_arrays_and_grids_of_cells_are_batches(load):

@@ -135,7 +135,8 @@ def test_doubt_is_refused_with_the_right_reading_near_the_top(load, name):
     found = [load(variables, writer, **options) for options, _ in offers(refusal.value)]
     assert list(map(sizes_of, found)) == [sizes for _, sizes in offers(refusal.value)]
     assert any(is_same(channel, meant) for channel in found[:place])
-    assert ("--h-dir none" in str(refusal.value)) == (not meant.h_dir.any())
+    unnamed = name in ("unknown direct link", "the same, turned", "one cell array")
+    assert ("--h-dir none" in str(refusal.value)) == (unnamed or not meant.h_dir.any())
 
 
 @settings(max_examples=150)
