@@ -106,6 +106,9 @@ def _header(rows: list[Row], comments: list[Row], decimal: str) -> tuple[list[st
     if first == len(rows):
         raise _DialectError("it holds no numbers")
     above = [row for row in comments if row[0] < rows[first][0] and columns.has_parts(row[1])]
+    # Above complex numbers, words such as dB are prose.
+    is_real = not any((number(cell, decimal) or 0).imag for cell in rows[first][1])
+    above = above if is_real else []
     header, end = list[str](), rows[first][0] - 1
     for place, cells in sorted(above + rows[:first]):
         if header and all(map(_UNIT.fullmatch, cells)):
@@ -113,7 +116,7 @@ def _header(rows: list[Row], comments: list[Row], decimal: str) -> tuple[list[st
             header, end = [" ".join(pair).strip() for pair in pairs], place
         elif len(cells) == width or (len(cells) > width > 1 and columns.has_parts(cells)):
             header, end = cells, place
-    for place, cells in [] if header else above + rows[:first]:
+    for place, cells in above + rows[:first] if is_real and not header else []:
         if sum(columns.has_parts([word]) for word in " ".join(cells).split()) > 1:
             raise _DialectError(f"line {place} is no header for {width} columns", width * len(rows))
     return header, [row for row in rows if row[0] > end]

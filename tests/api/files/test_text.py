@@ -30,6 +30,7 @@ SAVED = {
     "empty rows and columns": ("," + PLAIN.replace("\n", ",,\r,,\r,")).encode(),
     "spaces and minus signs": PLAIN.replace("+2i", " + 2j").replace("-6", "\u22126").encode(),
     "comments": f"# 3 rows, 2 columns\n% more\n{PLAIN}".encode(),
+    "prose on units": f"# SNR 10 dB, phase in deg\nReal gain in dB\n{PLAIN}".encode(),
     "pandas": pandas.DataFrame(MATRIX).to_csv().encode(),
     "pandas without index": pandas.DataFrame(MATRIX).to_csv(index=False).encode(),
     "pandas with labels": pandas.DataFrame(MATRIX, list("abc"), list("xy")).to_csv().encode(),
