@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from fastris.files.channels import load
     from fastris.methods import AO, LBFGS, PGM
     from fastris.models import Multipath, Rayleigh
-    from fastris.objectives import SumRate, Wideband
+    from fastris.objectives import Objective, SumRate, Wideband
     from fastris.operations import (
         achievable_rate,
         gradient,
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from fastris.studies.own_code import SweepError
     from fastris.studies.plots import plot_cdf, plot_sweep
     from fastris.studies.sweeps import sweep
-    from fastris.surfaces import AmplitudeLaw, BeyondDiagonal, States
+    from fastris.surfaces import AmplitudeLaw, BeyondDiagonal, States, Surface
 
 __version__ = "0.1.0"
 
@@ -42,11 +42,13 @@ __all__ = [
     "ConvergenceWarning",
     "InputWarning",
     "Multipath",
+    "Objective",
     "Rayleigh",
     "Scenario",
     "Solution",
     "States",
     "SumRate",
+    "Surface",
     "SweepError",
     "Wideband",
     "achievable_rate",
@@ -78,14 +80,14 @@ _HOMES = {
     "files.channels": ["load"],
     "methods": ["AO", "LBFGS", "PGM"],
     "models": ["Multipath", "Rayleigh"],
-    "objectives": ["SumRate", "Wideband"],
+    "objectives": ["Objective", "SumRate", "Wideband"],
     "scenario": ["Scenario"],
     "solution": ["ConvergenceWarning", "Solution"],
     "solver": ["solve"],
     "studies.own_code": ["SweepError"],
     "studies.plots": ["plot_cdf", "plot_sweep"],
     "studies.sweeps": ["sweep"],
-    "surfaces": ["AmplitudeLaw", "BeyondDiagonal", "States"],
+    "surfaces": ["AmplitudeLaw", "BeyondDiagonal", "States", "Surface"],
 }
 
 

@@ -4,11 +4,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastris import objectives, surfaces
+from fastris import scoring
 from fastris.arguments import checks, points
 from fastris.channel import Channel, require_channel
-from fastris.engine import evaluation
-from fastris.engine.precoding import best_rate
 from fastris.objectives import Objective
 from fastris.surfaces import Surface
 
@@ -24,7 +22,7 @@ def rate_without_surface(
         One link, or a batch.
     power, noise : float, str or array_like
         Linear numbers, or text in W, mW, dBW or dBm. Arrays broadcast against the batch.
-    objective : Wideband, SumRate or str, optional
+    objective : Objective or str, optional
         As for `solve`.
 
     Returns
@@ -37,8 +35,9 @@ def rate_without_surface(
     >>> round(rate_without_surface(Channel([[1]], [[5]], [[5]]), power=3, noise=1), 9)
     2.0
     """
-    channel, chosen = require_channel(channel), objectives.resolve(objective)
-    return best_rate(evaluation.direct_link(channel, chosen), power, noise, chosen)
+    objective, _ = scoring.resolve_parts(require_channel(channel), objective, None)
+    problem = scoring.at_levels(channel, objective.batch_shape(channel), power, noise)
+    return scoring.best_value(objective, problem, channel.data.direct_link())
 
 
 def capacity(
@@ -61,7 +60,7 @@ def capacity(
         Complex reflection coefficients of any modulus, or the blocks of `BeyondDiagonal`.
     power, noise : float, str or array_like
         Linear numbers, or text in W, mW, dBW or dBm. Arrays broadcast against the batch.
-    objective : Wideband, SumRate or str, optional
+    objective : Objective or str, optional
         As for `solve`.
 
     Returns
@@ -74,15 +73,11 @@ def capacity(
     >>> capacity(Channel([[1]], [[1]], [[1]]), [[1], [-1]], power=0.75, noise=1).round(9)
     array([2., 0.])
     """
-    channel, chosen = require_channel(channel), objectives.resolve(objective)
-    array = checks.numeric("theta", theta, ("N",))
-    if in_blocks := evaluation.holds_blocks(array, channel.n_ris):
-        setting = checks.finite_copy("theta", array)
-    else:
-        setting = points.coefficients("theta", array, channel.n_ris)
-        points.warn_unless_coefficients("theta", array)
-    z = evaluation.effective_channel(channel, setting, chosen, in_blocks)
-    return best_rate(z, power, noise, chosen)
+    objective, surface, setting = scoring.read_theta(channel, theta, objective, None)
+    batch = scoring.batch_with(channel, setting, objective, surface)
+    problem = scoring.at_levels(channel, batch, power, noise)
+    z = scoring.effective_channel(channel, setting, objective, surface)
+    return scoring.best_value(objective, problem, z)
 
 
 def rate_with_random_phases(
@@ -92,7 +87,7 @@ def rate_with_random_phases(
     bits: int | None = None,
     seed: int | None = 0,
     objective: Objective | str | None = None,
-    surface: Surface | None = None,
+    surface: Surface | str | None = None,
 ) -> Any:
     """`capacity` at a uniformly random theta, drawn anew for each link: the usual baseline.
 
@@ -106,9 +101,9 @@ def rate_with_random_phases(
         Draw among the ``2**bits`` phases.
     seed : int or None
         A link's draw depends on this and on its place in the batch.
-    objective : Wideband, SumRate or str, optional
+    objective : Objective or str, optional
         As for `solve`.
-    surface : States, AmplitudeLaw or BeyondDiagonal, optional
+    surface : Surface or str, optional
         Draw among its states, along its law, or among its unitary blocks.
 
     Returns
@@ -122,6 +117,9 @@ def rate_with_random_phases(
     >>> round(rate_with_random_phases(fastris.Scenario().sample(50), 1, 1e-12).mean())
     6
     """
-    channel, chosen = require_channel(channel), objectives.resolve(objective)
-    options = surfaces.require_surface(surface), points.check_bits(bits), checks.seed(seed)
-    return best_rate(evaluation.at_random(channel, chosen, *options), power, noise, chosen)
+    channel, bits = require_channel(channel), points.check_bits(bits)
+    objective, surface = scoring.resolve_parts(channel, objective, surface, bits)
+    problem = scoring.at_levels(channel, objective.batch_shape(channel), power, noise)
+    theta = scoring.random_theta(channel, objective, surface, checks.seed(seed))
+    z = scoring.effective_channel(channel, theta, objective, surface)
+    return scoring.best_value(objective, problem, z)

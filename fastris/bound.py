@@ -10,8 +10,10 @@ from fastris.arguments import checks
 from fastris.arguments.stacks import per_link
 from fastris.arguments.units import levels
 from fastris.channel import Channel, require_channel
+from fastris.engine.features import Feature, Requirement
 from fastris.engine.problem import Problem, pass_cost
-from fastris.engine.runner import Task, progress_bar
+from fastris.engine.progress import progress_bar
+from fastris.engine.runner import Task
 from fastris.limits import MAX_ITERATIONS
 from fastris_kernels.job import RATE
 from fastris_kernels.objectives.envelope import EnvelopeOptions
@@ -21,6 +23,7 @@ from fastris_kernels.surfaces.relaxed import RelaxedOptions
 #: The rank of the relaxation. Too low a rank only loosens the bound.
 _LAYERS = 6
 _MEMORY, _TOL = 3, 1e-11
+BOUND = Requirement("upper_bound", (Feature.ONE_RECEIVER, Feature.DIAGONAL))
 
 
 def upper_bound(
@@ -91,4 +94,4 @@ def bounding(problem: Problem) -> Task:
     climbs = min(n_tx, n_rx) + 2
     work = climbs * (2 * problem.max_iter + (entries * side + 5 * side**3) / cost)
     options = bound.Options(EnvelopeOptions(_LAYERS), RelaxedOptions(_LAYERS), _MEMORY)
-    return Task(bound.solve, options, None, cost, work, (0, 0))
+    return Task(bound.solve, options, cost, work, label="the upper bound", writes_setting=False)

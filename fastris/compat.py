@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from fastris.arguments import checks, points
 from fastris.arguments.checks import Real
+from fastris.arguments.stacks import Stack
 from fastris.arguments.units import watts
 from fastris.channel import Channel
 from fastris.engine.problem import Problem
@@ -75,7 +76,7 @@ def pgm_opt(
     theta = c * checks.numeric("theta_init", theta_init, ()).astype(complex).ravel()
     q = checks.numeric("q_init", q_init, ("Nt", "Nt")) / c**2
     try:
-        phases = points.start_phases(theta, channel.n_ris, 0)
+        phases = Stack.of(points.unit_phases("theta0", theta, channel.n_ris), 1)
         beams = points.start_beams(q, channel.n_tx, power, 0)
     except ValueError as error:
         raise ValueError(f"with theta0 = c * theta_init and q0 = q_init / c**2: {error}") from None
@@ -84,7 +85,7 @@ def pgm_opt(
             f"pgm_opt takes one link, got a batch of {batch}; fastris.solve takes many"
         )
     require_memory(16 * max_iter, f"a history of {max_iter} iterations")
-    problem = Problem(channel, (), power, 1.0, phases, beams, max_iter=max_iter)
+    problem = Problem(channel, (), power, 1.0, theta0=phases, beams0=beams, max_iter=max_iter)
     clock = np.zeros(max_iter + 1)
-    job = problem.run(PGM(scale=c)._task(problem, clock), max_iter + 1)
+    job = problem.run(PGM(scale=c).task(problem, clock), max_iter + 1)
     return History(job.trace[0], clock - clock[0])

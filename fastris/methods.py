@@ -1,5 +1,7 @@
 """The three methods, as small objects of options, and the kernel task that each one stands for."""
 
+import abc
+import dataclasses
 import functools
 import math
 from collections.abc import Iterable
@@ -8,22 +10,54 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from fastris import lipschitz
 from fastris.arguments import checks, points
 from fastris.arguments.checks import Real
 from fastris.arguments.shapes import Sizes
-from fastris.engine import lipschitz
-from fastris.engine.problem import CLIMBS, SCOUTING, Problem, pass_cost, update_cost
-from fastris.engine.runner import Task
+from fastris.engine.features import Feature
+from fastris.engine.problem import MAX_ITER, MEMORY, Problem, pass_cost
+from fastris.engine.runner import Advance, Task
 from fastris.limits import MAX_STARTS, require_memory
-from fastris_kernels.objectives.capacity import CapacityOptions
-from fastris_kernels.solvers import ao, lbfgs, pgm
-from fastris_kernels.surfaces.ideal import IdealOptions
+from fastris.surfaces import Surface
+from fastris_kernels.job import Job
+from fastris_kernels.solvers import ao, pgm
 
 _NO_CLOCK = np.zeros(0)
+_THE_PAPERS_PROBLEM = Feature.ONE_RECEIVER, Feature.FULL_REFLECTION
+
+
+class Method(abc.ABC):
+    """A way to climb."""
+
+    name: ClassVar[str]
+    default_max_iter: ClassVar[int]
+    needs: ClassVar[tuple[Feature, ...]] = ()
+    refusal: ClassVar[str] = (
+        '{who} solves only the paper\'s problem, not {other}: it needs {what}. Use method="lbfgs"'
+    )
+
+    @property
+    def title(self) -> str:
+        """What messages call it."""
+        return type(self).__name__
+
+    @abc.abstractmethod
+    def task(self, problem: Problem) -> Task:
+        """Its kernel, with the options for this problem."""
+
+    def optimise(
+        self, problem: Problem, surface: Surface, trace_length: int, advance: Advance | None
+    ) -> Job:
+        """Solve from the problem's start."""
+        return surface.optimise(problem, self.task, trace_length, advance)
+
+    def trace_stride(self, n_ris: int) -> int:
+        """The entries of a trace for each iteration."""
+        return 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class LBFGS:
+class LBFGS(Method):
     """The default: L-BFGS on the phases, with the covariance water-filled at every evaluation.
 
     There is nothing to tune, and the result does not depend on units.
@@ -40,42 +74,19 @@ class LBFGS:
     """
 
     name: ClassVar[str] = "lbfgs"
-    default_max_iter: ClassVar[int] = 2000
+    default_max_iter: ClassVar[int] = MAX_ITER
 
-    memory: int = 3
+    memory: int = MEMORY
 
     def __post_init__(self) -> None:
         checks.keep(self, memory=checks.integer("memory", self.memory, 1, 100))
 
-    def _task(self, problem: Problem) -> Task:
-        form = problem.form
-        iterations = (form.climbs if form else CLIMBS) * problem.max_iter + 50
-        task = _climbing(self.memory, problem.sizes, iterations, problem.surface)
-        if form is None:
-            return task
-        parts = 1 if form.is_plain else form.parts
-        return task._replace(
-            options=task.options._replace(objective=form.options, coarse_tol=form.scouting),
-            layout=(task.layout, type(form.options).__name__, form.layout),
-            iteration_cost=task.iteration_cost + form.extra_cost,
-            outputs=task.outputs and (task.outputs[0], parts),
-        )
-
-
-@functools.lru_cache(64, typed=True)
-def _climbing(memory: int, sizes: Sizes, iterations: int, surface: Any) -> Task:
-    options = lbfgs.Options(CapacityOptions(), surface, memory, SCOUTING)
-    if isinstance(surface, IdealOptions):
-        return Task(lbfgs.solve, options, memory, pass_cost(sizes), iterations)
-    (n_tx, n_rx, n_ris, _), group = sizes, surface.group
-    size = min(group, n_tx + n_rx)
-    entries = n_ris // group * size * size + (n_ris * size if size < group else 0)
-    cost = pass_cost(sizes) + n_ris // group * (30 * size**3 + 2e3)
-    return Task(lbfgs.solve, options, (memory, group), cost, iterations, (entries, 1))
+    def task(self, problem: Problem) -> Task:
+        return problem.climb(self.memory)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PGM:
+class PGM(Method):
     """The projected gradient method of Perović, Tran, Di Renzo and Flanagan.
 
     The defaults are those of the authors' program. Steps apply to the scaled variables theta / k
@@ -114,6 +125,7 @@ class PGM:
 
     name: ClassVar[str] = "pgm"
     default_max_iter: ClassVar[int] = 500
+    needs: ClassVar = _THE_PAPERS_PROBLEM
 
     scale: Literal["auto"] | float | None = "auto"
     step: Literal["backtracking", "guaranteed"] | float = "backtracking"
@@ -144,7 +156,13 @@ class PGM:
         if not 0.0 < self.rho <= 0.999:
             raise ValueError(f"rho must be above 0 and at most 0.999, got {self.rho!r}")
 
-    def _task(self, problem: Problem, clock: Real = _NO_CLOCK) -> Task:
+    def optimise(
+        self, problem: Problem, surface: Surface, trace_length: int, advance: Advance | None
+    ) -> Job:
+        """It rounds to `bits` in its own way."""
+        return problem.run(self.task(problem), trace_length, advance)
+
+    def task(self, problem: Problem, clock: Real = _NO_CLOCK) -> Task:
         task = self._plain_task(problem.channel.data.sizes, problem.max_iter, problem.bits)
         if self.step != "guaranteed" and clock is _NO_CLOCK:
             return task
@@ -152,7 +170,7 @@ class PGM:
         if self.step == "guaranteed":
             steps = _guaranteed_steps(problem, options.scale, task.iteration_cost)
             options = options._replace(first_steps=steps)
-        return task._replace(options=options)
+        return dataclasses.replace(task, options=options)
 
     @functools.lru_cache(64)  # noqa: B019 (a method is a few numbers)
     def _plain_task(self, sizes: Sizes, max_iter: int, bits: int | None) -> Task:
@@ -164,31 +182,31 @@ class PGM:
             cuts = (math.log(self.min_step) - math.log(self.initial_step)) / math.log(self.rho)
             trials += max(cuts, 0.0) * (max_iter if self.restart_step else 1)
         options = pgm.Options(
-            scale,
-            steps,
-            self.delta,
-            self.rho,
-            max(self.min_step, 1e-300) if searching else math.inf,
-            self.restart_step,
-            points.alphabet(bits),
-            self.rounding == "each",
-            _NO_CLOCK,
+            scale=scale,
+            first_steps=steps,
+            increase=self.delta,
+            shrink=self.rho,
+            smallest_step=max(self.min_step, 1e-300) if searching else math.inf,
+            restart_step=self.restart_step,
+            alphabet=points.alphabet(bits),
+            round_each_step=self.rounding == "each",
+            seconds=_NO_CLOCK,
         )
-        return Task(pgm.solve, options, None, cost, trials)
+        return Task(pgm.solve, options, cost, most_iterations=trials, label="PGM")
 
 
 def _guaranteed_steps(problem: Problem, scale: float, cost: float) -> Real:
     require_memory(100 * math.prod(problem.batch), "a step for each link")
     scales = np.full(math.prod(problem.batch), scale)
     if not scale:
-        problem.run(Task(pgm.automatic_scales, scales, None, cost, 2))
+        problem.run(Task(pgm.automatic_scales, scales, cost, 2, label="PGM's scale"))
     channel, power, noise = problem.channel, problem.power, problem.noise
     bound = lipschitz.constant(channel, power, noise, scales.reshape(problem.batch))
     return np.array(0.999 / np.maximum(bound, 1e-100)).ravel()
 
 
 @dataclass(frozen=True, kw_only=True)
-class AO:
+class AO(Method):
     """Alternating optimisation, the paper's baseline.
 
     An iteration is the paper's outer one: a closed-form update of each element, then of Q.
@@ -212,6 +230,7 @@ class AO:
 
     name: ClassVar[str] = "ao"
     default_max_iter: ClassVar[int] = 500
+    needs: ClassVar = (*_THE_PAPERS_PROBLEM, Feature.RANK_ONE)
 
     draws: int = 100
     trace_elements: bool = False
@@ -223,30 +242,22 @@ class AO:
             trace_elements=checks.flag("trace_elements", self.trace_elements),
         )
 
-    def _task(self, problem: Problem) -> Task:
-        channel = problem.channel
-        if channel.is_cascaded:
-            raise ValueError(
-                "AO's closed form needs cascaded slices of rank one, and these have a higher rank; "
-                'use method="lbfgs" or "pgm"'
-            )
-        count, n_ris = 0 if problem.has_start else self.draws, channel.n_ris
+    def trace_stride(self, n_ris: int) -> int:
+        return n_ris + 1 if self.trace_elements else 1
+
+    def task(self, problem: Problem) -> Task:
+        n_tx, n_rx, n_ris, _ = problem.sizes
+        count = 0 if problem.has_start else self.draws
         require_memory(count * n_ris, f"AO's {count} draws")
         words = points.generator(problem.seed, points.DRAW_STREAM).bit_generator.random_raw(
             -(-count * n_ris // 8)
         )
         draws = np.asarray(words, "<u8").view(np.uint8)[: count * n_ris].reshape(count, n_ris)
         options = ao.Options(draws, points.alphabet(8), self.trace_elements)
-        return Task(
-            ao.solve,
-            options,
-            count,
-            update_cost(problem.channel.data.sizes),
-            problem.max_iter + count + 1,
-        )
+        few, many = sorted((n_tx, n_rx))
+        cost = pass_cost(problem.sizes) + n_ris * (2 * few * few * many + 1e3)
+        return Task(ao.solve, options, cost, problem.max_iter + count + 1, label="AO")
 
-
-Method = LBFGS | PGM | AO
 
 DEFAULTS: dict[str, Method] = {method.name: method for method in (LBFGS(), PGM(), AO())}
 
@@ -269,7 +280,7 @@ def resolve(method: Any) -> Method:
         if found := DEFAULTS.get(method) or DEFAULTS.get(checks.spelling(method)):
             return found
         raise ValueError(f"method must be one of {', '.join(map(repr, DEFAULTS))}, got {method!r}")
-    if not isinstance(method, LBFGS | PGM | AO):
+    if not isinstance(method, Method):
         raise TypeError(
             f"method must be one of {', '.join(map(repr, DEFAULTS))}, or an object such as "
             f"fastris.PGM(), got {method!r}"

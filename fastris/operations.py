@@ -1,19 +1,21 @@
 """The building blocks of the methods, one call each: rate, gradient, projections, water-filling."""
 
-import importlib
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastris import lipschitz
 from fastris.arguments import checks, points
 from fastris.arguments.checks import Complex, Real
 from fastris.arguments.stacks import Stack, per_link
 from fastris.arguments.units import watts
+from fastris.baselines import rate_without_surface  # noqa: F401 (pickles of d6d4790 name it here)
 from fastris.channel import Channel, require_channel
-from fastris.engine import lipschitz, runner
+from fastris.engine import runner
 from fastris.engine.problem import Problem, pass_cost
 from fastris.limits import MAX_ANTENNAS
+from fastris.objectives import capacity
 from fastris_kernels.job import RATE, Job
 from fastris_kernels.solvers import operations
 
@@ -30,15 +32,10 @@ def _at_point(
     batch = checks.batch_shape(
         channel=channel.batch_shape, theta=phases.leading, covariance=beams.leading
     )
-    problem = Problem(channel, batch, power, noise, phases, beams)
+    problem = Problem(channel, batch, power, noise, theta0=phases, beams0=beams)
     return problem.run(
-        runner.Task(entry, None, None, pass_cost(problem.channel.data.sizes), 1)
+        runner.Task(entry, None, pass_cost(problem.sizes), label="the rate at a point")
     ), batch
-
-
-def _in_place(entry: runner.Entry, items: NDArray[Any], cost: float, options: Any = None) -> None:
-    task = runner.Task(entry, options, None, cost + 100, 1)
-    runner.run(task, items, items.shape[1:], len(items), np.zeros(1))
 
 
 def achievable_rate(
@@ -138,16 +135,15 @@ def project_phases(u: ArrayLike, bits: int | None = None) -> Complex:
         parts = result.reshape(-1, 1).view(float)  # Brought near 1, so that no square overflows.
         np.ldexp(parts, -np.frexp(abs(parts).max(axis=1, keepdims=True))[1], out=parts)
         rows = result.reshape(-1, result.shape[-1] if result.ndim else 1)
-        _in_place(operations.phase_projections, rows, 50 * rows.shape[1], levels)
+        runner.run_in_place(operations.phase_projections, rows, 50 * rows.shape[1], levels)
     return result
 
 
-def _relative(name: str, values: NDArray[Any], factor: float, power: float) -> None:
-    """Multiply `values` by `factor` in place, refusing a product that the kernels cannot take."""
+def _check_proportion(name: str, values: NDArray[Any], factor: float, power: float) -> None:
+    """Refuse values whose product with `factor` the kernels cannot take."""
     largest = float(abs(values).max(initial=0.0))
     if not largest * factor < 1e280:
         raise ValueError(f"{name} (up to {largest:g}) is out of all proportion to power={power:g}")
-    values *= factor
 
 
 def project_covariance(y: ArrayLike, power: float | str) -> Complex:
@@ -171,8 +167,9 @@ def project_covariance(y: ArrayLike, power: float | str) -> Complex:
     if array.shape[-2] != size or size > MAX_ANTENNAS:
         raise ValueError(f"y must be square, of at most {MAX_ANTENNAS} rows, got {array.shape}")
     stack = points.hermitian_part(checks.finite_copy("y", array)).reshape(-1, size, size).copy()
-    _relative("y", stack, 1.0 / power, power)
-    _in_place(operations.covariance_projections, stack, 4 * size**3 + 1e3)
+    _check_proportion("y", stack, 1.0 / power, power)
+    stack *= 1.0 / power
+    runner.run_in_place(operations.covariance_projections, stack, 4 * size**3 + 1e3)
     return power * points.hermitian_part(stack).reshape(array.shape)
 
 
@@ -200,13 +197,8 @@ def water_fill(gains: ArrayLike, power: float | str) -> Real:
         raise ValueError(
             f"gains must be zero or positive, but {checks.entry('gains', index)} is {values[index]}"
         )
-    order = np.argsort(-values, axis=-1, kind="stable")
-    rows = np.take_along_axis(values, order, -1).reshape(-1, values.shape[-1]).copy()
-    _relative("gains", rows, power, power)
-    _in_place(operations.water_fillings, rows, 20 * rows.shape[1])
-    powers = np.empty(values.shape)
-    np.put_along_axis(powers, order, power * rows.reshape(values.shape), -1)
-    return powers
+    _check_proportion("gains", values, power, power)
+    return capacity.water_fill(values, power)
 
 
 def lipschitz_constant(
@@ -239,9 +231,3 @@ def lipschitz_constant(
         require_channel(channel), power, noise, checks.positive("scale", scale)
     )
     return per_link(result, channel.batch_shape)
-
-
-def __getattr__(name: str) -> Any:
-    if name != "rate_without_surface":  # It was released here, and pickles name it so.
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return importlib.import_module("fastris.baselines").rate_without_surface

@@ -1,6 +1,5 @@
 """`Solution`: what `solve` returns."""
 
-import math
 import numbers
 import os
 from dataclasses import dataclass, field, fields
@@ -8,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastris import scoring
 from fastris.arguments.checks import Complex, Real
 from fastris.arguments.points import square_root
-from fastris.arguments.stacks import per_link
-from fastris.engine.blocks import CompactBlocks
-from fastris.limits import require_memory
-
-if TYPE_CHECKING:
-    from fastris.channel import Channel
+from fastris.channel import Channel, require_channel
+from fastris.engine.features import check_needs
+from fastris.files import results
+from fastris.objectives import Objective
+from fastris.surfaces import Surface
 
 #: The share of the rate that a converged link may still have to gain.
 DEFAULT_TOL = 1e-6
@@ -80,10 +79,9 @@ class Solution:
     rates: Any = None
     states: Any = None
 
-    def _defer(self, blocks: CompactBlocks) -> None:
-        """Hold theta in a compact form until it is asked for."""
-        del self.theta
-        vars(self)["_blocks"] = blocks
+    def __post_init__(self) -> None:
+        if hasattr(self.theta, "expand"):  # A compact form, which is held until theta is asked for.
+            vars(self)["_blocks"] = vars(self).pop("theta")
 
     if not TYPE_CHECKING:  # Type checkers would take any misspelt name for an attribute.
 
@@ -94,18 +92,17 @@ class Solution:
             return self.theta
 
     @property
-    def _in_blocks(self) -> bool:
-        return self.settings.get("surface", {}).get("name") == "beyond_diagonal"
+    def _objective(self) -> Objective:
+        return Objective.from_description(self.settings.get("objective"))
+
+    @property
+    def _surface(self) -> Surface:
+        return Surface.from_description(self.settings.get("surface"))
 
     @property
     def scattering(self) -> Complex:
         """(..., N, N), the matrix Theta in ``Z = h_dir + h2 Theta h1``. It is built at each use."""
-        blocks = self.theta if self._in_blocks else self.theta[..., None, None]
-        *batch, groups, group, _ = blocks.shape
-        require_memory(16 * blocks.size * groups, "the scattering matrix")
-        full = np.zeros((*batch, groups, group, groups, group), complex)
-        np.einsum("...gagb->...gab", full)[...] = blocks
-        return full.reshape(*batch, groups * group, groups * group)
+        return self._surface.scattering(self.theta)
 
     @property
     def phases(self) -> Real:
@@ -117,7 +114,7 @@ class Solution:
         """F with ``F F^H = Q``, of Q's shape: a column per stream, strongest first, then zeros."""
         return square_root(self.covariance)[0]
 
-    def rate_on(self, channel: "Channel") -> Any:
+    def rate_on(self, channel: Channel) -> Any:
         """The rate of this theta and these covariances on another channel, at the same noise.
 
         Parameters
@@ -138,21 +135,19 @@ class Solution:
         >>> round(plan.rate_on(true).mean())
         8
         """
-        from fastris import objectives
-        from fastris.channel import require_channel
-        from fastris.engine import evaluation
-
-        objective = objectives.from_description(self.settings.get("objective"))
-        n_ris = math.prod(self.theta.shape[-3:-1]) if self._in_blocks else self.theta.shape[-1]
-        sizes = {"n_ris": n_ris, "n_tx": self.covariance.shape[-1]}
-        parts = self.rates.shape[-1] if objective else None
-        if any(getattr(require_channel(channel), name) != size for name, size in sizes.items()):
-            raise ValueError(f"channel must have the solution's sizes, {sizes}, got {channel}")
-        if objective and (theirs := objective._parts_of(channel)) != parts:
-            raise ValueError(f"channel must have {parts} users or subcarriers, got {theirs}")
-        z = evaluation.effective_channel(channel, self.theta, objective, self._in_blocks)
-        rate = evaluation.rate_at(z, self.precoder, np.array(self.settings["noise"]), objective)
-        return per_link(rate, np.shape(rate))
+        channel, objective, surface = require_channel(channel), self._objective, self._surface
+        check_needs([objective, surface], objective, surface, channel)
+        theta, axes = self.theta, np.ndim(self.rate)
+        ours = theta.shape[axes:], self.covariance.shape[axes:]
+        theirs = surface.theta_shape(channel.n_ris), objective.covariance_shape(channel)
+        if ours != theirs:
+            raise ValueError(
+                "channel must have the solution's sizes, and as many users or subcarriers: "
+                f"a link's theta and covariance are {ours[0]} and {ours[1]}, and {channel} needs "
+                f"{theirs[0]} and {theirs[1]}"
+            )
+        z = scoring.effective_channel(channel, theta, objective, surface)
+        return scoring.value(objective, z, self.precoder, np.array(self.settings["noise"]))
 
     def __getitem__(self, index: Any) -> "Solution":
         """The solution of the links at `index`, which applies to the batch axes alone."""
@@ -170,11 +165,9 @@ class Solution:
         levels = {
             n: np.asarray(part(np.broadcast_to(v, batch))).tolist() for n, v in levels.items()
         }
-        given: dict[str, Any] = {"theta": None} | arrays
-        picked = Solution(**given, settings=self.settings | levels)
         if "theta" not in arrays:
-            picked._defer(vars(self)["_blocks"].at(index))
-        return picked
+            arrays["theta"] = vars(self)["_blocks"].at(index)
+        return Solution(**arrays, settings=self.settings | levels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npz`` or ``.mat`` file, which appears whole or not at all.
@@ -193,9 +186,8 @@ class Solution:
         ...     Solution.load(f"{folder}/best.mat").rate == solution.rate
         True
         """
-        from fastris.files import results
-
-        results.write(path, {each.name: getattr(self, each.name) for each in fields(self)})
+        version = max(self._objective.format_version, self._surface.format_version)
+        results.write(path, {each.name: getattr(self, each.name) for each in fields(self)}, version)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Solution":
@@ -206,9 +198,13 @@ class Solution:
         path : str or path
             A ``.npz`` or ``.mat`` file, from this release or an earlier one.
         """
-        from fastris.files import results
-
-        return cls(**results.read(path))
+        stored = results.read(path)
+        for kind in (Objective, Surface):
+            try:
+                kind.from_description(stored["settings"].get(kind.kind))
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"cannot open {path}: {error}") from None
+        return cls(**stored)
 
     def __repr__(self) -> str:
         if np.ndim(self.rate) == 0:

@@ -3,60 +3,72 @@
 import functools
 import math
 import warnings
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastris import objectives, surfaces
+from fastris import methods
 from fastris.arguments import checks, points
-from fastris.arguments.checks import Level
+from fastris.arguments.checks import Level, Real
+from fastris.arguments.stacks import Stack
 from fastris.arguments.units import levels
 from fastris.channel import Channel, require_channel
-from fastris.engine.assembly import assemble
-from fastris.engine.posing import pose
-from fastris.engine.problem import NO_BEAMS, NO_PHASES, Problem
-from fastris.engine.runner import progress_bar
-from fastris.engine.stages import best_of_starts
+from fastris.engine.features import Feature, Requirement, check_needs
+from fastris.engine.problem import Problem
+from fastris.engine.progress import progress_bar
 from fastris.limits import MAX_ITERATIONS, MAX_STARTS
-from fastris.methods import AO, LBFGS, PGM, Method, advice, resolve
+from fastris.methods import AO, LBFGS, PGM, Method
 from fastris.objectives import Objective
+from fastris.scoring import resolve_parts
 from fastris.solution import DEFAULT_TOL, ConvergenceWarning, Solution
+from fastris.starts import best_of_starts
 from fastris.surfaces import Surface
+from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, Job
+
+THETA0 = Requirement("theta0", (Feature.DIAGONAL,))
+Q0 = Requirement("q0", (Feature.ONE_RECEIVER,))
 
 
-def _check(
-    method: Any,
-    power: Any,
-    noise: Any,
-    bits: Any,
-    starts: Any,
-    seed: Any,
-    tol: Any,
-    max_iter: Any,
-    threads: Any,
-    trace: Any,
-    progress: Any,
-) -> tuple[Method, Level, Level, int | None, int, int, float, int, int | None, bool, bool]:
-    method = resolve(method)
+class Options(NamedTuple):
+    """The arguments of `solve` other than the channel, the parts and the start."""
+
+    method: Method
+    power: Level
+    noise: Level
+    bits: int | None
+    starts: int
+    seed: int
+    tol: float
+    max_iter: int
+    threads: int | None
+    trace: bool
+    progress: bool
+
+
+def check_options(*arguments: Any) -> Options:
+    """From a value for each field of `Options`."""
+    given = Options(*arguments)._asdict()
+    method = methods.resolve(given["method"])
+    max_iter, threads = given["max_iter"], given["threads"]
     max_iter = method.default_max_iter if max_iter is None else max_iter
-    return (
-        method,
-        levels("power", power),
-        levels("noise", noise),
-        points.check_bits(bits),
-        checks.integer("starts", starts, 1, MAX_STARTS),
-        checks.seed(seed),
-        checks.positive("tol", tol, or_zero=True),
-        checks.integer("max_iter", max_iter, 0, MAX_ITERATIONS),
-        None if threads is None else checks.integer("threads", threads, 1, 4096),
-        checks.flag("trace", trace),
-        checks.flag("progress", progress),
+    return Options(
+        method=method,
+        power=levels("power", given["power"]),
+        noise=levels("noise", given["noise"]),
+        bits=points.check_bits(given["bits"]),
+        starts=checks.integer("starts", given["starts"], 1, MAX_STARTS),
+        seed=checks.seed(given["seed"]),
+        tol=checks.positive("tol", given["tol"], or_zero=True),
+        max_iter=checks.integer("max_iter", max_iter, 0, MAX_ITERATIONS),
+        threads=None if threads is None else checks.integer("threads", threads, 1, 4096),
+        trace=checks.flag("trace", given["trace"]),
+        progress=checks.flag("progress", given["progress"]),
     )
 
 
 #: A loop over links passes the same options every time, and checking them is a tenth of a solve.
-_check_once = functools.lru_cache(64, typed=True)(_check)
+_check_once = functools.lru_cache(64, typed=True)(check_options)
 _IMMUTABLE = frozenset({bool, float, int, str, type(None), np.float64, LBFGS, PGM, AO})
 
 
@@ -65,7 +77,7 @@ def solve(
     power: ArrayLike,
     noise: ArrayLike,
     objective: Objective | str | None = None,
-    surface: Surface | None = None,
+    surface: Surface | str | None = None,
     *,
     method: str | Method = "lbfgs",
     bits: int | None = None,
@@ -92,10 +104,11 @@ def solve(
     power, noise : float, str or array_like
         The total transmit power and the noise power at each receive antenna: linear numbers in
         one unit, or text in W, mW, dBW or dBm. Arrays broadcast against the batch.
-    objective : Wideband, SumRate or str, optional
-        In place of each link's own capacity. As text: "wideband", "sum_rate" or "sum_capacity".
-    surface : States, AmplitudeLaw or BeyondDiagonal, optional
-        In place of elements that reflect fully at any phase.
+    objective : Objective or str, optional
+        In place of each link's own capacity. As text, its name and any options, as in "wideband",
+        "sum_capacity" or "sum_rate(antennas=2)".
+    surface : Surface or str, optional
+        In place of elements that reflect fully at any phase. As text, likewise.
     method : str, LBFGS, PGM or AO
         As text: "lbfgs", "pgm" or "ao". The last two take no `objective` or `surface`.
     bits : int, optional
@@ -111,7 +124,7 @@ def solve(
     seed : int or None
         For random starts and AO's draws, which all links of a batch share.
     tol : float
-        Stop when turning each element to its gradient and water-filling would, to second order,
+        Stop when the best change of each phase, and water-filling, would to second order
         add less than this share of the rate. 0 runs exactly `max_iter` iterations.
     max_iter : int, optional
         By default 2000 for "lbfgs", and the paper's 500 for the others.
@@ -142,52 +155,124 @@ def solve(
     """
     channel = require_channel(channel)
     given: Any = method, power, noise, bits, starts, seed, tol, max_iter, threads, trace, progress
-    check = _check_once if _IMMUTABLE.issuperset(map(type, given)) and seed is not None else _check
-    method, power, noise, bits, starts, seed, tol, max_iter, threads, trace, progress = check(
-        *given
-    )
-    batch = channel.batch_shape
-    problem = Problem(
-        channel, batch, power, noise, NO_PHASES, NO_BEAMS, bits, tol, max_iter, seed, threads
-    )
-    plain = type(power) is type(noise) is float
-    if not (plain and objective is surface is theta0 is q0 is bits is None):
-        objective, surface = objectives.resolve(objective), surfaces.require_surface(surface)
-        problem = pose(problem, method, objective, surface, theta0, q0)
-        batch = problem.batch
+    repeatable = _IMMUTABLE.issuperset(map(type, given)) and seed is not None
+    options = _check_once(*given) if repeatable else check_options(*given)
+    objective, surface = resolve_parts(channel, objective, surface, options.bits)
+    solution = solve_checked(channel, objective, surface, options, theta0, q0)
+    converged = solution.converged
+    if options.tol and converged is not True and not np.all(converged):
+        warnings.warn(
+            f"{options.method.name} did not converge on {np.size(converged) - np.sum(converged)} "
+            f"of {np.size(converged)} links (max_iter={options.max_iter}, tol={options.tol:g}); "
+            f"{methods.advice([options.method])}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return solution
 
-    stride = channel.n_ris + 1 if isinstance(method, AO) and method.trace_elements else 1
-    length = max_iter * stride + 1 if trace else 0
-    if progress:
-        with progress_bar("Solving", math.prod(batch) * starts) as advance:
-            job = best_of_starts(problem, method, starts, length, advance)
+
+def check_solvable(
+    method: Method, objective: Objective, surface: Surface, channel: Channel | None = None
+) -> None:
+    """Refuse parts that the method, or one of their own kernels, does not take."""
+    kernels = [Requirement(part.title, part.kernel_needs) for part in (objective, surface)]
+    check_needs([method, *kernels], objective, surface, channel)
+
+
+def build_problem(
+    channel: Channel,
+    objective: Objective,
+    surface: Surface,
+    options: Options,
+    theta0: Any = None,
+    q0: Any = None,
+) -> Problem:
+    """The problem as the kernels take it, or the reason why it is not offered."""
+    method, power, noise, bits, _, seed, tol, max_iter, threads, _, _ = options
+    if method.needs or objective.kernel_needs or surface.kernel_needs:
+        check_solvable(method, objective, surface, channel)
+    batch = objective.batch_shape(channel)
+    parts = objective.to_kernel(channel), surface.to_kernel(channel)
+    problem = Problem(channel, batch, power, noise, *parts, bits, tol, max_iter, seed, threads)
+    if theta0 is None and q0 is None and type(power) is type(noise) is float:
+        return problem
+    if theta0 is not None:
+        check_needs([THETA0], objective, surface)
+        start = surface.start(theta0, channel, seed)
+        problem = problem._replace(theta0=Stack.of(start, surface.theta_axes))
+    if q0 is not None:
+        check_needs([Q0], objective, surface)
+        problem = problem._replace(beams0=points.start_beams(q0, channel.n_tx, power, seed))
+    batch = checks.batch_shape(
+        channel=batch,
+        theta0=problem.theta0.leading,
+        q0=problem.beams0.leading,
+        power=np.shape(power),
+        noise=np.shape(noise),
+    )
+    return problem._replace(batch=batch)
+
+
+def solve_checked(
+    channel: Channel,
+    objective: Objective,
+    surface: Surface,
+    options: Options,
+    theta0: Any = None,
+    q0: Any = None,
+) -> Solution:
+    """`solve`, after its checks and without its warnings."""
+    problem = build_problem(channel, objective, surface, options, theta0, q0)
+    method, starts = options.method, options.starts
+    stride = method.trace_stride(channel.n_ris) if options.trace else 0
+    length = options.max_iter * stride + 1 if stride else 0
+    if options.progress:
+        with progress_bar("Solving", math.prod(problem.batch) * starts) as advance:
+            job = best_of_starts(problem, objective, surface, method, starts, length, advance)
     else:
-        job = best_of_starts(problem, method, starts, length, None)
+        job = best_of_starts(problem, objective, surface, method, starts, length)
+    results = objective.decode(job, problem) | surface.decode(job, problem)
+    if problem.batch:
+        figures = job.results.T.reshape(job.results.shape[1], *problem.batch)
+        results["iterations"] = figures[ITERATIONS].astype(np.int64)
+        results["converged"] = figures[CONVERGED].astype(bool)
+        results["multiplications"] = figures[MULTIPLICATIONS].astype(np.int64)
+    else:
+        results["iterations"] = int(job.results.item(ITERATIONS))
+        results["converged"] = bool(job.results.item(CONVERGED))
+        results["multiplications"] = int(job.results.item(MULTIPLICATIONS))
+    if stride:
+        results["trace"] = _trimmed_trace(job, problem, stride)
+    return Solution(**results, settings=_settings(channel, objective, surface, options))
 
+
+def _trimmed_trace(job: Job, problem: Problem, stride: int) -> Real:
+    """The traces up to the longest one, each held at its last entry."""
+    ends = job.results[:, ITERATIONS, None].astype(np.int64) * stride
+    steps = np.arange(ends.max(initial=0) + 1)
+    trace = np.take_along_axis(job.trace, np.minimum(steps, ends), 1)
+    return problem.objective.weight * trace.reshape(*problem.batch, len(steps))
+
+
+def _settings(
+    channel: Channel, objective: Objective, surface: Surface, options: Options
+) -> dict[str, Any]:
+    method, power, noise, bits, starts, seed, tol, max_iter, _, _, _ = options
     settings = {
         "method": method.name,
         "options": vars(method).copy(),
-        "power": power if plain else np.asarray(power).tolist(),
-        "noise": noise if plain else np.asarray(noise).tolist(),
+        "power": power if isinstance(power, float) else power.tolist(),
+        "noise": noise if isinstance(noise, float) else noise.tolist(),
         "bits": bits,
         "starts": starts,
         "seed": seed,
         "tol": tol,
         "max_iter": max_iter,
     }
-    if objective:
-        settings["objective"] = objectives.describe(objective)  # type: ignore[arg-type]
-    if surface:
-        settings["surface"] = surfaces.describe(surface)
+    if description := objective.describe():
+        settings["objective"] = description
+    if description := surface.describe():
+        settings["surface"] = description
     if channel.data.reading:
         settings["reading"] = channel.data.reading.copy()
-    solution = assemble(job, problem, surface, settings, stride if trace else 0)
-    if tol and not (solution.converged.all() if batch else solution.converged):
-        missed = np.size(solution.converged) - np.count_nonzero(solution.converged)
-        warnings.warn(
-            f"{method.name} did not converge on {missed} of {math.prod(batch)} links "
-            f"(max_iter={max_iter}, tol={tol:g}); {advice([method])}",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
-    return solution
+    return settings

@@ -14,11 +14,18 @@ from typer.testing import CliRunner
 import fastris
 from benchmarks.suites.cases import rayleigh
 from fastris.cli.app import app
+from fastris.methods import Method
 from tests import released
 from tests.api.files import writers
 from tests.support import ROOT, output_of
 
-PARAMETERS = {name: found for name, found in released.names().items() if found}
+#: What parts and methods implement for the package is described in prose, on their base classes.
+INTERFACE = {*dir(fastris.Objective), *dir(fastris.Surface), *dir(Method)}
+PARAMETERS = {
+    name: found
+    for name, found in released.names().items()
+    if found and name.partition(".")[2] not in INTERFACE
+}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

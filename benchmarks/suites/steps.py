@@ -178,8 +178,8 @@ class Step:
         parts = points.alphabet(2), CapacityOptions(), IdealOptions(0j, 1.0)
         self.order = Order(STEPS.index(name), 1, np.zeros(1, int), *parts)
         problem = Problem(case.channel[0], (), case.power, case.noise)
-        self.job = problem.run(runner.Task(_repeat, self.order, None, 1, 1))
-        self.entry, length = runner.prepare(_repeat, self.job, self.order)
+        self.job = problem.run(task := runner.Task(_repeat, self.order, iteration_cost=1))
+        self.entry, length = runner.prepare(task, self.job)
         self.arena = np.zeros(length)
 
     def __call__(self, times: int = 1) -> int:

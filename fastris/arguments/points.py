@@ -14,7 +14,7 @@ from fastris.limits import MAX_BITS, require_memory
 
 #: How far a given phase may be from the unit circle: single precision passes.
 _OFF_CIRCLE = 1e-6
-_PHASE_STREAM, _COVARIANCE_STREAM, DRAW_STREAM, _PATTERN_STREAM = range(4)
+PHASE_STREAM, _COVARIANCE_STREAM, DRAW_STREAM, _PATTERN_STREAM = range(4)
 #: These draw for each link. The models of channels use the streams from 10 on.
 RANDOM_PHASE_STREAM, ESTIMATE_STREAM = range(4, 6)
 
@@ -117,24 +117,23 @@ def is_random(name: str, value: Any) -> bool:
     return isinstance(value, str)
 
 
-def start_phases(theta0: Any, n_ris: int, seed: int) -> Stack:
-    """`theta0`, which must lie on the unit circle."""
-    if is_random("theta0", theta0):
-        return Stack.of(np.exp(2j * np.pi * generator(seed, _PHASE_STREAM, 0).random(n_ris)), 1)
-    theta0 = checks.numeric("theta0", theta0, ("N",))
-    theta = coefficients("theta0", theta0, n_ris)
+def unit_phases(name: str, array: NDArray[Any], n_ris: int) -> Complex:
+    """Reflection coefficients that must lie on the unit circle."""
+    theta = coefficients(name, array, n_ris)
     modulus = abs(theta)
     if (off := abs(modulus - 1.0) > _OFF_CIRCLE).any():
         index = checks.first_index(off)
         if _is_diagonal(theta):
-            raise ValueError("theta0 must be a vector, not a diagonal matrix: pass np.diag(theta0)")
-        if np.isrealobj(theta0):
-            raise _radians("theta0", theta, index)
+            raise ValueError(
+                f"{name} must be a vector, not a diagonal matrix: pass np.diag({name})"
+            )
+        if np.isrealobj(array):
+            raise _radians(name, theta, index)
         raise ValueError(
-            f"theta0 must lie on the unit circle, but {checks.entry('theta0', index)} has modulus "
-            f"{modulus[index]:.7g}; fastris.project_phases(theta0) puts it there"
+            f"{name} must lie on the unit circle, but {checks.entry(name, index)} has modulus "
+            f"{modulus[index]:.7g}; fastris.project_phases({name}) puts it there"
         )
-    return Stack.of(theta / modulus, 1)
+    return theta / modulus
 
 
 def hermitian_part(a: Complex) -> Complex:

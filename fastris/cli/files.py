@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Argument, Option
 
-import fastris
 from fastris.arguments import units
 from fastris.channel import Channel
 from fastris.cli import options
 from fastris.cli.groups import expanding
-from fastris.cli.problems import Wanted
+from fastris.cli.problems import ProblemFlags
+from fastris.engine.features import Feature
 from fastris.files.channels import load_explained
 
 if TYPE_CHECKING:
@@ -38,20 +38,20 @@ class Named(NamedTuple):
             if out and out.exists() and path.exists() and out.samefile(path):
                 raise ValueError(f"--out {out} would overwrite the channels; choose another name")
 
-    def load(self, wanted: Wanted, subcarriers: int | None) -> tuple[Channel, "Objective | None"]:
+    def load(self, problem: ProblemFlags, subcarriers: int | None) -> tuple[Channel, "Objective"]:
         """The channels, and the objective with what their axes say of it."""
-        wideband = isinstance(wanted.objective, fastris.Wideband)
+        wideband = problem.offers(Feature.SUBCARRIERS)
         channel, reading = load_explained(
             self.paths, self.matrices, self.batch_axis, subcarriers, wideband
         )
         options.note(f"read {reading}")
         users, (word, size) = reading.users or 0, next(reversed(reading.batch.items()), ("", 0))
-        objective = wanted.objective_for(users, channel.n_rx // max(users, 1), bool(subcarriers))
+        objective = problem.objective_for(users, channel.n_rx // max(users, 1), bool(subcarriers))
         if subcarriers and word != "tap":
             options.note(f"the last batch axis is taken as {size} taps")
-        elif isinstance(objective, fastris.Wideband) and word.startswith("batch"):
+        elif Feature.SUBCARRIERS in objective.offers and word.startswith("batch"):
             options.note(f"the last batch axis is taken as {size} subcarriers")
-        elif word == "subcarrier" and not isinstance(objective, fastris.Wideband):
+        elif word == "subcarrier" and Feature.SUBCARRIERS not in objective.offers:
             options.note("each subcarrier gets its own theta; --objective wideband shares one")
         return channel, objective
 

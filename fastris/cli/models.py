@@ -10,6 +10,7 @@ from typer import Option
 
 from fastris.arguments import units
 from fastris.cli.groups import expanding
+from fastris.engine.parts import read_value, split_list
 from fastris.models import Multipath, Rayleigh
 from fastris.scenario import N_RIS_ADVICE, Scenario
 
@@ -55,6 +56,8 @@ _PLACEHOLDERS = dict.fromkeys(_COUNTS, "<int>") | {"ris_shape": "<int>x<int>", "
 def field_value(name: str, text: str) -> Any:
     """The value of a field from its text. The model itself checks the range."""
     try:
+        if name.startswith(("objective.", "surface.")):
+            return read_value(text)
         if name == "ris_shape":
             along, up = re.split(r"[xX,\u00d7]", text)
             return int(along), int(up)
@@ -101,7 +104,7 @@ def grid(axes: list[str]) -> dict[str, list[Any]]:
             raise ValueError(
                 f"--over takes FIELD=VALUES, once per field, as in n_tx=4,8; got {axis!r}"
             )
-        texts = [text for part in values.split(",") for text in _expand(units.plain(part))]
+        texts = [text for part in split_list(values) for text in _expand(units.plain(part))]
         if doubt := units.mixed(name, texts):
             raise ValueError(doubt)
         over[name] = [field_value(name, text) for text in texts]

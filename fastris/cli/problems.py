@@ -11,6 +11,7 @@ from fastris.arguments import units
 from fastris.arguments.checks import spelling
 from fastris.cli import options
 from fastris.cli.groups import expanding
+from fastris.engine.features import Feature
 from fastris.files.states import read_states
 
 if TYPE_CHECKING:  # They load Numba, which --help should not wait for.
@@ -20,69 +21,56 @@ if TYPE_CHECKING:  # They load Numba, which --help should not wait for.
 _LAW = ("beta_min", "alpha", "phi")
 
 
-class Wanted(NamedTuple):
+class ProblemFlags(NamedTuple):
     """What the flags ask for."""
 
-    objective: "Objective | None"
-    antennas_given: bool
-    surfaces: dict[str, "Surface"]  # By the flag's name
+    objective: str | None  # As text, since a file or a model may yet say who the users are
+    surfaces: list["Surface"]
 
-    def objective_for(self, users: int, antennas: int, taps: bool) -> "Objective | None":
-        """The objective, for channels that are known to hold that many users, or taps."""
-        chosen = self.objective or (fastris.Wideband() if taps else None)
-        if not isinstance(chosen, fastris.SumRate):
-            if users > 1:
-                options.note(
-                    f"the {users} users are taken as one receiver; --objective sum-rate serves each"
-                )
-            return chosen
-        if taps:
-            raise ValueError("several users are not offered with --subcarriers")
-        if users and not self.antennas_given:
-            return fastris.SumRate(chosen.weights, antennas, chosen.precoding)
-        return chosen
+    def offers(self, feature: Feature) -> bool:
+        """Whether the objective does."""
+        return feature in fastris.Objective.resolve(self.objective).offers
 
-    def objective_of(self, model: Any, swept: Collection[str] = ()) -> Any:
-        """What to ask of a model whose fields may be swept. `users.objective_on` completes it."""
-        from fastris.studies.users import AsDrawn
+    def objective_with(self, taps: bool) -> str | None:
+        """The objective, for channels that are known to hold taps or not."""
+        if taps and self.objective and not self.offers(Feature.SUBCARRIERS):
+            raise ValueError(f"--objective {self.objective} is not offered with --subcarriers")
+        return self.objective or ("wideband" if taps else None)
 
-        taps = bool(getattr(model, "subcarriers", None)) or "subcarriers" in swept
-        if isinstance(self.objective, fastris.Wideband) and not taps:
-            raise ValueError("--objective wideband needs --model multipath and --subcarriers")
-        chosen = self.objective_for(users=0, antennas=0, taps=taps)
-        if not isinstance(chosen, fastris.SumRate) or self.antennas_given:
-            return chosen
-        if chosen.weights and "users" not in swept and len(chosen.weights) != model.users:
-            raise ValueError(
-                f"--weights has {len(chosen.weights)} entries, and the model has --users "
-                f"{model.users}; change that, or split the rows into users with --antennas"
+    def objective_for(self, users: int, antennas: int, taps: bool) -> "Objective":
+        """The objective for a file, which may be known to hold that many users."""
+        if users > 1 and not self.offers(Feature.USERS):
+            options.note(
+                f"the {users} users are taken as one receiver; --objective sum-rate serves each"
             )
-        return AsDrawn(chosen)
+        stated = {"antennas": antennas} if users else {}
+        return fastris.Objective.resolve(self.objective_with(taps), **stated)
+
+    def objective_of(self, model: Any, swept: Collection[str] = ()) -> str | None:
+        """The objective for a model, of which these fields are swept."""
+        taps = bool(getattr(model, "subcarriers", None)) or "subcarriers" in swept
+        if self.offers(Feature.SUBCARRIERS) and not taps:
+            raise ValueError("--objective wideband needs --model multipath and --subcarriers")
+        return self.objective_with(taps)
 
     @property
     def surface(self) -> "Surface | None":
         if len(self.surfaces) > 1:
-            raise ValueError(f"give one kind of surface, got {' and '.join(self.surfaces)}")
-        return next(iter(self.surfaces.values()), None)
+            names = " and ".join(surface.name for surface in self.surfaces)
+            raise ValueError(f"give one kind of surface, got {names}")
+        return next(iter(self.surfaces), None)
 
-    def surfaces_named(self, names: list[str]) -> dict[str, "Surface | None"]:
-        """The values of --over surface=, each with the options of its own flags."""
-        known: dict[str, Any] = {
-            "ideal": None,
-            "amplitude-law": fastris.AmplitudeLaw(),
-            "beyond-diagonal": fastris.BeyondDiagonal(),
-        }
-        known |= self.surfaces
-        by_spelling = {spelling(name): name for name in known}
-        if unknown := [name for name in names if spelling(name) not in by_spelling]:
-            raise ValueError(
-                "a surface must be ideal, amplitude-law, beyond-diagonal, or states with --states, "
-                f"got {unknown[0]!r}"
-            )
-        swept = [by_spelling[spelling(name)] for name in names]
-        if unused := [name for name in self.surfaces if name not in swept]:
-            raise ValueError(f"flags describe the surface {unused[0]}, which --over does not list")
-        return {name: known[name] for name in swept}
+    def surfaces_named(self, texts: list[str]) -> dict[str, "Surface"]:
+        """The values of --over surface=. A bare name has the options of its own flags."""
+        described = {spelling(surface.name): surface for surface in self.surfaces}
+        if unused := described.keys() - set(map(spelling, texts)):
+            name = described[unused.pop()].name
+            raise ValueError(f"flags describe the surface {name}, which --over does not list")
+        swept = {}
+        for text in texts:
+            surface = described.get(spelling(text)) or fastris.Surface.resolve(text)
+            swept[text if "(" in text else surface.name.replace("_", "-")] = surface
+        return swept
 
 
 def _numbers(flag: str, text: str, kind: type) -> list[Any]:
@@ -91,6 +79,15 @@ def _numbers(flag: str, text: str, kind: type) -> list[Any]:
     except ValueError:
         whole = "whole " if kind is int else ""
         raise ValueError(f"{flag} takes {whole}numbers with commas, got {text!r}") from None
+
+
+def _with_field(objective: str | None, field: str, numbers: list[Any]) -> str:
+    """The objective's text, with one more option in its brackets."""
+    if not objective or field not in fastris.Objective.resolve(objective).options:
+        raise ValueError("--weights and --antennas need --objective sum-rate or sum-capacity")
+    value = numbers[0] if field == "antennas" and len(numbers) == 1 else numbers
+    name, _, others = objective.strip().removesuffix(")").partition("(")
+    return f"{name}({others},{field}={value})".replace("(,", "(")
 
 
 def _law(text: str, phase_range: str | None) -> "fastris.AmplitudeLaw":
@@ -112,10 +109,18 @@ def _law(text: str, phase_range: str | None) -> "fastris.AmplitudeLaw":
     return fastris.AmplitudeLaw(**given)
 
 
-def _wanted(
+def _flags(
     objective: Annotated[
         str | None,
-        options.text("sum-rate or sum-capacity for several users, or wideband.", "<name>"),
+        options.text(
+            "sum-rate or sum-capacity for several users, wideband, or any other by name. Options "
+            'go in brackets, as in "sum-rate(antennas=2)".',
+            "<name>",
+        ),
+    ] = None,
+    surface: Annotated[
+        str | None,
+        options.text('Any surface by name, as in "beyond-diagonal(group=4)".', "<name>"),
     ] = None,
     weights: Annotated[
         str | None, options.text("Of the users' rates, with commas.", "<numbers>")
@@ -143,20 +148,17 @@ def _wanted(
         bool,
         Option("--non-reciprocal", help="Beyond-diagonal, with blocks that are not symmetric."),
     ] = False,
-) -> Wanted:
-    from fastris import objectives
-
-    chosen, surfaces = objectives.resolve(objective), dict[str, "Surface"]()
-    if weights is not None or antennas is not None:
-        if not isinstance(chosen, fastris.SumRate):
-            raise ValueError("--weights and --antennas need --objective sum-rate or sum-capacity")
-        counts = [1] if antennas is None else _numbers("--antennas", antennas, int)
-        shares = None if weights is None else _numbers("--weights", weights, float)
-        chosen = fastris.SumRate(shares, counts if len(counts) > 1 else counts[0], chosen.precoding)
+) -> ProblemFlags:
+    stated = {"weights": (weights, float), "antennas": (antennas, int)}
+    for field, (text, kind) in stated.items():
+        if text is not None:
+            objective = _with_field(objective, field, _numbers(f"--{field}", text, kind))
+    fastris.Objective.resolve(objective)  # A mistake is told before any file is read.
+    surfaces = [] if surface is None else [fastris.Surface.resolve(surface)]
     if states is not None:
-        surfaces["states"] = fastris.States(read_states(states))
+        surfaces.append(fastris.States(read_states(states)))
     if amplitude_law is not None:
-        surfaces["amplitude-law"] = _law(amplitude_law, phase_range)
+        surfaces.append(_law(amplitude_law, phase_range))
     elif phase_range is not None:
         raise ValueError("--phase-range needs --amplitude-law; with beta_min=1 it has no loss")
     if group is not None or non_reciprocal:
@@ -164,8 +166,8 @@ def _wanted(
         if not whole and not str(group).isdecimal():
             raise ValueError(f"--group takes a whole number or all, got {group!r}")
         size = None if whole else int(str(group))
-        surfaces["beyond-diagonal"] = fastris.BeyondDiagonal(size, not non_reciprocal)
-    return Wanted(chosen, antennas is not None, surfaces)
+        surfaces.append(fastris.BeyondDiagonal(size, reciprocal=not non_reciprocal))
+    return ProblemFlags(objective, surfaces)
 
 
-with_problem = expanding("wanted", _wanted)
+with_problem = expanding("problem", _flags)

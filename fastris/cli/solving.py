@@ -17,8 +17,9 @@ from fastris.cli import options
 from fastris.cli.files import FILES, Named, with_files
 from fastris.cli.groups import expanding
 from fastris.cli.models import Described, with_model
-from fastris.cli.problems import Wanted, with_problem
+from fastris.cli.problems import ProblemFlags, with_problem
 from fastris.cli.summary import served, summary
+from fastris.engine.features import Feature, check_needs
 from fastris.files import atomic, inspection, results, rows
 from fastris.files.readings import flags
 from fastris.solution import DEFAULT_TOL
@@ -63,7 +64,7 @@ def solve(
         Option(metavar="<number>", help='Noise power: linear, or with a unit, as in "-120 dBW".'),
     ],
     named: Named,
-    wanted: Wanted,
+    problem: ProblemFlags,
     run: Run,
     subcarriers: Annotated[
         int | None, Option(help="For a file of taps: the subcarriers of its band.")
@@ -73,28 +74,26 @@ def solve(
     named.refuse_as_output(run.out)
     _check_out(run.out, run.force)
     levels = {"power": watts("power", power), "noise": watts("noise", noise)}
-    channel, objective = named.load(wanted, subcarriers)
-    _solve_and_print(channel, levels | {"objective": objective, "surface": wanted.surface}, run)
+    channel, objective = named.load(problem, subcarriers)
+    _solve_and_print(channel, levels | {"objective": objective, "surface": problem.surface}, run)
 
 
 @with_model
 @with_problem
 @with_run
 def simulate(
-    wanted: Wanted, run: Run, described: Described, realizations: options.Realizations = 200
+    problem: ProblemFlags, run: Run, described: Described, realizations: options.Realizations = 200
 ) -> None:
     """Draw channels of the paper's link, or of another model, and optimise them."""
-    from fastris.studies import users  # It imports Numba.
-
     model = described.model()
     checks.integer("--realizations", realizations, 1)
     _check_out(run.out, run.force)
-    objective = users.objective_on(model, wanted.objective_of(model))
-    if doubt := users.doubt(model, objective):
+    objective = fastris.Objective.for_users(problem.objective_of(model), model.users, model.n_rx)
+    if doubt := objective.doubt_about_users(model.users, model.n_rx):
         slips.warn(doubt)
-    problem = {"power": model.power, "noise": model.noise, "objective": objective}
+    levels = {"power": model.power, "noise": model.noise}
     channel = model.sample(realizations, run.seed)
-    _solve_and_print(channel, problem | {"surface": wanted.surface}, run)
+    _solve_and_print(channel, levels | {"objective": objective, "surface": problem.surface}, run)
 
 
 def inspect(files: Annotated[list[Path], Argument(help=FILES)]) -> None:
@@ -117,13 +116,9 @@ def _check_out(out: Path | None, force: bool) -> None:
 
 def _timed(channel: fastris.Channel, settings: dict[str, Any], bar: bool) -> tuple[Any, float]:
     """Compiling, or loading the compiled code, is no part of the time."""
-    objective = settings["objective"]
-    batch = objective._batch_of(channel) if objective else channel.batch_shape
+    batch = settings["objective"].batch_shape(channel)
     fastris.solve(channel[None][:0], **settings)  # Checks the flags before anything compiles.
-    if objective or settings["surface"]:
-        small = channel[(0,) * len(batch)] if all(batch) else channel
-    else:
-        small = fastris.Channel(None, [[1]], [[1]])
+    small = channel[(0,) * len(batch)] if all(batch) else channel
     with contextlib.suppress(ValueError):  # The solve itself names the link.
         idle: dict[str, Any] = {"tol": 0, "max_iter": 0, "starts": 1}
         fastris.solve(small, **settings | idle)
@@ -133,14 +128,13 @@ def _timed(channel: fastris.Channel, settings: dict[str, Any], bar: bool) -> tup
 
 def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run) -> None:
     out, objective, bar = run.out, problem["objective"], options.wants_bar(run.progress)
+    surface = fastris.Surface.resolve(problem["surface"])
+    has_users = Feature.USERS in objective.offers
     if run.bound:
-        from fastris.engine.posing import check_bound
-
-        check_bound(objective, problem["surface"])
+        check_needs([fastris.bound.BOUND], objective, surface, channel)
     if out and not _is_csv(out):
-        entries = math.prod(channel.batch_shape) * max(channel.n_ris, channel.n_tx**2)
-        if isinstance(objective, fastris.Wideband):
-            entries = math.prod(channel.batch_shape) * channel.n_tx**2
+        shapes = surface.theta_shape(channel.n_ris), objective.covariance_shape(channel)
+        entries = math.prod(objective.batch_shape(channel)) * max(map(math.prod, shapes))
         results.check_target(out.expanduser(), 16 * entries)
     names = "method", "bits", "starts", "seed", "tol", "max_iter", "threads"
     solution, seconds = _timed(channel, problem | {n: getattr(run, n) for n in names}, bar)
@@ -155,7 +149,7 @@ def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run
     if run.bound:
         per_link["upper_bound"] = fastris.upper_bound(*link, threads=run.threads, progress=bar)
     if out and _is_csv(out):
-        each = np.moveaxis(solution.rates, -1, 0) if isinstance(objective, fastris.SumRate) else []
+        each = np.moveaxis(solution.rates, -1, 0) if has_users else []
         stated = {"reading": flags(channel.data.reading)} if channel.data.reading else {}
         users = {f"rate_{user}": rates for user, rates in enumerate(each)}
         rows.write(out.expanduser(), batch, per_link | users | stated)
@@ -164,12 +158,12 @@ def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run
     if out:
         options.note(f"wrote {out}")
     if not run.as_json:
-        print(summary(channel, solution, per_link, seconds))
+        print(summary(channel, objective, solution, per_link, seconds))
         return
     report: dict[str, Any] = {name: np.ravel(values).tolist() for name, values in per_link.items()}
-    if objective:
+    if solution.rates is not None:
         report["rates"] = solution.rates.reshape(-1, solution.rates.shape[-1]).tolist()
-    if isinstance(objective, fastris.SumRate):
+    if has_users:
         report["served"] = np.ravel(served(solution)).tolist()
     if run.bound:
         report["largest_gap"] = np.max(per_link["upper_bound"] - solution.rate, initial=0.0)

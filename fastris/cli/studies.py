@@ -16,7 +16,7 @@ from fastris.arguments import checks
 from fastris.cli import options
 from fastris.cli.files import Named, with_files
 from fastris.cli.models import Described, grid, with_model
-from fastris.cli.problems import Wanted, with_problem
+from fastris.cli.problems import ProblemFlags, with_problem
 from fastris.files import atomic
 from fastris.solution import DEFAULT_TOL
 from fastris.studies import extras, output
@@ -25,7 +25,8 @@ from fastris.studies.paper import catalogue
 
 _OVER = (
     "FIELD=VALUES, as in ris_position=40,460 or power=0:5:30dBm: a field of the model, power, "
-    "noise, bits, surface, nmse, or a file's n_ris. Repeat it for a grid."
+    "noise, bits, nmse, objective, surface, a field of those two (surface.group), or a file's "
+    "n_ris. Repeat it for a grid."
 )
 
 
@@ -64,7 +65,7 @@ def sweep(
     ] = None,
     chunk_size: Annotated[int | None, Option(help="Realizations per task.")] = None,
     progress: options.Progress = None,
-    wanted: Wanted,
+    problem: ProblemFlags,
     described: Described,
     named: Named,
 ) -> None:
@@ -75,16 +76,20 @@ def sweep(
     methods = [name.strip() for names in method or ["lbfgs"] for name in names.split(",")]
     axes: dict[str, Any] = grid(over or [])
     settings: dict[str, Any] = {"bits": bits, "nmse": nmse, "starts": starts, "tol": tol}
+    if "objective" in axes and problem.objective:
+        raise ValueError("objective is both fixed and swept; leave one out")
     if "surface" in axes:
-        axes["surface"] = wanted.surfaces_named(axes["surface"])
+        axes["surface"] = problem.surfaces_named(axes["surface"])
     else:
-        settings["surface"] = wanted.surface
+        settings["surface"] = problem.surface
     named.refuse_as_output(out)
-    source, links, problem = _source(named, described, wanted, axes)
+    source, links, of_source = _source(named, described, problem, axes)
+    if "objective" in axes:
+        del of_source["objective"]
     if links and getattr(context.get_parameter_source("realizations"), "name", "") == "DEFAULT":
         realizations = links
     study = (source, axes, realizations, methods, seed)
-    settings |= problem | {"max_iter": max_iter}
+    settings |= of_source | {"max_iter": max_iter}
     make_plan(*study, **settings)  # A slip should not wait for a scheduler to answer.
     _check_outputs(out, plot, checkpoint, bool(over), force)
     with contextlib.ExitStack() as stack:
@@ -108,18 +113,18 @@ def sweep(
 
 
 def _source(
-    named: Named, described: Described, wanted: Wanted, axes: dict[str, Any]
+    named: Named, described: Described, problem: ProblemFlags, axes: dict[str, Any]
 ) -> tuple[Any, int, dict[str, Any]]:
     """A model or a file's channels, the number of those, and the arguments that go with it."""
     if not named.is_given:
         model = described.model()
-        return model, 0, {"objective": wanted.objective_of(model, axes)}
+        return model, 0, {"objective": problem.objective_of(model, axes)}
     levels = described.of_a_file().copy()
     subcarriers = levels.pop("subcarriers", None)
     if lacking := [name for name in ("power", "noise") if name not in levels | axes]:
         raise ValueError(f"a file's channels need --{lacking[0]}, or --over {lacking[0]}=")
-    channel, objective = named.load(wanted, subcarriers)
-    batch = objective._batch_of(channel) if objective else channel.batch_shape
+    channel, objective = named.load(problem, subcarriers)
+    batch = objective.batch_shape(channel)
     return channel, math.prod(batch), levels | {"objective": objective}
 
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastris.channel import Channel
+from fastris.engine.features import Feature
+from fastris.objectives import Objective
 from fastris.solution import Solution
 
 #: A user is served if its rate is above this share of all the users' together.
@@ -17,15 +19,19 @@ def served(solution: Solution) -> Any:
     return np.sum(solution.rates > _SERVED * solution.rates.sum(-1, keepdims=True), -1)
 
 
-def summary(channel: Channel, solution: Solution, per_link: dict[str, Any], seconds: float) -> str:
+def summary(
+    channel: Channel,
+    objective: Objective,
+    solution: Solution,
+    per_link: dict[str, Any],
+    seconds: float,
+) -> str:
     """A line for each figure, as a mean over the links."""
     settings, links = solution.settings, math.prod(np.shape(solution.rate))
     sizes = f"Nt={channel.n_tx}, Nr={channel.n_rx}, N={channel.n_ris}"
     lines = {"channels": f"{links}, with {sizes}", "method": settings["method"]}
-    if objective := settings.get("objective"):
-        parts, names = solution.rates.shape[-1], {"linear": "sum rate", "dpc": "sum capacity"}
-        kind = names.get(objective.get("precoding"))
-        lines["objective"] = f"{kind}, {parts} users" if kind else f"wideband, {parts} subcarriers"
+    if "objective" in settings:
+        lines["objective"] = objective.summary(solution.rates)
     if surface := settings.get("surface"):
         lines["surface"] = surface["name"].replace("_", " ")
     if links:
@@ -33,7 +39,8 @@ def summary(channel: Channel, solution: Solution, per_link: dict[str, Any], seco
         lines["rate with surface"] = f"{np.mean(solution.rate):.3f} bit/s/Hz{mean}"
         without = np.mean(per_link["rate_without_surface"])
         lines["rate without surface"] = f"{without:.3f} bit/s/Hz{mean}"
-        if objective and kind:
+        if Feature.USERS in objective.offers:
+            parts = solution.rates.shape[-1]
             each = " ".join(f"{rate:.3f}" for rate in solution.rates.reshape(-1, parts).mean(0))
             lines["rate of each user"] = f"{each} bit/s/Hz{mean}"
             lines["users served"] = f"{np.mean(served(solution)):.4g} of {parts}{mean}"

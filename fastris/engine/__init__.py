@@ -1,1 +1,1 @@
-"""From checked arguments to a kernel: stacks, jobs, threads and progress."""
+"""What every objective, surface and method stands on. It names none of them."""

@@ -1,5 +1,6 @@
 """`Problem`: checked arguments, and the one way that they reach a kernel."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Hashable
@@ -10,26 +11,20 @@ from numpy.typing import NDArray
 
 from fastris.arguments import checks
 from fastris.arguments.checks import Complex, Level
-from fastris.arguments.shapes import Sizes
+from fastris.arguments.shapes import Shape, Sizes
 from fastris.arguments.stacks import Stack, frozen, picks
 from fastris.channel import Channel
 from fastris.engine import runner
-from fastris.engine.tables import Elements
 from fastris.limits import require_memory
-from fastris_kernels.job import HIGHEST_SNR, RATE, RATES, Job
-from fastris_kernels.objectives.capacity import CapacityOptions
-from fastris_kernels.objectives.downlink import HIGHEST_USERS_SNR, SumRateOptions
-from fastris_kernels.surfaces.ideal import IdealOptions
+from fastris_kernels.job import HIGHEST_SNR, MULTIPLICATIONS, RATE, RATES, Job
+from fastris_kernels.solvers import lbfgs
 
-IDEAL = IdealOptions(0j, 1.0)
-#: The tolerance at which starts are compared, unless an objective has its own.
-SCOUTING = 1e-6
-#: A solve of the default solver has at most this many climbs, unless an objective has fewer.
-CLIMBS = 10
 NO_PHASES = Stack(frozen(np.zeros((0, 1), complex)), ())
 NO_PATTERN = frozen(np.zeros((0, 1), complex))
-_NO_TRACE = np.zeros((1, 0))
 NO_BEAMS = Stack(frozen(np.zeros((0, 1, 1), complex)), ())
+_NO_TRACE = np.zeros((1, 0))
+#: The climb's defaults: its past steps, and its limit on iterations.
+MEMORY, MAX_ITER = 3, 2000
 
 
 def pass_cost(sizes: Sizes) -> float:
@@ -38,30 +33,34 @@ def pass_cost(sizes: Sizes) -> float:
     return (2.0 * n_ris + 4 * (n_tx + n_rx)) * (n_tx + 1) * n_rx + 2 * n_tx * n_tx + 2e3
 
 
-def update_cost(sizes: Sizes) -> float:
-    """Likewise for one update of every element in turn."""
-    few, many = sorted(sizes[:2])
-    return pass_cost(sizes) + sizes[2] * (2 * few * few * many + 1e3)
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class KernelObjective:
+    """An objective as the kernels take it."""
+
+    options: Any = None  # A named tuple, whose class picks the kernels
+    title: str = ""
+    parts: int = 0  # The users or subcarriers that the kernel gives a covariance and a rate each
+    copies: int = 0  # Or those that its one result stands for, since they are alike
+    weight: float = 1.0  # The kernel's rate is to be multiplied by this.
+    stacks: tuple[Stack, ...] = ()  # In place of the channel's own
+    sizes: Sizes | None = None  # Those of `stacks`
+    coarse_tol: float = 1e-6  # Starts are compared at this tolerance.
+    extra_cost: float = 0.0  # The multiplications of an evaluation, beyond `pass_cost`
+    climbs: int = 10  # The most that a solve takes
+    highest_snr: float = HIGHEST_SNR
+    snr_note: str = ""  # Why that limit is lower, in a refusal
+    tasks: dict[Hashable, runner.Task] = dataclasses.field(default_factory=dict, init=False)
 
 
-class Form(NamedTuple):
-    """A channel as an objective other than the default hands it to the kernels."""
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class KernelSurface:
+    """A surface as the kernels take it."""
 
-    stacks: tuple[Stack, ...]
-    sizes: Sizes  # With the rows of all bands for Nr
-    batch: tuple[int, ...]
-    options: Any
-    layout: Hashable  # As a `Task`'s
-    parts: int  # The users or subcarriers
-    scouting: float = SCOUTING
-    extra_cost: float = 0.0
-    weight: float = 1.0  # The kernels' rate is to be multiplied by this.
-    climbs: int = CLIMBS
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is one user or a flat channel, and so the default objective after all."""
-        return isinstance(self.options, CapacityOptions)
+    options: Any = None  # A named tuple, whose class picks the kernels
+    title: str = ""
+    entries: int = 0  # Of a link's row of `Job.theta`, if that is not N
+    extra_cost: float = 0.0  # The multiplications of a step, beyond `pass_cost`
+    takes_start: bool = True  # Whether such a row can be given as `Job.theta0`
 
 
 @functools.lru_cache(64)
@@ -81,44 +80,67 @@ class Problem(NamedTuple):
     """A batch of links, with its powers, its start and when to stop."""
 
     channel: Channel
-    batch: tuple[int, ...]  # The channel's, broadcast with those of the other arrays
+    batch: Shape  # That of the links, broadcast with those of the other arrays
     power: Level
     noise: Level
-    theta0: Stack = NO_PHASES
-    beams0: Stack = NO_BEAMS
+    objective: KernelObjective = KernelObjective()
+    surface: KernelSurface = KernelSurface()
     bits: int | None = None
     tol: float = 0.0
     max_iter: int = 0
     seed: int = 0
     threads: int | None = None
+    theta0: Stack = NO_PHASES
+    beams0: Stack = NO_BEAMS
     pattern: Complex = NO_PATTERN  # A start in place of theta0: see `Job`.
-    form: Form | None = None
-    surface: Any = IDEAL  # The options of the surface that is climbed on
-    elements: Elements | None = None  # The states to search among after that
 
     @property
     def sizes(self) -> Sizes:
         """Those that the kernels see."""
-        return self.form.sizes if self.form else self.channel.data.sizes
+        return self.objective.sizes or self.channel.data.sizes
 
     @property
     def has_start(self) -> bool:
         """Whether the phases to start from are given, or left to the method."""
         return bool(len(self.theta0.items) or len(self.pattern))
 
+    def starting_at(self, job: Job) -> "Problem":
+        """The same problem, from where `job` ended."""
+        return self._replace(theta0=Stack(frozen(job.theta), self.batch), pattern=NO_PATTERN)
+
+    def climb(self, memory: int = MEMORY) -> runner.Task:
+        """The task of the climb that all objectives and surfaces share."""
+        objective, surface, sizes = self.objective, self.surface, self.sizes
+        key = surface, sizes, memory, self.max_iter
+        if (task := objective.tasks.get(key)) is None:
+            if len(objective.tasks) > 64:
+                objective.tasks.clear()
+            titles = " on ".join(filter(None, (objective.title, surface.title)))
+            task = objective.tasks[key] = runner.Task(
+                lbfgs.solve,
+                lbfgs.Options(objective.options, surface.options, memory, objective.coarse_tol),
+                iteration_cost=pass_cost(sizes) + objective.extra_cost + surface.extra_cost,
+                most_iterations=objective.climbs * self.max_iter + 50,
+                label=f"the default solver for {titles}" if titles else "the default solver",
+            )
+        return task
+
     def run(
         self, task: runner.Task, trace_length: int = 0, advance: runner.Advance | None = None
     ) -> Job:
         """Run `task` on every link, and return the job that holds the results."""
-        form, levels, links = self.form, _levels(self.power, self.noise), math.prod(self.batch)
-        h_dir, h1, h2 = form.stacks if form else self.channel.data.stacks
-        n_tx, _, n_ris, _ = sizes = form.sizes if form else self.channel.data.sizes
-        parts = form.parts if form and not form.is_plain else 0
-        setting, covariances = task.outputs or (n_ris, parts or 1)
+        objective, links = self.objective, math.prod(self.batch)
+        h_dir, h1, h2 = objective.stacks or self.channel.data.stacks
+        n_tx, _, n_ris, _ = sizes = objective.sizes or self.channel.data.sizes
+        entries, covariances = self.surface.entries or n_ris, objective.parts or 1
+        if not task.writes_setting:
+            entries = covariances = 0
+        numbers = 2 * (entries + covariances * n_tx * n_tx) + trace_length + objective.parts + 10
         require_memory(
-            links * (16 * (setting + covariances * n_tx * n_tx) + 8 * (trace_length + parts) + 80),
+            8 * links * numbers,
             "the result, with its trace of up to max_iter steps," if trace_length else "the result",
         )
+        levels = _levels(self.power, self.noise)
         job = Job(
             h_dir.items,
             h1.items,
@@ -128,35 +150,42 @@ class Problem(NamedTuple):
             levels.items,
             self.pattern,
             picks((h_dir, h1, h2, self.theta0, self.beams0, levels), self.batch),
-            np.empty((links, setting), complex),
+            np.empty((links, entries), complex),
             np.empty((links * covariances, n_tx, n_tx), complex),
-            np.zeros((links, RATES + parts)),
+            np.zeros((links, RATES + objective.parts)),
             np.empty((links, trace_length)) if trace_length or links > 1 else _NO_TRACE,
             np.zeros(1),
             self.tol,
             self.max_iter,
         )
         if links:
-            runner.run(task, job, sizes, links, job.stop, self.threads, advance)
-            if not math.isfinite(
-                job.results[0, RATE] if links == 1 else job.results[:, RATE].sum()
-            ):
-                beyond = ~np.isfinite(job.results[:, RATE].reshape(self.batch))
-                several = form is not None and isinstance(form.options, SumRateOptions)
-                refuse_high_snr(beyond, self.power, self.noise, several)
+            shapes = sizes, h1.items.shape[1]
+            runner.run(task, job, shapes, links, job.stop, self.threads, advance)
+            rates = job.results[0, RATE] if links == 1 else job.results[:, RATE].sum()
+            if not math.isfinite(rates):
+                self.refuse_high_snr(~np.isfinite(job.results[:, RATE].reshape(self.batch)))
         return job
 
+    def refuse_high_snr(self, beyond: NDArray[np.bool_]) -> None:
+        """Raise for the first link that is marked as beyond the limit, if any is."""
+        if beyond.any():
+            index = checks.first_index(beyond)
+            power = np.broadcast_to(self.power, beyond.shape)[index]
+            noise = np.broadcast_to(self.noise, beyond.shape)[index]
+            limit = f"{10 * math.log10(self.objective.highest_snr):.0f} dB{self.objective.snr_note}"
+            raise ValueError(
+                f"the SNR of {checks.entry('channel', index)} is above the limit of {limit}, with "
+                f"power {power:g} and noise {noise:g}; check their units, and that the channel is "
+                "not already divided by the noise"
+            )
 
-def refuse_high_snr(
-    beyond: NDArray[np.bool_], power: Level, noise: Level, users: bool = False
-) -> None:
-    """Raise for the first link that is marked as beyond the limit, if any is."""
-    if beyond.any():
-        index = checks.first_index(beyond)
-        power, noise = (np.broadcast_to(level, beyond.shape)[index] for level in (power, noise))
-        limit = 10 * math.log10(HIGHEST_USERS_SNR if users else HIGHEST_SNR)
-        raise ValueError(
-            f"the SNR of {checks.entry('channel', index)} is above the limit of {limit:.0f} dB"
-            f"{' for several users' if users else ''}, with power {power:g} and noise {noise:g}; "
-            "check their units, and that the channel is not already divided by the noise"
-        )
+
+def keep_better(best: Job, other: Job) -> None:
+    """Take over the links on which `other` did better, and add up the work of both."""
+    spent = best.results[:, MULTIPLICATIONS] + other.results[:, MULTIPLICATIONS]
+    better = other.results[:, RATE] > best.results[:, RATE]
+    for name in ("theta", "covariance", "results", "trace"):
+        ours, theirs = getattr(best, name), getattr(other, name)
+        rows = np.repeat(better, len(ours) // max(len(better), 1))
+        ours[rows] = theirs[rows]
+    best.results[:, MULTIPLICATIONS] = spent

@@ -1,14 +1,15 @@
 """Running a kernel over a batch: working memory, threads, progress and Ctrl-C."""
 
-import contextlib
-import importlib
+import dataclasses
+import functools
 import itertools
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastris.arguments.checks import Real
 from fastris.limits import ALWAYS_AVAILABLE, available_memory, require_memory, usable_cores
@@ -33,23 +34,38 @@ _KEPT_ARENA = 2**16
 _prepared: dict[Hashable, tuple[Entry, int, list[Real]]] = {}
 
 
-class Task(NamedTuple):
+def _layout(value: Any) -> Any:
+    """All that can decide the compiled code or the arena's length: types, shapes and integers."""
+    if isinstance(value, tuple):
+        return type(value), *map(_layout, value)
+    if isinstance(value, np.ndarray):
+        integers = value.tobytes() if value.dtype.kind == "i" else None
+        return value.dtype, value.shape, value.flags.num, integers
+    return type(value), value if isinstance(value, int | np.integer) else None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Task:
     """A kernel `entry(data, options, first, last, arena)` and what it will cost for one link."""
 
     entry: Entry
     options: Any
-    layout: Hashable  # Whatever in the options decides their types or the arena's length.
     iteration_cost: float
-    most_iterations: float
-    outputs: tuple[int, int] | None = (
-        None  # A link's entries of theta and its covariances, if unusual
-    )
+    most_iterations: float = 1
+    label: str = ""  # What the user is told is being compiled, unless that is soon done
+    writes_setting: bool = True  # Whether it gives theta and covariances
+
+    @functools.cached_property
+    def key(self) -> Hashable:
+        """Tasks with equal keys share their compiled code and their arenas."""
+        return self.entry, _layout(self.options)
 
 
-def prepare(entry: Entry, data: Any, options: Any) -> tuple[Entry, int]:
-    """`entry` compiled for arguments of these types, and the length of the arena that it needs."""
+def prepare(task: Task, data: Any) -> tuple[Entry, int]:
+    """The task's kernel compiled for such data, and the length of the arena that it needs."""
     probe = np.zeros(arena.HEADER)
-    return compiled_for(entry, data, options, 0, 0, probe), arena.used(probe)
+    compiled = compiled_for(task.entry, data, task.options, 0, 0, probe, label=task.label)
+    return compiled, arena.used(probe)
 
 
 def run(
@@ -62,11 +78,11 @@ def run(
     advance: Advance | None = None,
 ) -> None:
     """Run `task` on `links` links of the given `sizes`. Raising `stop[0]` must end the kernel."""
-    entry, options, layout, cost, iterations, _ = task
-    if (found := _prepared.get(key := (entry, layout, sizes))) is None:
+    options, cost, iterations = task.options, task.iteration_cost, task.most_iterations
+    if (found := _prepared.get(key := (task.key, sizes))) is None:
         if len(_prepared) > 100:
             _prepared.clear()
-        found = _prepared[key] = (*prepare(entry, data, options), [])
+        found = _prepared[key] = (*prepare(task, data), [])
     entry, length, spare = found
     brief = cost * iterations < _BRIEF
     if links == 1 and brief and length <= _KEPT_ARENA and not advance:  # The call to be quickest.
@@ -103,6 +119,11 @@ def run(
         _on_threads(work, workers, stop)
 
 
+def run_in_place(entry: Entry, items: NDArray[Any], cost: float, options: Any = None) -> None:
+    """Run a small kernel that overwrites each item of an array."""
+    run(Task(entry, options, cost + 100), items, items.shape[1:], len(items), np.zeros(1))
+
+
 def _on_threads(work: Callable[[], None], workers: int, stop: Real) -> None:
     # A pool for each call, so that there is none to inherit across a fork or to share by accident.
     pool = ThreadPoolExecutor(workers, "fastris")
@@ -117,37 +138,3 @@ def _on_threads(work: Callable[[], None], workers: int, stop: Real) -> None:
         pool.shutdown(wait=False)
         raise
     pool.shutdown()
-
-
-@contextlib.contextmanager
-def progress_bar(description: str, total: int, done: int = 0) -> Iterator[Advance]:
-    """A bar on stderr or in a notebook, and the function, safe in any thread, that moves it on."""
-    from rich import progress
-    from rich.console import Console
-
-    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
-    bar = progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
-    task = bar.add_task(description, total=total, completed=done)
-    if not bar.console.is_jupyter:
-        with bar:
-            yield lambda steps: bar.advance(task, steps)
-        return
-
-    # Rich would need ipywidgets, and every notebook can update an output without them.
-    display = importlib.import_module("IPython.display").display
-    output = display(bar.make_tasks_table(bar.tasks), display_id=True)
-    lock, drawn = threading.Lock(), bar.get_time()
-
-    def advance(steps: int) -> None:
-        nonlocal drawn
-        bar.advance(task, steps)
-        with lock:
-            if bar.get_time() - drawn > 0.2:  # A server drops the messages of a hasty kernel.
-                output.update(bar.make_tasks_table(bar.tasks))
-                drawn = bar.get_time()
-
-    try:
-        yield advance
-    finally:
-        with lock:
-            output.update(bar.make_tasks_table(bar.tasks))

@@ -11,9 +11,9 @@ import numpy as np
 from fastris.files import atomic, formats
 from fastris.files.tree import Budget, FileError, Leaf, reading
 
-#: Version 2 added other objectives and surfaces, arrays of power, `rates` and `states`. A solution
-#: with none of those is still written as version 1, which every release reads.
-FORMAT_VERSION = 2
+#: A file has the lowest version whose readers get all of it right. Version 2 has arrays of power,
+#: `rates`, `states` and five parts. Its readers would take a part of version 3 for one of those.
+FORMAT_VERSION = 3
 
 _FIELDS = {
     "rate": np.float64,
@@ -51,16 +51,15 @@ def is_solution(path: Path) -> bool:
     return _BOOKKEEPING <= names <= {*_BOOKKEEPING, *_FIELDS, "power", "noise"}
 
 
-def write(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
-    """Save the fields of a `Solution`."""
+def write(path: str | os.PathLike[str], fields: dict[str, Any], version: int) -> None:
+    """Save the fields of a `Solution` whose parts need this version of the format."""
     path = Path(path).expanduser()
     arrays = {name: np.asarray(fields[name]) for name in _FIELDS if fields[name] is not None}
     check_target(path, max(array.nbytes for array in arrays.values()))
     settings = fields["settings"]
     levels = (np.ndim(settings.get(name, 0)) for name in ("power", "noise"))
-    newer = {"objective", "surface"} & settings.keys() or "states" in arrays or any(levels)
     contents: dict[str, Any] = {
-        "format_version": FORMAT_VERSION if newer else 1,
+        "format_version": max(version, 2 if "states" in arrays or any(levels) else 1),
         "settings": json.dumps(settings),
         # MATLAB adds and drops axes of length 1.
         "shapes": json.dumps({name: array.shape for name, array in arrays.items()}),
@@ -89,7 +88,9 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
         with reading(path):
             Budget(path).arrays([leaf.shape for leaf in leaves.values()])
-            if (version := leaves["format_version"].read().item()) not in (1, FORMAT_VERSION):
+            if (version := leaves["format_version"].read().item()) not in range(
+                1, FORMAT_VERSION + 1
+            ):
                 raise FileError(
                     f"{path} has format version {version}, and this fastris reads up to "
                     f"{FORMAT_VERSION}; upgrade fastris"

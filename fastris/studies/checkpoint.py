@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastris import objectives
 from fastris.arguments import slips
 from fastris.arguments.checks import Real
 from fastris.files import atomic
+from fastris.objectives import Objective
 from fastris.scenario import Scenario
 from fastris.studies import origin
 from fastris.studies.chunks import ENTRIES, FIGURES, WIDTH
@@ -153,8 +153,8 @@ class Checkpoint:
         if differing := differing + self._other_fixed_values(theirs):
             cause = f"is a checkpoint of other settings (they differ in: {', '.join(differing)})"
             if "objective" in differing:
-                objective = objectives.from_description(theirs[0]["objective"])
-                cause += f"; its rates are those of objective={objective}"
+                objective = Objective.from_description(theirs[0]["objective"])
+                cause += f"; its rates are those of objective={objective!r}"
             raise self._refusal(cause)
         points = self._points_by_key()
         stored = [
@@ -181,7 +181,8 @@ class Checkpoint:
         own = _values(self.keys[0])
         if "n_rx" in self.plan.fields:  # The users' antennas may be swept with it.
             own, theirs = _without_antennas(own), list(map(_without_antennas, theirs))
-        fixed = [name for name in own if name not in self.plan.fields and theirs]
+        swept = {str(field).partition(".")[0] for field in self.plan.fields}
+        fixed = [name for name in own if name not in swept and theirs]
         return [n for n in fixed if all(other.get(n, own[n]) != own[n] for other in theirs)]
 
     def _check_algorithms(self, stored: list[Stored]) -> None:

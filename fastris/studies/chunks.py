@@ -6,22 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fastris import objectives, surfaces
-from fastris.arguments.checks import Complex, Real
+from fastris import scoring
+from fastris.arguments.checks import Real
 from fastris.bound import upper_bound
 from fastris.channel import Channel, channel_of
-from fastris.engine import evaluation
-from fastris.engine.assembly import assemble
-from fastris.engine.posing import pose
-from fastris.engine.precoding import best_rate
-from fastris.engine.problem import Problem
-from fastris.engine.stages import best_of_starts
 from fastris.methods import Method
+from fastris.solver import Options, solve_checked
 from fastris.studies import digests
 from fastris.studies.contenders import NO_SURFACE, UPPER_BOUND
 from fastris.studies.own_code import Function, SweepError, blaming, feasible_theta
 from fastris.studies.plan import Point, Recipe
-from fastris.surfaces import BeyondDiagonal
 from fastris_kernels.job import CONVERGED, RATE, RATES
 
 #: A row of results has the first columns of a job's, and then what a checkpoint checks: the
@@ -65,52 +59,48 @@ def has_factored_slices(channel: Channel) -> bool:
 
 
 def _solved(method: Method, point: Point, known: Channel, truth: Channel, recipe: Recipe) -> Real:
-    objective, surface = point.objective, point.surface
-    problem = Problem(
-        known,
-        (),
-        point.power,
-        point.noise,
+    options = Options(
+        method=method,
+        power=point.power,
+        noise=point.noise,
         bits=point.bits,
+        starts=recipe.starts,
+        seed=recipe.seed,
         tol=recipe.tol,
         max_iter=method.default_max_iter if recipe.max_iter is None else recipe.max_iter,
-        seed=recipe.seed,
         threads=1,
+        trace=False,
+        progress=False,
     )
-    problem = pose(problem, method, objective, surface)
-    job = best_of_starts(problem, method, recipe.starts, 0, None)
-    figures = job.results[:, FIGURES].copy()
-    if known is not truth:
-        settings: dict[str, Any] = {
-            "noise": point.noise,
-            "objective": objective and objectives.describe(objective),
-            "surface": surfaces.describe(surface) if surface else {},
-        }
-        figures[:, RATE] = assemble(job, problem, surface, settings).rate_on(truth)
-    elif problem.form:
-        figures[:, RATE] *= problem.form.weight
-    return figures
+    found = solve_checked(known, *point.parts(known), options)
+    rate = found.rate if known is truth else found.rate_on(truth)
+    return np.stack([rate, found.iterations, found.converged, found.multiplications], -1)
 
 
-def _scored(point: Point, effective: list[Complex]) -> Any:
-    """From Z as it is known and then, if that is an estimate, as it is."""
-    return best_rate(effective[0], point.power, point.noise, point.objective, *effective[1:])
+def _scored(point: Point, channels: list[Channel], theta: Any) -> Any:
+    """From the channel as it is known and then, if that is an estimate, as it is."""
+    objective, surface = point.parts(None if theta is None else channels[0])
+    batch = objective.batch_shape(channels[0])
+    problem = scoring.at_levels(channels[0], batch, point.power, point.noise)
+    if theta is None:
+        effective = [channel.data.direct_link() for channel in channels]
+    else:
+        effective = [scoring.effective_channel(c, theta, objective, surface) for c in channels]
+    return scoring.best_value(objective, problem, *effective)
 
 
 def _baseline(name: str, point: Point, channels: list[Channel], seed: int, first: int) -> Any:
     if name == UPPER_BOUND:
         return upper_bound(channels[-1], point.power, point.noise, threads=1)
     if name == NO_SURFACE:
-        return _scored(point, [evaluation.direct_link(c, point.objective) for c in channels])
-    drawing = point.objective, point.surface, point.bits, seed, first
-    return _scored(point, [evaluation.at_random(channel, *drawing) for channel in channels])
+        return _scored(point, channels, None)
+    theta = scoring.random_theta(channels[0], *point.parts(channels[0]), seed, first)
+    return _scored(point, channels, theta)
 
 
 def _own_rate(function: Function, point: Point, links: list[Channel]) -> float:
     returned = function.call(links[0], point.power, point.noise)
-    theta = feasible_theta(returned, links[0], point.surface, point.bits)
-    setting = theta, point.objective, isinstance(point.surface, BeyondDiagonal)
-    return float(_scored(point, [evaluation.effective_channel(c, *setting) for c in links]))
+    return float(_scored(point, links, feasible_theta(returned, links[0], point.parts()[1])))
 
 
 def _fill(results: Real, point: Point, truth: Channel, first: int, recipe: Recipe) -> None:

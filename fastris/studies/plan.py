@@ -1,5 +1,6 @@
 """What a sweep will compute, checked in full before any of it is."""
 
+import dataclasses
 import difflib
 import itertools
 import json
@@ -8,34 +9,37 @@ import secrets
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from fastris import objectives, surfaces
+from fastris import scoring
 from fastris.arguments import checks, points, slips, units
+from fastris.bound import BOUND
 from fastris.channel import Channel
-from fastris.engine.posing import check_bound, check_combination
+from fastris.engine.features import Feature, check_needs
 from fastris.limits import require_memory
-from fastris.objectives import Objective, SumRate, Wideband
+from fastris.methods import Method
+from fastris.objectives import Objective
 from fastris.scenario import N_RIS_ADVICE
-from fastris.solver import solve
-from fastris.studies import digests, users
+from fastris.solver import check_solvable, solve
+from fastris.studies import digests
 from fastris.studies.contenders import UPPER_BOUND, Contender, contenders
-from fastris.studies.own_code import Function
 from fastris.studies.plots import COLUMNS
 from fastris.studies.sources import Generator, Links, Model, Source, source_of
-from fastris.surfaces import BeyondDiagonal, States, Surface
+from fastris.surfaces import Surface
 
 #: What can be swept whatever the source.
-COMMON = ("power", "noise", "bits", "surface", "nmse")
+COMMON = ("power", "noise", "bits", "objective", "surface", "nmse")
+#: So can the fields of these, as in "surface.group".
+_PARTS: dict[str, Any] = {"objective": Objective, "surface": Surface}
 
 
 class Point(NamedTuple):
     """One combination of the swept values."""
 
     source: Source
-    objective: Objective | None
+    objective: Objective
     power: float
     noise: float
     bits: int | None
-    surface: Surface | None
+    surface: Surface
     nmse: float
     shown: dict[str, Any]  # The swept values, as the table has them
     contents: int = 0  # A digest of the swept functions and objects, which names do not tell apart
@@ -53,10 +57,11 @@ class Point(NamedTuple):
     def named_key(self) -> str:
         """All its values, swept or not, as JSON. Functions and objects are only named."""
         values = self.source.values | {name: getattr(self, name) for name in COMMON}
-        values["surface"] = self.surface and surfaces.describe(self.surface)
-        return key_of(
-            values | {"objective": self.objective and objectives.describe(self.objective)}
-        )
+        return key_of(values | {kind: values[kind].describe() for kind in _PARTS})
+
+    def parts(self, channel: Channel | None = None) -> tuple[Objective, Surface]:
+        """The objective, and the surface with its bits, if they combine."""
+        return scoring.resolve_parts(channel, self.objective, self.surface, self.bits)
 
 
 class Recipe(NamedTuple):
@@ -97,20 +102,16 @@ def key_of(values: dict[str, Any]) -> str:
     return json.dumps(values, default=_plain, sort_keys=True)
 
 
-def _surface_label(surface: Surface | None) -> str:
-    if surface is None:
-        return "ideal"
-    if isinstance(surface, States):
-        return f"States({', '.join(f'{value:.4g}' for value in surface.values)})"
-    default = vars(type(surface)())
-    changed = (f"{name}={v}" for name, v in vars(surface).items() if v != default[name])
-    return f"{type(surface).__name__}({', '.join(changed)})"
+def _part_of(name: Any) -> str:
+    """The kind of part whose field it is, if it is one."""
+    kind, dot, _ = str(name).partition(".")
+    return kind if dot and kind in _PARTS else ""
 
 
 def _require_field(name: Any, source: Source) -> None:
     if name in COLUMNS:
         raise ValueError(f"{name!r} is a column of the table; give the swept field another name")
-    if name in COMMON or source.takes(name):
+    if name in COMMON or _part_of(name) or source.takes(name):
         return
     if "ris_shape" in source.values and str(name).lower() in ("n_ris", "n", "elements"):
         raise ValueError(N_RIS_ADVICE)
@@ -129,7 +130,7 @@ def _axes(over: Any, source: Source) -> dict[str, list[tuple[str | None, Any]]]:
         _require_field(name, source)
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise TypeError(f"over[{name!r}] must be a list of values, got {values!r}")
-        if isinstance(values, Mapping) and (name == "surface" or isinstance(source, Generator)):
+        if isinstance(values, Mapping) and (name in _PARTS or isinstance(source, Generator)):
             axes[name] = [(str(label), value) for label, value in values.items()]
         else:
             axes[name] = [(None, value) for value in values]
@@ -141,7 +142,7 @@ def _axes(over: Any, source: Source) -> dict[str, list[tuple[str | None, Any]]]:
 
 
 def _common(source: Source, given: dict[str, Any]) -> dict[str, Any]:
-    """The checked values of `COMMON`."""
+    """The checked numbers of `COMMON`."""
     checked: dict[str, Any] = {}
     for name in ("power", "noise"):
         value = given[name]
@@ -154,53 +155,74 @@ def _common(source: Source, given: dict[str, Any]) -> dict[str, Any]:
     nmse = units.ratio("nmse", 0 if given["nmse"] is None else given["nmse"])
     return checked | {
         "bits": points.check_bits(given["bits"]),
-        "surface": surfaces.require_surface(given["surface"]),
         "nmse": checks.positive("nmse", nmse, or_zero=True),
     }
 
 
-def _point(
-    source: Source, objective: Any, fixed: dict[str, Any], swept: dict[str, tuple[Any, Any]]
-) -> Point:
+def _part(kind: str, given: dict[str, Any], source: Source | None = None) -> Any:
+    """The objective or the surface, with the values of its swept fields."""
+    changes = {name.partition(".")[2]: v for name, v in given.items() if _part_of(name) == kind}
+    if kind == "objective" and isinstance(source, Model) and (users := source.users):
+        part = Objective.for_users(given[kind], *users, **changes)
+    else:
+        part = _PARTS[kind].resolve(given[kind], **changes)
+    if unknown := [name for name in changes if name not in part.options]:
+        fields = ", ".join(part.options) or "none"
+        raise ValueError(f"the {kind} {part.title} has no field {unknown[0]!r}; it has {fields}")
+    return dataclasses.replace(part, **changes) if changes else part
+
+
+def _point(source: Source, fixed: dict[str, Any], swept: dict[str, tuple[Any, Any]]) -> Point:
     given = fixed | {name: value for name, (_, value) in swept.items()}
     common = _common(source, given)
-    own = {name: given[name] for name in swept if name not in COMMON}
-    named = {name: common[name] for name in COMMON if given[name] is not None or name in swept}
+    own = {name: given[name] for name in swept if name not in COMMON and not _part_of(name)}
+    named = {name: common[name] for name in common if given[name] is not None or name in swept}
     source = source.at(own | {name: v for name, v in named.items() if name in source.values})
-    values = source.values | common | {"surface": _surface_label(common["surface"])}
+    parts = {kind: _part(kind, given, source) for kind in _PARTS}
+    values = source.values | common
+    for kind, part in parts.items():
+        values[kind] = part.caption
+        values |= {f"{kind}.{name}": value for name, value in part.options.items()}
     shown = {name: label or values[name] for name, (label, _) in swept.items()}
-    model = source.model if isinstance(source, Model) else None
     opaque = {name: values[name] for name in sorted(own) if not digests.is_plain(values[name])}
     contents = digests.of_value(opaque) if opaque else 0
-    objective = users.objective_on(model, objective)
-    return Point(source, objective, **common, shown=shown, contents=contents)
+    return Point(source, **common | parts, shown=shown, contents=contents)
 
 
 def _check_point(point: Point, methods: tuple[Contender, ...]) -> None:
     """Refuse what does not combine."""
-    source, objective, surface = point.source, point.objective, point.surface
-    surfaces.elements_of(surface, point.bits)
+    source, (objective, surface) = point.source, point.parts()
     for _, method in methods:
-        if not isinstance(method, str | Function):
-            check_combination(method, objective, surface)
+        if isinstance(method, Method):
+            check_solvable(method, objective, surface)
         elif method == UPPER_BOUND:
-            check_bound(objective, surface)
+            check_needs([BOUND], objective, surface)
     if isinstance(source, Generator):
         return
     if isinstance(source, Links):
         n_ris, rows = source.n_ris, source.channel.n_rx
+        if objective.batch_shape(source.channel) != source.batch:
+            raise ValueError("either all swept objectives take the subcarriers, or none does")
     else:
         n_ris, values = getattr(source.model, "n_ris", 0), source.values
         rows = values.get("n_rx", 0) * values.get("users", 1)
-        if bool(values.get("subcarriers")) != isinstance(objective, Wideband):
+        if bool(values.get("subcarriers")) != (Feature.SUBCARRIERS in objective.offers):
             raise ValueError(
                 'objective="wideband" and a model with subcarriers, such as '
                 "Multipath(subcarriers=64), need each other"
             )
-    if rows and isinstance(objective, SumRate):
-        objective._users(rows)
-    if n_ris and isinstance(surface, BeyondDiagonal):
-        surface._group_of(n_ris)
+    if rows:
+        objective.user_antennas(rows)
+    if n_ris:
+        surface.theta_shape(n_ris)
+
+
+def _warn_of_users(found: list[Point]) -> None:
+    for point in found:
+        users = point.source.users if isinstance(point.source, Model) else None
+        if users and (doubt := point.objective.doubt_about_users(*users)):
+            slips.warn(doubt)
+            return
 
 
 def _units(axes: dict[str, list[tuple[Any, Any]]], source: Source) -> dict[str, str]:
@@ -219,13 +241,15 @@ def make_plan(
     realizations: Any,
     methods: Any,
     seed: Any,
-    objective: Any = None,
     **options: Any,
 ) -> Plan:
     """Check the arguments of `sweep`. With `realizations` None, given links are all used."""
     fixed = {name: options.pop(name, None) for name in COMMON}
-    source = source_of(scenario, users.resolve(objective))
+    source = source_of(scenario)
     axes, compared = _axes({} if over is None else over, source), contenders(methods)
+    if isinstance(source, Links):
+        first = fixed | {name: values[0][1] for name, values in axes.items()}
+        source = source.counted_by(_part("objective", first))
     if twice := [name for name in axes if fixed.get(name) is not None]:
         raise ValueError(f"{twice[0]} is both fixed and swept; leave one out")
     most = math.prod(source.batch) if isinstance(source, Links) else 10**12
@@ -234,7 +258,7 @@ def make_plan(
     rows = math.prod(map(len, axes.values())) * (realizations * len(compared) + 10)
     require_memory(rows * (130 + 16 * len(axes)), f"a table of about {rows:,} rows")
     grid = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
-    found = [_point(source, objective, fixed, swept) for swept in grid]
+    found = [_point(source, fixed, swept) for swept in grid]
     if len({point.key for point in found}) < len(found):
         raise ValueError(f"over lists a value twice, which would count its channels twice: {over}")
     if len({point.place for point in found}) < len(found):
@@ -243,11 +267,7 @@ def make_plan(
         )
     for point in found:
         _check_point(point, compared)
-    doubts = (
-        users.doubt(p.source.model, p.objective) for p in found if isinstance(p.source, Model)
-    )
-    if doubt := next(filter(None, doubts), ""):
-        slips.warn(doubt)
+    _warn_of_users(found)
     # A solve of no links checks its arguments and does nothing else.
     empty = Channel(None, [[1]], [[1]])[None][:0]
     checked = solve(empty, 1, 1, seed=checks.integer("seed", seed, 0), **options).settings

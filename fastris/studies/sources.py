@@ -12,8 +12,10 @@ import numpy as np
 from fastris import fading
 from fastris.arguments import checks, points
 from fastris.channel import Channel, channel_of
+from fastris.engine.features import Feature
+from fastris.files.channels import load
 from fastris.models import Multipath, Rayleigh
-from fastris.objectives import Objective, Wideband
+from fastris.objectives import Objective
 from fastris.scenario import Scenario
 from fastris.studies.own_code import Function, blaming, by_value
 
@@ -55,6 +57,14 @@ class Model(NamedTuple):
     def values(self) -> dict[str, Any]:
         fields = dataclasses.fields(self.model)
         return {field.name: getattr(self.model, field.name) for field in fields}
+
+    @property
+    def users(self) -> tuple[int, int] | None:
+        """How many there are, and the antennas of each, if it says so."""
+        if not (users := getattr(self.model, "users", 0)):
+            return None
+        rows = getattr(self.model, "n_rx", 0) or self.model.sample(1, 0, first=0).n_rx // users
+        return users, rows
 
     def takes(self, name: str) -> bool:
         return name in self.values
@@ -99,6 +109,13 @@ class Links(NamedTuple):
 
     def takes(self, name: str) -> bool:
         return name == "n_ris"
+
+    def counted_by(self, objective: Objective) -> "Links":
+        """With the batch axes that are links to this objective, of which there is at least one."""
+        if self.channel.data.taps and Feature.SUBCARRIERS not in objective.offers:
+            raise ValueError('a channel of taps needs objective="wideband"')
+        batch = objective.batch_shape(self.channel)
+        return Links(self.channel if batch else self.channel[None], batch or (1,), self.n_ris)
 
     def at(self, changes: dict[str, Any]) -> "Links":
         n_ris = changes.get("n_ris", self.n_ris)
@@ -171,7 +188,7 @@ class Generator(NamedTuple):
         return self
 
     def batches(
-        self, seed: int, first: int, count: int, objective: Objective | None, place: str
+        self, seed: int, first: int, count: int, objective: Objective, place: str
     ) -> Iterator[Channel]:
         """A batch of one for each realization, since their sizes may differ."""
         for index in range(first, first + count):
@@ -180,9 +197,10 @@ class Generator(NamedTuple):
                 link = self.draw.call(rng, **self.arguments)
                 if not isinstance(link, Channel):
                     raise TypeError(f"it must return a fastris.Channel, got {type(link).__name__}")
-                batch = objective._batch_of(link) if objective else link.batch_shape
+                batch = objective.batch_shape(link)
                 if batch not in ((), (1,)):
-                    hint = "" if objective else '; for subcarriers, pass objective="wideband"'
+                    hint = '; for subcarriers, pass objective="wideband"'
+                    hint = "" if Feature.SUBCARRIERS in objective.offers else hint
                     raise ValueError(f"it must return one link, got {link}{hint}")
             yield link if batch else link[None]
 
@@ -190,17 +208,12 @@ class Generator(NamedTuple):
 Source = Model | Links | Generator
 
 
-def source_of(given: Any, objective: Objective | None) -> Source:
+def source_of(given: Any) -> Source:
     """The source that the first argument of `sweep` stands for."""
     if isinstance(given, str | os.PathLike):
-        from fastris.files.channels import load
-
         given = load(given)
     if isinstance(given, Channel):
-        if given.data.taps and not isinstance(objective, Wideband):
-            raise ValueError('a channel of taps needs objective="wideband"')
-        batch = objective._batch_of(given) if objective else given.batch_shape
-        return Links(given if batch else given[None], batch or (1,), given.n_ris)
+        return Links(given, given.batch_shape, given.n_ris)
     if not isinstance(given, type):
         if dataclasses.is_dataclass(given) and hasattr(given, "sample"):
             return Model(given)

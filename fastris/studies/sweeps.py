@@ -14,7 +14,7 @@ import numpy as np
 from fastris.arguments import checks
 from fastris.arguments.checks import Real
 from fastris.channel import Channel
-from fastris.engine.runner import progress_bar
+from fastris.engine.progress import progress_bar
 from fastris.limits import usable_cores
 from fastris.methods import Method, advice
 from fastris.models import Multipath, Rayleigh
@@ -59,7 +59,7 @@ def sweep(
     power: float | str | None = None,
     noise: float | str | None = None,
     objective: Objective | str | None = None,
-    surface: Surface | None = None,
+    surface: Surface | str | None = None,
     bits: int | None = None,
     nmse: float | str | None = None,
     starts: int = 1,
@@ -83,7 +83,8 @@ def sweep(
     over : dict of lists, optional
         The grid is all combinations of these values: of the model's fields, the function's
         arguments, or a `Channel`'s ``n_ris`` (its first so many elements), and of ``power``,
-        ``noise``, ``bits``, ``surface`` and ``nmse``. Surfaces may come in a dict by label.
+        ``noise``, ``bits``, ``nmse``, ``objective`` and ``surface``. Those two may come in a dict
+        by label, and their fields are dotted, as in ``"surface.group"``.
     realizations : int
         At each point. By default 200, or all the links of a `Channel`.
     methods : list, or dict by label
@@ -98,9 +99,9 @@ def sweep(
         Keeps finished work. A later sweep resumes it, and may add realizations, points or methods.
     power, noise : float or str, optional
         Linear, or text in W, mW, dBW or dBm. By default, the model's.
-    objective : Wideband, SumRate or str, optional
+    objective : Objective or str, optional
         As for `solve`. As text, it takes a model's users: ``users`` of ``n_rx`` antennas each.
-    surface : States, AmplitudeLaw or BeyondDiagonal, optional
+    surface : Surface or str, optional
         As for `solve`.
     bits : int, optional
         Per phase.
@@ -139,10 +140,22 @@ def sweep(
     """
     given = isinstance(scenario, Channel | str | os.PathLike)
     plan = make_plan(
-        scenario, over, None if given and realizations is DEFAULT_REALIZATIONS else realizations,
-        methods, seed, objective, power=power, noise=noise, surface=surface, bits=bits, nmse=nmse,
-        starts=starts, tol=tol, max_iter=max_iter, threads=threads,
-    )  # fmt: skip
+        scenario,
+        over,
+        realizations=None if given and realizations is DEFAULT_REALIZATIONS else realizations,
+        methods=methods,
+        seed=seed,
+        objective=objective,
+        surface=surface,
+        power=power,
+        noise=noise,
+        bits=bits,
+        nmse=nmse,
+        starts=starts,
+        tol=tol,
+        max_iter=max_iter,
+        threads=threads,
+    )
     size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1)
     progress, executor = checks.flag("progress", progress), as_executor(executor)
     extras.require("pandas")

@@ -38,7 +38,7 @@ def test_each_update_beats_a_fine_grid(rng):
 @pytest.mark.parametrize("shape", [(3, 5, 11), (4, 2, 300)])
 def test_the_start_is_the_best_draw(shape):
     link, method = support.link(*shape), AO(draws=9)
-    draws = method._task(Problem(link, (), 1, 1, seed=5)).options.draws
+    draws = method.task(Problem(link, (), 1, 1, seed=5)).options.draws
     thetas = points.alphabet(8)[draws]
     rates = [
         twins.log_det(z, twins.best_covariance(z, 2)) for z in twins.effective_channel(link, thetas)

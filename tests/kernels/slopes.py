@@ -3,14 +3,15 @@
 Run as a script with NUMBA_DISABLE_JIT=1. It prints the pairs as JSON.
 """
 
+import dataclasses
 import json
 
 import numpy as np
 
 import fastris
 from benchmarks.suites import cases
-from fastris.engine.posing import pose
 from fastris.engine.problem import Problem
+from fastris.scoring import resolve_parts
 from fastris_kernels.objectives import interface as objective
 from fastris_kernels.solvers import climb, starts
 from fastris_kernels.surfaces import interface as surface
@@ -79,11 +80,11 @@ def measure(channel, chosen, kind):
             found.extend(compare(job, work))
             job.results[:] = 0  # No solve has filled them in.
 
-    problem = pose(Problem(channel, (), 10.0, 1.0), fastris.LBFGS(), chosen, kind)
-    task = fastris.LBFGS()._task(problem)
-    if problem.elements:
-        task = task._replace(options=task.options._replace(surface=problem.elements.options))
-    problem.run(task._replace(entry=entry))
+    chosen, kind = resolve_parts(channel, chosen, kind)
+    options = kind.table.options if hasattr(kind, "table") else kind.to_kernel(channel).options
+    parts = chosen.to_kernel(channel), dataclasses.replace(kind.to_kernel(channel), options=options)
+    problem = Problem(channel, (), 10.0, 1.0, *parts)
+    problem.run(dataclasses.replace(problem.climb(), entry=entry))
     return found
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.suites.cases import gaussian
 from fastris.arguments import points
-from fastris.engine.tables import geometry_of
+from fastris.surfaces.tables import geometry_of
 from fastris_kernels.algebra import eigen, entrywise
 from fastris_kernels.algebra.water_filling import project_covariance
 from fastris_kernels.objectives.fixed_covariance import new_fixed_covariance
@@ -59,7 +59,7 @@ def test_turn(space, rng, size):
 @pytest.mark.parametrize("states", [1, 2, 5, 9, 40])
 def test_best_states_of_any_table(space, rng, states):
     values, u, out = 0.3 + gaussian(rng, states), gaussian(rng, 21), space.zeros(21)
-    best_states(geometry_of(values).table, space.put(u), out)
+    best_states(geometry_of(values)[0], space.put(u), out)
     assert_close(space.get(out), values[np.argmax((u[:, None].conj() * values).real, axis=1)])
 
 

@@ -14,7 +14,7 @@ _printed: set[str] = set()
 
 @contextlib.contextmanager
 def labelled(label: str | None) -> Iterator[None]:
-    """Call whatever this thread compiles meanwhile by these words."""
+    """Call whatever this thread compiles meanwhile by these words. No words mean a brief wait."""
     token = _label.set(label)
     try:
         yield
@@ -52,6 +52,8 @@ def tell(text: str) -> None:
 
 def compiling(not_kept_because: str | None = None) -> None:
     """Say that compiling starts, and whether later runs will be spared it."""
+    if _label.get() == "" and not_kept_because is None:
+        return
     start = f"compiling {_label.get() or 'the routines for this problem'}; this takes some seconds"
     if not_kept_because is None:
         tell(f"{start}, and happens once")

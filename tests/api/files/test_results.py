@@ -71,8 +71,8 @@ def test_refusals(tmp_path):
         CASE.solve().save(tmp_path / "a.csv")
     with pytest.raises(FileNotFoundError, match="folder does not exist"):
         CASE.solve().save(tmp_path / "no" / "a.mat")
-    np.savez(tmp_path / "later.npz", format_version=3)
-    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
+    np.savez(tmp_path / "later.npz", format_version=4)
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
         Solution.load(tmp_path / "later.npz")
     np.savez(tmp_path / "channels.npz", h1=CASE.channel.h1)
     with pytest.raises(ValueError, match=r"fastris\.load"):

@@ -1,0 +1,59 @@
+"""What objectives, surfaces and channels offer, and the one comparison with what others need."""
+
+import enum
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from fastris.channel import Channel
+
+REFUSAL = "{who} is not offered with {other}: it needs {what}"
+
+
+class Feature(enum.Enum):
+    """Which of the three can offer it, and its words in a refusal."""
+
+    ONE_RECEIVER = "objective", "the capacity of one narrowband receiver"
+    USERS = "objective", "several users"
+    NARROWBAND = "objective", "a narrowband link"
+    SUBCARRIERS = "objective", "subcarriers"
+    FULL_REFLECTION = "surface", "elements that reflect fully at any phase"
+    ANY_PHASE = "surface", "elements that each have a phase to choose"
+    DIAGONAL = "surface", "a diagonal, passive surface"
+    SEPARATE_HOPS = "channel", "h1 and h2 apart, and not only their product for each element"
+    RANK_ONE = "channel", "slices of rank one"
+
+    def __init__(self, owner: str, words: str) -> None:
+        self.owner, self.words = owner, words
+
+
+class Requirement(NamedTuple):
+    """The needs of an argument or a function. Parts and methods have the same three attributes."""
+
+    title: str
+    needs: tuple[Feature, ...]
+    refusal: str = REFUSAL
+
+
+def _lacking(feature: Feature, objective: Any, surface: Any, channel: Channel | None) -> str:
+    """The title of whichever should offer the feature and does not, if any."""
+    if feature.owner != "channel":
+        part = objective if feature.owner == "objective" else surface
+        return "" if feature in part.offers else part.title
+    if channel is None:
+        return ""
+    lacks = {
+        Feature.SEPARATE_HOPS: channel.data.from_slices and "a cascaded channel",
+        Feature.RANK_ONE: channel.is_cascaded and "a cascaded channel of a rank above one",
+    }
+    return lacks[feature] or ""
+
+
+def check_needs(
+    needers: Iterable[Any], objective: Any, surface: Any, channel: Channel | None = None
+) -> None:
+    """Refuse, by name, the first need that is not offered. With no channel, its offers pass."""
+    for needer in needers:
+        for feature in needer.needs:
+            if other := _lacking(feature, objective, surface, channel):
+                words = {"who": needer.title, "other": other, "what": feature.words}
+                raise ValueError(needer.refusal.format(**words))

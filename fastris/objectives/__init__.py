@@ -1,0 +1,8 @@
+"""What is maximised. Importing a module here registers its objective."""
+
+from fastris.objectives.base import Objective
+from fastris.objectives.capacity import Capacity
+from fastris.objectives.sum_rate import SumRate
+from fastris.objectives.wideband import Wideband
+
+__all__ = ["Capacity", "Objective", "SumRate", "Wideband"]

@@ -1,0 +1,157 @@
+"""`Objective`: what the rest of the package asks of whatever is maximised."""
+
+import abc
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fastris.arguments import points
+from fastris.arguments.checks import Complex, Level, Real
+from fastris.arguments.shapes import Shape
+from fastris.arguments.stacks import Stack, frozen
+from fastris.channel import Channel, adopt
+from fastris.engine.features import Feature
+from fastris.engine.parts import Part
+from fastris.engine.problem import MAX_ITER, KernelObjective, KernelSurface, Problem
+from fastris.limits import require_memory
+from fastris_kernels.job import RATE, RATES, Job
+from fastris_kernels.surfaces.ideal import IdealOptions
+
+#: A fixed Z is climbed on as a direct link beside one element that has no path.
+_ONE_ELEMENT = KernelSurface(options=IdealOptions(0j, 1.0))
+_ITS_PHASE = Stack(frozen(np.ones((1, 1), complex)), ())
+
+
+class Objective(Part):
+    """The base class of what is maximised: a function of the effective channel Z and the precoders.
+
+    An objective is a frozen dataclass with a `name`, which registers it, and with `to_kernel` and
+    `value`. It inherits the rest unless it differs. The manual's page on contributing adds one.
+
+    Z is (..., Nr, Nt), and *precoders* are (..., Nt, streams). Where an objective has users or
+    subcarriers, precoders have one for each: (..., K, Nt, streams).
+    """
+
+    kind = "objective"
+    registry: ClassVar[dict[str, Any]] = {}
+
+    #: What `value` is, for a plot's axis.
+    axis_label: ClassVar[str] = "Rate (bit/s/Hz)"
+
+    @abc.abstractmethod
+    def to_kernel(self, channel: Channel) -> KernelObjective:
+        """The options of its kernel, for this channel."""
+
+    @abc.abstractmethod
+    def value(self, z: Complex, precoders: Complex, noise: Level) -> Real:
+        """Its value for each link, in NumPy. The kernel is tested against this."""
+
+    def batch_shape(self, channel: Channel) -> Shape:
+        """The channel's batch axes that count links, each of which gets its own theta."""
+        return channel.batch_shape
+
+    def covariance_shape(self, channel: Channel) -> Shape:
+        """That of one link's covariances."""
+        return channel.n_tx, channel.n_tx
+
+    @classmethod
+    def for_users(cls, given: Any, users: int, antennas: int, **fields: Any) -> "Objective":
+        """`resolve`, for a channel of such users. Text that does not say who they are gets them."""
+        objective = cls.resolve(given, **{"antennas": antennas} | fields)
+        try:
+            objective.user_antennas(users * antennas)
+        except ValueError:
+            if users == 1:  # It has options for several, who are then the one receiver's rows.
+                return cls.resolve(given, **fields)
+        return objective
+
+    def user_antennas(self, n_rx: int) -> list[int]:
+        """The rows of each of its receivers. It refuses a number of rows that will not do."""
+        return [n_rx]
+
+    def doubt_about_users(self, users: int, antennas: int) -> str:
+        """What to warn of, if it does not serve several users of so many rows each as they are."""
+        split = self.user_antennas(users * antennas)
+        if users < 2 or split == [antennas] * users:
+            return ""
+        if Feature.USERS not in self.offers:
+            return (
+                f"the {users} users are taken as one receiver; an objective for several users, "
+                "such as sum_rate, serves each"
+            )
+        return (
+            f"the {users} users were drawn with n_rx={antennas}, and {self.caption} splits their "
+            f"rows otherwise; antennas={antennas} (--antennas {antennas}) serves each"
+        )
+
+    def easier(self, channel: Channel) -> "Objective | None":
+        """An objective whose every solution is one of this too, so that this must not end lower."""
+        return None
+
+    def random_pattern(self, problem: Problem, start: int) -> Complex:
+        """The matrix of Z's shape that start number `start` aligns the surface with."""
+        return points.random_pattern(problem.seed, start, problem.sizes.n_rx, problem.sizes.n_tx)
+
+    def decode(self, job: Job, problem: Problem) -> dict[str, Any]:
+        """Its attributes of a `Solution`, from a finished job."""
+        kernel, batch = problem.objective, problem.batch
+        rate = job.results[:, RATE].reshape(batch) if batch else job.results.item(RATE)
+        results = {"rate": rate * kernel.weight}
+        covariance, rates = job.covariance, job.results[:, RATES:]
+        if kernel.copies:
+            require_memory(covariance.nbytes * kernel.copies, "the result")
+            covariance = covariance.repeat(kernel.copies, 0)
+            rates = job.results[:, RATE].repeat(kernel.copies)
+        if parts := kernel.parts or kernel.copies:
+            batch = (*batch, parts)
+            results["rates"] = rates.reshape(batch).copy()
+        results["covariance"] = covariance.reshape(batch + covariance.shape[1:])
+        return results
+
+    def _climb_precoders(self, z: Complex, problem: Problem) -> dict[str, Any]:
+        n_rx, n_tx = z.shape[-2:]
+        no_paths = np.zeros((1, n_tx), complex), np.zeros((n_rx, 1), complex)
+        links = adopt([z, *no_paths], z.shape[:-2])
+        problem = problem._replace(
+            channel=links,
+            objective=self.to_kernel(links),
+            surface=_ONE_ELEMENT,
+            theta0=_ITS_PHASE,
+            tol=1e-9,
+            max_iter=MAX_ITER,
+        )
+        return self.decode(problem.run(problem.climb()), problem)
+
+    def best_precoders(self, z: Complex, problem: Problem) -> Complex:
+        """The best precoders at a fixed Z, for the batch, power and noise of `problem`."""
+        return points.square_root(self._climb_precoders(z, problem)["covariance"])[0]
+
+    def best_value(self, z: Complex, problem: Problem) -> Real:
+        """The value under `best_precoders`."""
+        return self._climb_precoders(z, problem)["rate"]
+
+    def transmit_power(self, covariance: Complex) -> Real:
+        """What each link spends."""
+        return np.einsum("...ii->...", covariance).real
+
+    def beamformer(self, precoders: Complex, n_rx: int) -> Complex:
+        """The columns that can carry a stream, from square precoders with the strongest first."""
+        return precoders[..., :n_rx]
+
+    def precoders(self, beamformer: Complex, channel: Channel) -> Complex:
+        """The precoders of a beamformer for one link."""
+        *parts, n_tx, _ = self.covariance_shape(channel)
+        if beamformer.shape == (*parts, n_tx):
+            return beamformer[..., None]
+        if beamformer.shape[:-1] != (*parts, n_tx):
+            shape = ", ".join(map(str, (*parts, n_tx, "streams")))
+            raise ValueError(f"beamformer must have shape ({shape}), got {beamformer.shape}")
+        return beamformer
+
+    def sinrs(self, rates: Real | None) -> Real | None:
+        """Those of single-antenna users with these rates."""
+        return None
+
+    def summary(self, rates: Real | None) -> str:
+        """A few words on the problem, for the command line."""
+        return self.caption

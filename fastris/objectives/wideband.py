@@ -1,0 +1,123 @@
+"""`Wideband`: the mean rate of subcarriers that share one setting of the surface."""
+
+import dataclasses
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fastris.arguments import points
+from fastris.arguments.checks import Complex, Level, Real
+from fastris.arguments.shapes import Shape, Sizes
+from fastris.arguments.stacks import Stack, frozen
+from fastris.arguments.taps import Taps, dft
+from fastris.channel import Channel
+from fastris.engine.features import Feature
+from fastris.engine.problem import KernelObjective, Problem
+from fastris.limits import require_memory
+from fastris.objectives.capacity import CAPACITY, Capacity
+from fastris_kernels.objectives.wideband import WidebandOptions
+from fastris_kernels.solvers import band_starts  # noqa: F401 (it implements the starts)
+
+
+def _folded(array: Complex, bands: int | None = None) -> Stack:
+    """(..., bands, rows, columns) with the bands' rows one below the other."""
+    array = array if array.ndim > 2 else array[None]
+    *leading, held, rows, columns = array.shape
+    bands = bands or held
+    require_memory(16 * array.size * (bands // held - 1), "a shared matrix, on every subcarrier,")
+    spread = np.broadcast_to(array, (*leading, bands, rows, columns))
+    return Stack.of(spread.reshape(*leading, bands * rows, columns), 2)
+
+
+def _is_flat(array: Complex) -> bool:
+    """Whether all subcarriers are alike. The second one alone nearly always tells."""
+    return array.ndim < 3 or all(
+        (array[..., part, :, :] == array[..., :1, :, :]).all() for part in (slice(2), slice(None))
+    )
+
+
+def _is_cheaper(taps: Taps) -> bool:
+    """Whether a pass over the taps and their DFT, in double precision, beats one over S."""
+    (n_tx, _, n_ris, _), subcarriers = taps.sizes, taps.subcarriers
+    on_taps = taps.length * (n_ris + 2 * subcarriers)
+    return 1 < taps.length <= subcarriers and on_taps < subcarriers * n_ris * (1 + 1 / n_tx)
+
+
+@dataclasses.dataclass(frozen=True)
+class Wideband(Capacity):
+    """The mean rate of S subcarriers that share one setting of the surface, as in OFDM.
+
+    The last batch axis of the channel is the subcarriers. The rate is
+    ``mean_s log2 det(I + Z_s Q_s Z_s^H / noise)`` under ``mean_s tr Q_s <= power``. Power and noise
+    are totals over the band, so a flat channel gives the narrowband rate. No cyclic prefix is
+    deducted. With fading samples for subcarriers, it gives one setting for statistical CSI.
+
+    Examples
+    --------
+    >>> import fastris
+    >>> link = fastris.Channel.from_taps(None, [[[1]], [[0.5]]], [[[1]]], subcarriers=8)
+    >>> solution = fastris.solve(link, 10, 1, objective=Wideband())
+    >>> solution.theta.shape, solution.rates.shape, round(solution.rate, 2)
+    ((1,), (8,), 3.5)
+    """
+
+    name: ClassVar[str] = "wideband"
+    offers: ClassVar = frozenset({Feature.SUBCARRIERS})
+    format_version: ClassVar[int] = 2
+    z_axes: ClassVar[int] = 3
+
+    def batch_shape(self, channel: Channel) -> Shape:
+        if not channel.batch_shape or not channel.batch_shape[-1]:
+            raise ValueError(
+                f"Wideband needs the subcarriers as the last batch axis, and {channel} has none; "
+                "give matrices of shape (..., S, rows, columns), or use Channel.from_taps. In a "
+                "file, name that axis subcarrier"
+            )
+        return channel.batch_shape[:-1]
+
+    def covariance_shape(self, channel: Channel) -> Shape:
+        return channel.batch_shape[len(self.batch_shape(channel))], channel.n_tx, channel.n_tx
+
+    def to_kernel(self, channel: Channel) -> KernelObjective:
+        subcarriers, taps = self.covariance_shape(channel)[0], channel.data.taps
+        n_tx, n_rx, n_ris, is_cascaded = channel.data.sizes
+        if taps and _is_cheaper(taps):
+            length = taps.length
+            paths = taps.cascaded.reshape(*taps.cascaded.shape[:-2], n_rx * n_tx)
+            no_h2 = Stack.of(np.zeros((0, n_ris), complex), 2)
+            stacks = [_folded(taps.direct), _folded(paths), no_h2]
+        elif all(map(_is_flat, arrays := channel.data.arrays())):
+            first = [array[..., :1, :, :] if array.ndim > 2 else array for array in arrays]
+            return dataclasses.replace(
+                CAPACITY, stacks=tuple(map(_folded, first)), copies=subcarriers
+            )
+        else:
+            length, bands = 0, (subcarriers, subcarriers if is_cascaded else None, subcarriers)
+            stacks = list(map(_folded, arrays, bands))
+        return KernelObjective(
+            options=WidebandOptions(n_rx, subcarriers, dft(length, subcarriers)),
+            title=self.title,
+            parts=subcarriers,
+            stacks=tuple(stacks),
+            sizes=Sizes(n_tx, (length or subcarriers) * n_rx, n_ris, bool(length) or is_cascaded),
+            coarse_tol=1e-3,
+            extra_cost=subcarriers * n_rx * n_tx * (30 * min(n_rx, n_tx) + 2 * length),
+            climbs=3,  # Two starts, and the perturbed one that a flat top gets
+        )
+
+    def value(self, z: Complex, precoders: Complex, noise: Level) -> Real:
+        return super().value(z, precoders, noise).mean(-1)
+
+    def random_pattern(self, problem: Problem, start: int) -> Complex:
+        """It is drawn on the subcarriers, so that taps and their DFT start alike."""
+        if problem.objective.copies or not len((band := problem.objective.options).dft):
+            return super().random_pattern(problem, start)
+        n_tx, rows, _, _ = problem.sizes
+        drawn = points.random_pattern(problem.seed, start, band.subcarriers * band.n_rx, n_tx)
+        return frozen((band.dft.conj() @ drawn.reshape(band.subcarriers, -1)).reshape(rows, n_tx))
+
+    def transmit_power(self, covariance: Complex) -> Real:
+        return super().transmit_power(covariance).mean(-1)
+
+    def summary(self, rates: Any) -> str:
+        return f"wideband, {rates.shape[-1]} subcarriers"

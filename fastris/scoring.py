@@ -1,0 +1,98 @@
+"""From a given theta to its effective channel and its value, for any objective and surface."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastris.arguments import checks, points
+from fastris.arguments.checks import Complex, Level
+from fastris.arguments.shapes import Shape
+from fastris.arguments.stacks import per_link
+from fastris.arguments.units import levels
+from fastris.channel import Channel, require_channel
+from fastris.engine.features import check_needs
+from fastris.engine.problem import Problem
+from fastris.objectives import Objective
+from fastris.surfaces import Surface
+
+
+def resolve_parts(
+    channel: Channel | None, objective: Any, surface: Any, bits: int | None = None
+) -> tuple[Objective, Surface]:
+    """The parts that these arguments stand for, if they combine with each other and the channel."""
+    objective, surface = Objective.resolve(objective), Surface.resolve(surface)
+    if bits is not None:
+        surface = surface.with_bits(bits)
+    if objective.needs or surface.needs:
+        check_needs([objective, surface], objective, surface, channel)
+    return objective, surface
+
+
+def read_theta(
+    channel: Channel, theta: ArrayLike, objective: Any, surface: Any
+) -> tuple[Objective, Surface, Complex]:
+    """`resolve_parts`, and a user's theta. With no surface given, theta's shape may tell one."""
+    channel, array = require_channel(channel), checks.numeric("theta", theta, ("N",))
+    objective, stated = resolve_parts(channel, objective, surface)
+    if surface is None and array.ndim > 1:
+        batch = objective.batch_shape(channel)
+        for kind in Surface.registry.values():
+            stated = kind.recognise(array, channel.n_ris, batch) or stated
+        check_needs([stated], objective, stated, channel)
+    return objective, stated, stated.read(array, channel)
+
+
+def batch_with(channel: Channel, theta: Any, objective: Objective, surface: Surface) -> Shape:
+    """The batch of links that the channel and theta make."""
+    settings = theta.shape[: -surface.theta_axes]
+    return checks.batch_shape(channel=objective.batch_shape(channel), theta=settings)
+
+
+def at_levels(channel: Channel, batch: Shape, power: Any, noise: Any) -> Problem:
+    """A batch of links at a user's powers."""
+    power, noise = levels("power", power), levels("noise", noise)
+    batch = checks.batch_shape(channel=batch, power=np.shape(power), noise=np.shape(noise))
+    return Problem(channel, batch, power, noise)
+
+
+def effective_channel(
+    channel: Channel, theta: Any, objective: Objective, surface: Surface
+) -> Complex:
+    """Z, (..., Nr, Nt), with the subcarriers as its last batch axis if the objective has them."""
+    batch = batch_with(channel, theta, objective, surface)
+    subcarriers = channel.batch_shape[len(objective.batch_shape(channel)) :]
+    if subcarriers:
+        theta = np.expand_dims(theta, -surface.theta_axes - 1)
+    z = surface.effective_channel(channel, theta)
+    return np.broadcast_to(z, batch + subcarriers + z.shape[-2:])
+
+
+def random_theta(
+    channel: Channel, objective: Objective, surface: Surface, seed: int, first: int = 0
+) -> Complex:
+    """A random setting for each link. The draws are numbered from `first`."""
+    batch = objective.batch_shape(channel)
+    drawn = points.draw_for_each(
+        lambda rng: surface.random(rng, channel),
+        range(first, first + math.prod(batch)),
+        seed,
+        points.RANDOM_PHASE_STREAM,
+    )
+    return drawn.reshape(batch + drawn.shape[1:])
+
+
+def value(objective: Objective, z: Complex, precoders: Complex, noise: Level) -> Any:
+    """The objective's value under these precoders, as users get it."""
+    values = objective.value(z, precoders, noise)
+    return per_link(values, np.shape(values))
+
+
+def best_value(
+    objective: Objective, problem: Problem, z: Complex, truth: Complex | None = None
+) -> Any:
+    """The best value on Z; or, if Z is an estimate, what its best precoders truly give."""
+    if truth is None:
+        return per_link(objective.best_value(z, problem), problem.batch)
+    return value(objective, truth, objective.best_precoders(z, problem), problem.noise)

@@ -1,0 +1,30 @@
+"""The starts of a solve, of which each link keeps the best."""
+
+from fastris.engine.problem import NO_PHASES, Problem, keep_better
+from fastris.engine.runner import Advance
+from fastris.methods import Method
+from fastris.objectives import Objective
+from fastris.surfaces import Surface
+from fastris_kernels.job import MULTIPLICATIONS, Job
+
+
+def best_of_starts(
+    problem: Problem,
+    objective: Objective,
+    surface: Surface,
+    method: Method,
+    starts: int,
+    trace_length: int = 0,
+    advance: Advance | None = None,
+) -> Job:
+    """The best result for each link, with a trace of up to `trace_length` entries."""
+    best = method.optimise(problem, surface, trace_length, advance)
+    for start in range(1, starts):
+        other = problem._replace(theta0=NO_PHASES, pattern=objective.random_pattern(problem, start))
+        keep_better(best, method.optimise(other, surface, trace_length, advance))
+    if (easier := objective.easier(problem.channel)) and problem.surface.takes_start:
+        restricted = problem._replace(objective=easier.to_kernel(problem.channel))
+        floor = best_of_starts(restricted, easier, surface, method, starts)
+        best.results[:, MULTIPLICATIONS] += floor.results[:, MULTIPLICATIONS]
+        keep_better(best, method.optimise(problem.starting_at(floor), surface, trace_length, None))
+    return best

@@ -1,0 +1,85 @@
+"""Real elements: solve for an ideal surface that fits their states, and search near its optimum."""
+
+import numpy as np
+
+from fastris.arguments.stacks import frozen
+from fastris.engine.problem import MEMORY, KernelSurface, Problem, keep_better, pass_cost
+from fastris.engine.runner import Advance, Task
+from fastris.surfaces.base import Climb
+from fastris.surfaces.tables import UNIT_CIRCLE, StateTable
+from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, Job
+from fastris_kernels.solvers import discrete
+
+#: The best rotations are improved in turn until this many elements have been, so small surfaces,
+#: where local optima differ most and cost least, get the widest search.
+_IMPROVED_ELEMENTS = 400
+#: Common rotations of the optimum that are rounded. Fewer do if a climb follows.
+_ROTATIONS, _BEFORE_A_CLIMB = 16, 8
+#: An optimum from which continuous phases climb on need not be exact.
+_COARSE_TOL = 1e-4
+
+
+def _search(problem: Problem, table: StateTable, centre: complex, radius: float) -> Task:
+    """The search near centre + radius theta0; or with no radius, from the states in theta0."""
+    objective, continuous = problem.objective, not len(table.states)
+    options = discrete.Options(
+        objective=objective.options,
+        surface=table.options,
+        memory=MEMORY,
+        centre=centre,
+        radius=radius,
+        rotations=_BEFORE_A_CLIMB if continuous else _ROTATIONS,
+        breadth=1 + _IMPROVED_ELEMENTS // problem.sizes.n_ris // (5 if continuous else 1),
+    )
+    label = "the search along an amplitude law" if continuous else "the search among states"
+    return Task(
+        discrete.solve,
+        options,
+        iteration_cost=50 * (pass_cost(problem.sizes) + objective.extra_cost),
+        most_iterations=1e3,
+        label=f"{label} for {objective.title}" if objective.title else label,
+    )
+
+
+def _relax_and_round(
+    problem: Problem,
+    table: StateTable,
+    circle: KernelSurface,
+    climb: Climb,
+    trace_length: int,
+    advance: Advance | None = None,
+) -> Job:
+    relaxed, continuous = problem._replace(surface=circle), not len(table.states)
+    if continuous:
+        relaxed = relaxed._replace(tol=max(problem.tol, _COARSE_TOL))
+    if len(problem.theta0.items):
+        unit = np.exp(1j * np.angle(problem.theta0.items - circle.options.centre))
+        relaxed = relaxed._replace(theta0=problem.theta0._replace(items=frozen(unit)))
+    ideal = relaxed.run(climb(relaxed), 0 if continuous else trace_length)
+    search = _search(problem, table, circle.options.centre, circle.options.radius)
+    job = problem.starting_at(ideal).run(search, trace_length if continuous else 0, advance)
+    job.results[:, MULTIPLICATIONS] += ideal.results[:, MULTIPLICATIONS]
+    if continuous:
+        return job
+    job.results[:, ITERATIONS] = ideal.results[:, ITERATIONS]
+    job.results[:, CONVERGED] *= ideal.results[:, CONVERGED]
+    return job._replace(trace=ideal.trace)
+
+
+def optimise(
+    problem: Problem, table: StateTable, climb: Climb, trace_length: int, advance: Advance | None
+) -> Job:
+    """The best of the searches from each of the table's circles, and from `theta0` itself."""
+    first, *others = table.circles
+    best = _relax_and_round(problem, table, first, climb, trace_length, advance)
+    for circle in others:
+        keep_better(best, _relax_and_round(problem, table, circle, climb, trace_length))
+    if len(problem.theta0.items):  # The start itself may beat all that lies near the optimum.
+        # Even phases take a start that is off their states, and round it.
+        search = _search(problem, table, 0j, 1.0 if first is UNIT_CIRCLE else 0.0)
+        continuous = not len(table.states)
+        job = problem.run(search, trace_length if continuous else 0)
+        if not continuous:
+            job.results[:, ITERATIONS] = best.results[:, ITERATIONS]
+        keep_better(best, job if continuous else job._replace(trace=best.trace))
+    return best
