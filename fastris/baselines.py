@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from fastris import scoring
 from fastris.arguments import checks, points
-from fastris.channel import Channel, require_channel
+from fastris.channel import Channel
 from fastris.objectives import Objective
 from fastris.surfaces import Surface
 
@@ -35,7 +35,7 @@ def rate_without_surface(
     >>> round(rate_without_surface(Channel([[1]], [[5]], [[5]]), power=3, noise=1), 9)
     2.0
     """
-    objective, _ = scoring.resolve_parts(require_channel(channel), objective, None)
+    objective, _ = scoring.parts_of_call(channel, objective, None)
     problem = scoring.at_levels(channel, objective.batch_shape(channel), power, noise)
     return scoring.best_value(objective, problem, channel.data.direct_link())
 
@@ -117,8 +117,7 @@ def rate_with_random_phases(
     >>> round(rate_with_random_phases(fastris.Scenario().sample(50), 1, 1e-12).mean())
     6
     """
-    channel, bits = require_channel(channel), points.check_bits(bits)
-    objective, surface = scoring.resolve_parts(channel, objective, surface, bits)
+    objective, surface = scoring.parts_of_call(channel, objective, surface, points.check_bits(bits))
     problem = scoring.at_levels(channel, objective.batch_shape(channel), power, noise)
     theta = scoring.random_theta(channel, objective, surface, checks.seed(seed))
     z = scoring.effective_channel(channel, theta, objective, surface)

@@ -33,6 +33,7 @@ class ChannelData:
     held: tuple[Stack, ...]  # `stacks`, or nothing until those of taps are asked for
     from_slices: bool = False  # Then h1 and h2 are right only in each element's product.
     taps: Taps | None = None  # Then the subcarriers are the last batch axis.
+    users: int = 1  # Those that a model drew, with equally many rows each
     reading: dict[str, Any] | None = None  # The arguments of `load`, if it is from a file
 
     @classmethod
@@ -104,7 +105,7 @@ class ChannelData:
     @property
     def inherited(self) -> dict[str, Any]:
         """The fields that hold for any channel that is made from this one."""
-        return {"from_slices": self.from_slices}
+        return {"from_slices": self.from_slices, "users": self.users}
 
     @property
     def stacks(self) -> tuple[Stack, ...]:

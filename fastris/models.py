@@ -9,7 +9,8 @@ import numpy as np
 from fastris import fading
 from fastris.arguments import checks, units
 from fastris.arguments.checks import Complex, Real
-from fastris.channel import Channel, adopt
+from fastris.channel import Channel, adopt, channel_of
+from fastris.channel_data import ChannelData
 from fastris.limits import check_sizes, require_memory
 
 Grid = tuple[int, int]  # Along the horizontal, and upwards
@@ -121,7 +122,7 @@ class Rayleigh(_Model):
                 gain = amplitude * math.sqrt(1 - scattered) * np.exp(1j * phase)[..., None]
                 column, row = gain * _response(to, arrival, 0), _response(sender, departure, 0)
                 array += (column[..., None] * row[..., None, :].conj()).reshape(array.shape)
-        return adopt(arrays, (len(drawing[0]),))
+        return adopt(arrays, (len(drawing[0]),), users=self.users)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -266,5 +267,7 @@ class Multipath(_Model):
             for (_, to, sender), amplitude in zip(hops, self._amplitudes, strict=True)
         )
         if self.subcarriers:
-            return Channel.from_taps(h_dir, h1, h2, subcarriers=self.subcarriers)
-        return adopt([taps[:, 0].copy() for taps in (h_dir, h1, h2)], (len(indices),))
+            taps = {"h_dir": h_dir, "h1": h1, "h2": h2}
+            return channel_of(ChannelData.of_taps(taps, self.subcarriers, users=self.users))
+        arrays = [hop[:, 0].copy() for hop in (h_dir, h1, h2)]
+        return adopt(arrays, (len(indices),), users=self.users)

@@ -288,7 +288,7 @@ class Scenario:
             own = self._path_gains(*places, np.hypot)
             arrays[0] *= np.sqrt(own[0] / gains[0])
             arrays[2] *= np.sqrt(own[1] / gains[1])
-        return adopt(arrays, (len(indices),))
+        return adopt(arrays, (len(indices),), users=self.users)
 
     def estimate(self, channel: Channel, variance: float, seed: int | None = 0) -> Channel:
         """An imperfect estimate of a sample: CN(0, `variance`) errors on its three fading matrices.
@@ -342,7 +342,7 @@ class Scenario:
         for array, true in zip(arrays, truths.values(), strict=True):
             array *= true.any(axis=(-2, -1), keepdims=True)
             array += true
-        return adopt(arrays, batch)
+        return adopt(arrays, batch, users=self.users)
 
 
 def _fading_amplitude(name: str, matrices: Complex, gain: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastris.arguments import checks, points
+from fastris.arguments import checks, points, slips
 from fastris.arguments.checks import Complex, Level
 from fastris.arguments.shapes import Shape
 from fastris.arguments.stacks import per_link
@@ -30,12 +30,24 @@ def resolve_parts(
     return objective, surface
 
 
+def parts_of_call(
+    channel: Any, objective: Any, surface: Any, bits: int | None = None
+) -> tuple[Objective, Surface]:
+    """`resolve_parts` for a user's call, with a warning if it takes a model's users otherwise."""
+    data = require_channel(channel).data
+    objective, surface = resolve_parts(channel, objective, surface, bits)
+    antennas = data.sizes.n_rx // data.users
+    if data.users > 1 and (doubt := objective.doubt_about_users(data.users, antennas)):
+        slips.warn(doubt)
+    return objective, surface
+
+
 def read_theta(
     channel: Channel, theta: ArrayLike, objective: Any, surface: Any
 ) -> tuple[Objective, Surface, Complex]:
-    """`resolve_parts`, and a user's theta. With no surface given, theta's shape may tell one."""
-    channel, array = require_channel(channel), checks.numeric("theta", theta, ("N",))
-    objective, stated = resolve_parts(channel, objective, surface)
+    """`parts_of_call`, and a user's theta. With no surface given, theta's shape may tell one."""
+    objective, stated = parts_of_call(channel, objective, surface)
+    array = checks.numeric("theta", theta, ("N",))
     if surface is None and array.ndim > 1:
         batch = objective.batch_shape(channel)
         for kind in Surface.registry.values():

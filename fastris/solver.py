@@ -13,14 +13,14 @@ from fastris.arguments import checks, points
 from fastris.arguments.checks import Level, Real
 from fastris.arguments.stacks import Stack
 from fastris.arguments.units import levels
-from fastris.channel import Channel, require_channel
+from fastris.channel import Channel
 from fastris.engine.features import Feature, Requirement, check_needs
 from fastris.engine.problem import Problem
 from fastris.engine.progress import progress_bar
 from fastris.limits import MAX_ITERATIONS, MAX_STARTS
 from fastris.methods import AO, LBFGS, PGM, Method
 from fastris.objectives import Objective
-from fastris.scoring import resolve_parts
+from fastris.scoring import parts_of_call
 from fastris.solution import DEFAULT_TOL, ConvergenceWarning, Solution
 from fastris.starts import best_of_starts
 from fastris.surfaces import Surface
@@ -144,6 +144,8 @@ def solve(
     -----
     ConvergenceWarning
         Once, if any link did not converge and `tol` is not 0.
+    InputWarning
+        If a model drew several users, and the objective takes the rows otherwise.
 
     Examples
     --------
@@ -153,11 +155,10 @@ def solve(
     >>> solution.theta.shape, round(solution.rate.mean())
     ((20, 225), 9)
     """
-    channel = require_channel(channel)
     given: Any = method, power, noise, bits, starts, seed, tol, max_iter, threads, trace, progress
     repeatable = _IMMUTABLE.issuperset(map(type, given)) and seed is not None
     options = _check_once(*given) if repeatable else check_options(*given)
-    objective, surface = resolve_parts(channel, objective, surface, options.bits)
+    objective, surface = parts_of_call(channel, objective, surface, options.bits)
     solution = solve_checked(channel, objective, surface, options, theta0, q0)
     converged = solution.converged
     if options.tol and converged is not True and not np.all(converged):

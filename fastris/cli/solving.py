@@ -11,7 +11,7 @@ import numpy as np
 from typer import Argument, Option
 
 import fastris
-from fastris.arguments import checks, slips
+from fastris.arguments import checks
 from fastris.arguments.units import watts
 from fastris.cli import options
 from fastris.cli.files import FILES, Named, with_files
@@ -89,8 +89,6 @@ def simulate(
     checks.integer("--realizations", realizations, 1)
     _check_out(run.out, run.force)
     objective = fastris.Objective.for_users(problem.objective_of(model), model.users, model.n_rx)
-    if doubt := objective.doubt_about_users(model.users, model.n_rx):
-        slips.warn(doubt)
     levels = {"power": model.power, "noise": model.noise}
     channel = model.sample(realizations, run.seed)
     _solve_and_print(channel, levels | {"objective": objective, "surface": problem.surface}, run)

@@ -219,7 +219,7 @@ def _check_point(point: Point, methods: tuple[Contender, ...]) -> None:
 
 def _warn_of_users(found: list[Point]) -> None:
     for point in found:
-        users = point.source.users if isinstance(point.source, Model) else None
+        users = None if isinstance(point.source, Generator) else point.source.users
         if users and (doubt := point.objective.doubt_about_users(*users)):
             slips.warn(doubt)
             return

@@ -107,6 +107,11 @@ class Links(NamedTuple):
     def values(self) -> dict[str, Any]:
         return {"n_ris": self.n_ris}
 
+    @property
+    def users(self) -> tuple[int, int]:
+        """As a model's, if one drew the links."""
+        return self.channel.data.users, self.channel.n_rx // self.channel.data.users
+
     def takes(self, name: str) -> bool:
         return name == "n_ris"
 

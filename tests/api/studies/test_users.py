@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import shutil
 
 import pandas as pd
@@ -46,8 +47,8 @@ def test_weights_follow_swept_antennas():
     for n_rx, found in ((1, rates[:2]), (2, rates[2:])):
         channel = Rayleigh(n_tx=2, n_rx=n_rx, n_ris=4, users=2).sample(2)
         assert_close(found, fastris.solve(channel, 1, 1, SumRate([2, 1], n_rx)).rate)
-    refused = run("simulate --objective sum-rate --weights 1,1,1,1", exit_code=2)
-    assert "--antennas" in refused.stderr
+    refused = run("simulate --objective sum-rate --weights 1,1,1", exit_code=2)
+    assert "each of the 4 users" in refused.stderr
 
 
 def test_stated_antennas_are_obeyed_and_warn_if_users_were_drawn_otherwise():
@@ -80,3 +81,38 @@ def test_a_checkpoint_of_a_user_per_row_is_not_taken_for_one_user(tmp_path):
     options["over"] = {"n_rx": [2]}
     fresh = fastris.sweep(ONE_USER, **options, objective="sum_rate")
     assert_close(fresh.rate, fastris.rate_without_surface(ONE_USER.sample(2), 1, 1))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        THREE,
+        fastris.Scenario(n_tx=2, n_rx=2, ris_shape=(2, 2), users=3),
+        fastris.Multipath(n_tx=2, n_rx=2, ris_shape=(2, 2), users=3),
+    ],
+)
+@pytest.mark.parametrize(
+    ("objective", "message"),
+    [(None, "3 users are taken as one receiver"), ("sum_rate", "splits their rows otherwise")],
+)
+def test_a_sample_remembers_its_users(model, objective, message):
+    drawn, levels = model.sample(2), {"power": 1, "noise": model.noise}
+    derived = pickle.loads(pickle.dumps(drawn.with_errors(0.1).without_direct_link()[:1]))
+    for call in (
+        lambda: fastris.solve(drawn[0], **levels, objective=objective),
+        lambda: fastris.solve(derived, **levels, objective=objective),
+        lambda: fastris.capacity(drawn, [1] * 4, **levels, objective=objective),
+        lambda: fastris.sweep(drawn, **levels, objective=objective),
+    ):
+        with pytest.warns(fastris.InputWarning, match=message) as caught:
+            call()
+        assert [each.filename for each in caught] == [__file__]
+    fastris.solve(drawn, **levels, objective=fastris.SumRate(antennas=2))
+    fastris.solve(fastris.Channel(drawn.h_dir, drawn.h1, drawn.h2), **levels, objective=objective)
+
+
+def test_weights_for_each_row_make_one_receiver_several_users():
+    """As they were released."""
+    rates = swept_rates(f"{FLAGS} --n-rx 2 --objective sum-rate --weights 2,1")
+    channel = Rayleigh(n_tx=2, n_rx=2, n_ris=4).sample(2)
+    assert_close(rates, fastris.solve(channel, 1, 1, fastris.SumRate([2, 1])).rate)
