@@ -137,7 +137,7 @@ class Solution:
         """
         channel, objective, surface = require_channel(channel), self._objective, self._surface
         check_needs([objective, surface], objective, surface, channel)
-        theta, axes = self.theta, np.ndim(self.rate)
+        theta, axes = vars(self).get("theta", vars(self).get("_blocks")), np.ndim(self.rate)
         ours = theta.shape[axes:], self.covariance.shape[axes:]
         theirs = surface.theta_shape(channel.n_ris), objective.covariance_shape(channel)
         if ours != theirs:

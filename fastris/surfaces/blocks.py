@@ -24,6 +24,22 @@ class CompactBlocks(NamedTuple):
             rows[..., split:].reshape(*batch, groups, size, group),
         )
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the full blocks."""
+        *leading, _, group = self.reflectors.shape
+        return *leading, group, group
+
+    def __matmul__(self, x: Complex) -> Complex:
+        """The blocks times x, (..., groups, group, columns), in time that is linear in N."""
+        size, w = self.psi.shape[-1], self.reflectors[..., None, :]
+        for i in range(size):
+            x = x - w[..., i, :, :].mT @ (w[..., i, :, :].conj() @ x)
+        x[..., :size, :] = self.psi @ x[..., :size, :]
+        for i in reversed(range(size)):
+            x = x - w[..., i, :, :].conj().mT @ (w[..., i, :, :] @ x)
+        return x
+
     def at(self, index: tuple[Any, ...]) -> "CompactBlocks":
         """Those of some links."""
         return CompactBlocks(*(part[(*index, *[slice(None)] * 3)] for part in self))

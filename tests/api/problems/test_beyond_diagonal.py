@@ -105,3 +105,16 @@ def test_a_scattering_matrix_is_not_silently_taken_for_n_surfaces():
     with pytest.warns(fastris.InputWarning, match=r"theta\[\.\.\., None, :, :\]"):
         fastris.capacity(link, found.scattering, 10, 1)
     assert_close(fastris.capacity(link, found.scattering[..., None, :, :], 10, 1), found.rate)
+
+
+@pytest.mark.parametrize("surface", [BeyondDiagonal(), BeyondDiagonal(500, reciprocal=False)])
+def test_rate_on_forms_no_full_blocks(surface):
+    channel = rayleigh(2, 3, 2000, 2).channel
+    solution, other = fastris.solve(channel, 1, 1, surface=surface), channel.with_errors(0.1)
+    tracemalloc.start()
+    rates = solution.rate_on(other)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10 * channel.h1.nbytes
+    z = twins.scattered(other, solution.scattering)
+    assert_close(rates, twins.log_det(z, solution.covariance) / np.log(2))
