@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastris import scoring
 from fastris.arguments import checks, points
+from fastris.arguments.units import levels
 from fastris.channel import Channel
 from fastris.objectives import Objective
 from fastris.surfaces import Surface
@@ -46,6 +48,7 @@ def capacity(
     power: ArrayLike,
     noise: ArrayLike,
     objective: Objective | str | None = None,
+    surface: Surface | str | None = None,
 ) -> Any:
     """The best rate at a fixed theta: the fair score of any algorithm's phases.
 
@@ -62,6 +65,8 @@ def capacity(
         Linear numbers, or text in W, mW, dBW or dBm. Arrays broadcast against the batch.
     objective : Objective or str, optional
         As for `solve`.
+    surface : Surface or str, optional
+        What `theta` is a setting of. Coefficients and blocks are told apart without it.
 
     Returns
     -------
@@ -73,7 +78,9 @@ def capacity(
     >>> capacity(Channel([[1]], [[1]], [[1]]), [[1], [-1]], power=0.75, noise=1).round(9)
     array([2., 0.])
     """
-    objective, surface, setting = scoring.read_theta(channel, theta, objective, None)
+    power, noise = levels("power", power), levels("noise", noise)
+    axes = max(np.ndim(power), np.ndim(noise))
+    objective, surface, setting = scoring.read_theta(channel, theta, objective, surface, axes)
     batch = scoring.batch_with(channel, setting, objective, surface)
     problem = scoring.at_levels(channel, batch, power, noise)
     z = scoring.effective_channel(channel, setting, objective, surface)

@@ -5,54 +5,88 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastris import lipschitz
-from fastris.arguments import checks, points
-from fastris.arguments.checks import Complex, Real
+from fastris import lipschitz, scoring
+from fastris.arguments import checks, points, slips
+from fastris.arguments.checks import Complex, Level, Real
+from fastris.arguments.shapes import Shape
 from fastris.arguments.stacks import Stack, per_link
-from fastris.arguments.units import watts
+from fastris.arguments.units import levels, watts
 from fastris.baselines import rate_without_surface  # noqa: F401 (pickles of d6d4790 name it here)
 from fastris.channel import Channel, require_channel
 from fastris.engine import runner
+from fastris.engine.features import Feature
 from fastris.engine.problem import Problem, pass_cost
 from fastris.limits import MAX_ANTENNAS
-from fastris.objectives import capacity
+from fastris.objectives import Objective, capacity
+from fastris.surfaces import Surface
 from fastris_kernels.job import RATE, Job
 from fastris_kernels.solvers import operations
 
 
 def _at_point(
-    entry: runner.Entry, channel: Channel, theta: ArrayLike, covariance: ArrayLike, noise: Any
-) -> tuple[Job, tuple[int, ...]]:
-    channel, noise = require_channel(channel), watts("noise", noise)
-    phases = Stack.of(points.coefficients("theta", theta, channel.n_ris), 1)
-    points.warn_unless_coefficients("theta", checks.as_array("theta", theta))
+    entry: runner.Entry, channel: Channel, theta: Complex, covariance: ArrayLike, noise: Level
+) -> tuple[Job, Shape]:
+    """Run a kernel of one receiver and a diagonal surface, at a checked theta."""
     factor, spent = points.beams("covariance", covariance, channel.n_tx)
-    power = float(spent.max(initial=0.0)) or noise
-    beams = Stack.of(factor / np.sqrt(power), 2)
+    power = float(spent.max(initial=0.0)) or float(np.min(noise))
+    phases, beams = Stack.of(theta, 1), Stack.of(factor / np.sqrt(power), 2)
     batch = checks.batch_shape(
-        channel=channel.batch_shape, theta=phases.leading, covariance=beams.leading
+        channel=channel.batch_shape,
+        theta=phases.leading,
+        covariance=beams.leading,
+        noise=np.shape(noise),
     )
     problem = Problem(channel, batch, power, noise, theta0=phases, beams0=beams)
-    return problem.run(
-        runner.Task(entry, None, pass_cost(problem.sizes), label="the rate at a point")
-    ), batch
+    return problem.run(runner.Task(entry, None, pass_cost(problem.sizes))), batch
+
+
+def _doubt_about_objective(channel: Channel, settings: Shape, covariances: Shape) -> str:
+    """What to say if these batch axes of theta and Q look like another objective's solution."""
+    links = channel.batch_shape
+    if settings and links == covariances and links[:-1] == settings:
+        return (
+            f"theta has the batch {settings}, and the channel {links}. If the last of those axes "
+            'is subcarriers, pass objective="wideband"'
+        )
+    axes = max(len(links), len(settings))
+    if len(covariances) > axes and 1 < covariances[-1] <= channel.n_rx:
+        users = covariances[-1]
+        if covariances[len(covariances) - 1 - axes : -1] in (links, settings):
+            return (
+                f"covariance has an axis of {users} more than the channel and theta, which is read "
+                f"as a batch. If those are {users} users, who interfere, pass their objective="
+            )
+    return ""
 
 
 def achievable_rate(
-    channel: Channel, theta: ArrayLike, covariance: ArrayLike, noise: float | str
+    channel: Channel,
+    theta: ArrayLike,
+    covariance: ArrayLike,
+    noise: ArrayLike,
+    objective: Objective | str | None = None,
+    surface: Surface | str | None = None,
 ) -> Any:
-    """``log2 det(I + Z Q Z^H / noise)`` in bit/s/Hz, with ``Z = h_dir + h2 diag(theta) h1``.
+    """The rate of a given theta and covariance, in bit/s/Hz: the check of any solution.
+
+    It is ``log2 det(I + Z Q Z^H / noise)`` with ``Z = h_dir + h2 diag(theta) h1``, unless another
+    objective or surface is given.
 
     Parameters
     ----------
     channel : Channel
         One link, or a batch.
-    theta : (..., N) array_like
-        Complex reflection coefficients of any modulus; zeros switch the surface off.
+    theta : (..., N) or (..., N / group, group, group) array_like
+        Complex reflection coefficients of any modulus, or blocks. Zeros switch the surface off.
     covariance : (..., Nt, Nt) array_like
-        Q, positive semidefinite, in the unit of `noise`.
-    noise : float or str
-        A linear number, or text in W, mW, dBW or dBm.
+        Q, positive semidefinite, in the unit of `noise`. With K users or subcarriers it is
+        (..., K, Nt, Nt).
+    noise : float, str or array_like
+        A linear number, or text in W, mW, dBW or dBm. An array broadcasts against the batch.
+    objective : Objective or str, optional
+        As for `solve`. The covariances of several users need it.
+    surface : Surface or str, optional
+        What `theta` is a setting of. Coefficients and blocks are told apart without it.
 
     Returns
     -------
@@ -61,7 +95,8 @@ def achievable_rate(
     Warns
     -----
     InputWarning
-        If `theta` is a diagonal matrix, or is real and looks like angles.
+        If `theta` is a diagonal matrix, or is real and looks like angles; or if there is no
+        `objective`, and the shapes are those of several users or of subcarriers.
 
     Examples
     --------
@@ -69,8 +104,32 @@ def achievable_rate(
     >>> achievable_rate(link, [[1], [-1]], [[0.75]], noise=1).round(9)
     array([2., 0.])
     """
-    job, batch = _at_point(operations.rates, channel, theta, covariance, noise)
-    return per_link(job.results[:, RATE].reshape(batch), batch)
+    noise, covariance = (
+        levels("noise", noise),
+        checks.numeric("covariance", covariance, ("Nt", "Nt")),
+    )
+    chosen, surface, setting = scoring.read_theta(
+        channel, theta, objective, surface, max(covariance.ndim - 2, np.ndim(noise))
+    )
+    settings, shape = setting.shape[: -surface.theta_axes], chosen.covariance_shape(channel)
+    if covariance.shape[-len(shape) :] != shape:
+        sizes = ", ".join(map(str, shape))
+        raise ValueError(f"covariance must have shape (..., {sizes}), got {covariance.shape}")
+    leading = covariance.shape[: -len(shape)]
+    doubt = _doubt_about_objective(channel, settings, leading) if objective is None else ""
+    try:
+        links = chosen.batch_shape(channel)
+        checks.batch_shape(channel=links, theta=settings, covariance=leading, noise=np.shape(noise))
+    except ValueError as error:
+        raise ValueError(f"{error}; {doubt}" if doubt else str(error)) from None
+    if doubt:
+        slips.warn(doubt)
+    if Feature.ONE_RECEIVER in chosen.offers and Feature.DIAGONAL in surface.offers:
+        job, batch = _at_point(operations.rates, channel, setting, covariance, noise)
+        return per_link(job.results[:, RATE].reshape(batch), batch)
+    precoders = points.beams("covariance", covariance, channel.n_tx)[0].conj().mT
+    z = scoring.effective_channel(channel, setting, chosen, surface)
+    return scoring.value(chosen, z, precoders, noise)
 
 
 def gradient(
@@ -105,7 +164,9 @@ def gradient(
     >>> in_theta.round(9), in_q.round(9)
     (array([0.4+0.j]), array([[0.8+0.j]]))
     """
-    job, batch = _at_point(operations.rate_gradients, channel, theta, covariance, noise)
+    channel, noise = require_channel(channel), watts("noise", noise)
+    setting = Surface.default.read(checks.numeric("theta", theta, ("N",)), channel)
+    job, batch = _at_point(operations.rate_gradients, channel, setting, covariance, noise)
     in_q = points.hermitian_part(job.covariance) / job.levels[0, 1]
     return job.theta.reshape(batch + job.theta.shape[1:]), in_q.reshape(batch + in_q.shape[1:])
 
@@ -127,7 +188,7 @@ def project_phases(u: ArrayLike, bits: int | None = None) -> Complex:
     >>> project_phases([3 + 4j, -2], bits=2)
     array([ 0.+1.j, -1.+0.j])
     """
-    levels = points.alphabet(points.check_bits(bits))
+    alphabet = points.alphabet(points.check_bits(bits))
     result = checks.finite_copy("u", array := checks.numeric("u", u, ()))
     if bits != 1 or array.dtype.kind == "c":  # At one bit, the sign of a real u is all there is.
         points.warn_unless_coefficients("u", array)
@@ -135,7 +196,7 @@ def project_phases(u: ArrayLike, bits: int | None = None) -> Complex:
         parts = result.reshape(-1, 1).view(float)  # Brought near 1, so that no square overflows.
         np.ldexp(parts, -np.frexp(abs(parts).max(axis=1, keepdims=True))[1], out=parts)
         rows = result.reshape(-1, result.shape[-1] if result.ndim else 1)
-        runner.run_in_place(operations.phase_projections, rows, 50 * rows.shape[1], levels)
+        runner.run_in_place(operations.phase_projections, rows, 50 * rows.shape[1], alphabet)
     return result
 
 

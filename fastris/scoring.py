@@ -43,15 +43,18 @@ def parts_of_call(
 
 
 def read_theta(
-    channel: Channel, theta: ArrayLike, objective: Any, surface: Any
+    channel: Channel, theta: ArrayLike, objective: Any, surface: Any, batch_axes: int
 ) -> tuple[Objective, Surface, Complex]:
-    """`parts_of_call`, and a user's theta. With no surface given, theta's shape may tell one."""
+    """`parts_of_call`, and a user's theta. With no surface given, theta's shape may tell one.
+
+    The call's other arrays have at most `batch_axes` batch axes.
+    """
     objective, stated = parts_of_call(channel, objective, surface)
     array = checks.numeric("theta", theta, ("N",))
     if surface is None and array.ndim > 1:
-        batch = objective.batch_shape(channel)
+        batch_axes = max(batch_axes, len(objective.batch_shape(channel)))
         for kind in Surface.registry.values():
-            stated = kind.recognise(array, channel.n_ris, batch) or stated
+            stated = kind.recognise(array, channel.n_ris, batch_axes) or stated
         check_needs([stated], objective, stated, channel)
     return objective, stated, stated.read(array, channel)
 

@@ -73,8 +73,11 @@ class Surface(Part):
         return coefficients
 
     @classmethod
-    def recognise(cls, theta: NDArray[Any], n_ris: int, batch: Shape) -> Self | None:
-        """The surface of this class that `theta` is plainly a setting of, if it is not diagonal."""
+    def recognise(cls, theta: NDArray[Any], n_ris: int, batch_axes: int) -> Self | None:
+        """The surface of this class that `theta` is plainly a setting of, if it is not diagonal.
+
+        The arguments beside it have at most `batch_axes` batch axes.
+        """
         return None
 
     def effective_channel(self, channel: Channel, theta: Any) -> Complex:

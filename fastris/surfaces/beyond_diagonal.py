@@ -89,10 +89,12 @@ class BeyondDiagonal(Surface):
         return {"theta": CompactBlocks.of(rows, groups, group, n_tx + n_rx)}
 
     @classmethod
-    def recognise(cls, theta: NDArray[Any], n_ris: int, batch: Shape) -> Self | None:
+    def recognise(cls, theta: NDArray[Any], n_ris: int, batch_axes: int) -> Self | None:
         group = theta.shape[-1]
-        if theta.shape[-3:] != (n_ris / group, group, group) or n_ris == 1:
+        if theta.shape[-3:] != (n_ris / group, group, group):
             return None
+        if n_ris == 1:  # Only the other arguments can tell its axes from those of a batch.
+            return cls(1) if theta.ndim - 1 > batch_axes else None
         # N rows of N coefficients have this shape too, but are not unitary.
         if group == n_ris and not np.all(abs(np.linalg.norm(theta, axis=-1) - 1) < 1e-3):
             return None

@@ -13,7 +13,7 @@ import pytest
 import fastris
 from benchmarks.suites.cases import panels, rayleigh, wideband
 from fastris import AmplitudeLaw, BeyondDiagonal, Channel, Solution, States, SumRate, limits
-from tests import twins
+from tests import support, twins
 from tests.support import DATA, assert_close
 
 NARROW, WIDE = rayleigh(3, 2, 12, 4).channel, wideband(2, 2, 12, 6, 3, 4).channel
@@ -152,3 +152,55 @@ def test_a_scenario_does_not_estimate_the_factors_of_a_cascade():
     scenario = fastris.Scenario(ris_shape=(2, 2))
     with pytest.raises(ValueError, match="with_errors"):
         scenario.estimate(Channel.from_cascaded(None, scenario.sample(2).cascaded), 0.1)
+
+
+@each_problem
+def test_achievable_rate_checks_any_solution(channel, options):
+    found = fastris.solve(channel, 10, noise := [1, 2, 3, 4], **options)
+    parts = {name: options.get(name) for name in ("objective", "surface")}
+    for given in (parts, parts | {"surface": None}):
+        rates = fastris.achievable_rate(channel, found.theta, found.covariance, noise, **given)
+        assert_close(rates, found.rate, 1e-9)
+    alone = fastris.achievable_rate(channel[1], found.theta[1], found.covariance[1], 2, **parts)
+    assert alone == pytest.approx(found.rate[1])
+
+
+def test_achievable_rate_counts_interference(rng):
+    link, theta = NARROW[0], support.phases(rng, 12)
+    covariances = np.array([support.covariance(rng, 3) for _ in range(2)])
+    rates = twins.user_rates(twins.effective_channel(link, theta), covariances, [1, 1])
+    assert fastris.achievable_rate(link, theta, covariances, 1, SumRate([2, 1])) == pytest.approx(
+        rates @ [2, 1]
+    )
+    with pytest.raises(ValueError, match=r"\(\.\.\., 2, 3, 3\)"):
+        fastris.achievable_rate(link, theta, covariances[0], 1, "sum_rate")
+
+
+@pytest.mark.parametrize(
+    ("channel", "objective", "unlucky"),
+    [
+        (NARROW, SumRate(), (0, slice(2))),
+        (wideband(2, 2, 12, 3, 3, 4).channel, "wideband", [slice(3)]),
+    ],
+)
+def test_another_objectives_solution_is_not_taken_for_a_batch(channel, objective, unlucky):
+    found = fastris.solve(channel, 1, 1, objective)
+    with pytest.raises(ValueError, match="objective="):
+        fastris.achievable_rate(channel, found.theta, found.covariance, 1)
+    for part in unlucky:  # Their shapes broadcast.
+        with pytest.warns(fastris.InputWarning, match="objective="):
+            fastris.achievable_rate(channel[part], found.theta[part], found.covariance[part], 1)
+
+
+@pytest.mark.parametrize("part", [0, slice(1), slice(3)])
+@pytest.mark.parametrize("surface", [None, BeyondDiagonal()])
+@pytest.mark.parametrize("power", [1, [[[1]], [[2]]]])
+def test_one_element_is_scored_in_the_solutions_shape(part, surface, power):
+    channel = rayleigh(2, 2, 1, 3).channel[part]
+    found = fastris.solve(channel, power, 1, surface=surface)
+    for rate in (
+        fastris.capacity(channel, found.theta, power, 1),
+        fastris.achievable_rate(channel, found.theta, found.covariance, 1),
+    ):
+        assert np.shape(rate) == np.shape(found.rate)
+        assert_close(rate, found.rate, 1e-9)
