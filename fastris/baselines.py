@@ -38,7 +38,7 @@ def rate_without_surface(
     2.0
     """
     objective, _ = scoring.parts_of_call(channel, objective, None)
-    problem = scoring.at_levels(channel, objective.batch_shape(channel), power, noise)
+    problem = scoring.at_levels(channel, objective, objective.batch_shape(channel), power, noise)
     return scoring.best_value(objective, problem, channel.data.direct_link())
 
 
@@ -82,7 +82,7 @@ def capacity(
     axes = max(np.ndim(power), np.ndim(noise))
     objective, surface, setting = scoring.read_theta(channel, theta, objective, surface, axes)
     batch = scoring.batch_with(channel, setting, objective, surface)
-    problem = scoring.at_levels(channel, batch, power, noise)
+    problem = scoring.at_levels(channel, objective, batch, power, noise)
     z = scoring.effective_channel(channel, setting, objective, surface)
     return scoring.best_value(objective, problem, z)
 
@@ -125,7 +125,7 @@ def rate_with_random_phases(
     6
     """
     objective, surface = scoring.parts_of_call(channel, objective, surface, points.check_bits(bits))
-    problem = scoring.at_levels(channel, objective.batch_shape(channel), power, noise)
+    problem = scoring.at_levels(channel, objective, objective.batch_shape(channel), power, noise)
     theta = scoring.random_theta(channel, objective, surface, checks.seed(seed))
     z = scoring.effective_channel(channel, theta, objective, surface)
     return scoring.best_value(objective, problem, z)

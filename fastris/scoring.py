@@ -14,6 +14,7 @@ from fastris.arguments.units import levels
 from fastris.channel import Channel, require_channel
 from fastris.engine.features import check_needs
 from fastris.engine.problem import Problem
+from fastris.limits import require_memory
 from fastris.objectives import Objective
 from fastris.surfaces import Surface
 
@@ -65,10 +66,15 @@ def batch_with(channel: Channel, theta: Any, objective: Objective, surface: Surf
     return checks.batch_shape(channel=objective.batch_shape(channel), theta=settings)
 
 
-def at_levels(channel: Channel, batch: Shape, power: Any, noise: Any) -> Problem:
-    """A batch of links at a user's powers."""
+def at_levels(
+    channel: Channel, objective: Objective, batch: Shape, power: Any, noise: Any
+) -> Problem:
+    """A batch of links at a user's powers, if there is room to water-fill them."""
     power, noise = levels("power", power), levels("noise", noise)
     batch = checks.batch_shape(channel=batch, power=np.shape(power), noise=np.shape(noise))
+    bands = math.prod(channel.batch_shape[len(objective.batch_shape(channel)) :])
+    modes = math.prod(batch) * bands * min(channel.n_rx, channel.n_tx)
+    require_memory(80 * modes, f"the best precoders of a batch of shape {batch}")
     return Problem(channel, batch, power, noise)
 
 
@@ -80,6 +86,8 @@ def effective_channel(
     subcarriers = channel.batch_shape[len(objective.batch_shape(channel)) :]
     if subcarriers:
         theta = np.expand_dims(theta, -surface.theta_axes - 1)
+    entries = math.prod(batch + subcarriers) * channel.n_rx * channel.n_tx
+    require_memory(32 * entries, "the effective channel")
     z = surface.effective_channel(channel, theta)
     return np.broadcast_to(z, batch + subcarriers + z.shape[-2:])
 

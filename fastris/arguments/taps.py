@@ -73,17 +73,21 @@ class Taps:
             for name, array in self.arrays.items()
         }
 
+    def _require_spectra(self, *names: str) -> None:
+        arrays = [(self.arrays[name], _tap_axis(name)) for name in names]
+        per_subcarrier = sum(a.size // a.shape[axis] for a, axis in arrays if a.shape[axis] > 1)
+        purpose = f"the channel on {self.subcarriers} subcarriers"
+        require_memory(40 * per_subcarrier * self.subcarriers, purpose)
+
     def spectrum(self, name: str) -> Complex:
         """An array on the subcarriers. One tap is the same on all of them, and stays one."""
         taps, axis = self.arrays[name], _tap_axis(name)
-        if taps.shape[axis] == 1:
-            return taps
-        entries = taps.size // taps.shape[axis] * self.subcarriers
-        require_memory(32 * entries, f"the channel on {self.subcarriers} subcarriers")
-        return np.fft.fft(taps, self.subcarriers, axis)
+        self._require_spectra(name)
+        return taps if taps.shape[axis] == 1 else np.fft.fft(taps, self.subcarriers, axis)
 
     def on_subcarriers(self) -> list[Complex]:
         """h_dir, h1 and h2, as `ChannelData.stacks` holds them."""
+        self._require_spectra(*self.arrays)
         if "h1" in self.arrays:
             return [self.spectrum(name) for name in ("h_dir", "h1", "h2")]
         n_tx, n_rx, n_ris, is_cascaded = self.sizes

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastris.arguments import checks, slips
 from fastris.arguments.checks import Level
+from fastris.limits import require_memory
 
 _NUMBER = re.compile(r"([+-]?)\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(.*)", re.DOTALL)
 _ASCII = str.maketrans(
@@ -72,6 +73,7 @@ def levels(name: str, value: Any) -> Level:
         return watts(name, value if np.ma.is_masked(value) else array.item())
     if not array.size:
         raise ValueError(f"{name} must have at least one value, got none")
+    require_memory(12 * array.size, f"a copy of {name}, of shape {array.shape},")
     if numeric and ((array > 0) & (array < math.inf)).all():
         return np.array(array, float)
     if doubt := mixed(name, [each for each in array.flat if isinstance(each, str)]):

@@ -12,6 +12,7 @@ from fastris.channel import Channel
 from fastris.engine import runner
 from fastris.engine.features import Feature
 from fastris.engine.problem import KernelObjective, Problem
+from fastris.limits import require_memory
 from fastris.objectives.base import Objective
 from fastris_kernels.job import HIGHEST_SNR
 from fastris_kernels.objectives.capacity import CapacityOptions
@@ -27,7 +28,9 @@ def log2_det(received: Complex) -> Real:
 
 def over_noise(precoders: Complex, noise: Level, axes: int) -> Complex:
     """Precoders, which have so many axes for each link, divided by the noise's amplitude."""
-    return precoders / np.sqrt(noise).reshape(np.shape(noise) + (1,) * axes)
+    amplitude = np.sqrt(noise).reshape(np.shape(noise) + (1,) * axes)
+    require_memory(64 * np.broadcast(precoders, amplitude).size, "the received signals")
+    return precoders / amplitude
 
 
 def water_fill(gains: Real, budget: float) -> Real:

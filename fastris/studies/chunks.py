@@ -81,7 +81,7 @@ def _scored(point: Point, channels: list[Channel], theta: Any) -> Any:
     """From the channel as it is known and then, if that is an estimate, as it is."""
     objective, surface = point.parts(None if theta is None else channels[0])
     batch = objective.batch_shape(channels[0])
-    problem = scoring.at_levels(channels[0], batch, point.power, point.noise)
+    problem = scoring.at_levels(channels[0], objective, batch, point.power, point.noise)
     if theta is None:
         effective = [channel.data.direct_link() for channel in channels]
     else:

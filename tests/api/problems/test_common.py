@@ -204,3 +204,36 @@ def test_one_element_is_scored_in_the_solutions_shape(part, surface, power):
     ):
         assert np.shape(rate) == np.shape(found.rate)
         assert_close(rate, found.rate, 1e-9)
+
+
+def of_many_subcarriers():
+    return Channel.from_taps(*(np.ones((2, 4, 4)),) * 3, subcarriers=2**20)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        lambda: (NARROW[0], np.ones((10**4, 1)), np.ones(10**4), None),
+        lambda: (NARROW[0], np.broadcast_to(1.0, 10**8), 1, None),
+        lambda: (of_many_subcarriers(), 1, 1, None),
+        lambda: (of_many_subcarriers(), 1, 1, "wideband"),
+        lambda: (WIDE, np.ones((10**6, 1)), 1, "wideband"),
+    ],
+)
+def test_baselines_and_the_bound_refuse_before_they_take_memory(arguments, monkeypatch):
+    monkeypatch.setattr(limits, "available_memory", lambda: 2**28)
+    channel, power, noise, objective = arguments()
+    calls = [
+        lambda: fastris.capacity(channel, np.ones(channel.n_ris), power, noise, objective),
+        lambda: fastris.rate_without_surface(channel, power, noise, objective),
+        lambda: fastris.rate_with_random_phases(channel, power, noise, objective=objective),
+        lambda: fastris.upper_bound(channel, power, noise),
+    ]
+    tracemalloc.start()
+    try:
+        for call in calls[: 3 if objective else 4]:
+            with pytest.raises(limits.TooLargeError):
+                call()
+        assert tracemalloc.get_traced_memory()[1] < 2**25
+    finally:
+        tracemalloc.stop()
