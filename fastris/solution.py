@@ -1,21 +1,32 @@
 """`Solution`: what `solve` returns."""
 
+import functools
 import numbers
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastris import scoring
+from fastris import extras, scoring
 from fastris.arguments.checks import Complex, Real
 from fastris.arguments.points import square_root
+from fastris.arguments.stacks import per_link
 from fastris.channel import Channel, require_channel
-from fastris.engine.features import check_needs
-from fastris.files import results
+from fastris.engine.features import Feature, check_needs
+from fastris.files import results, rows
+from fastris.limits import MAX_ANTENNAS
 from fastris.objectives import Objective
 from fastris.surfaces import Surface
 
+if TYPE_CHECKING:
+    import pandas
+
+#: What every solution has one of for each link.
+_FIGURES = (
+    *("rate", "value", "feasible", "transmit_power"),
+    *("iterations", "converged", "multiplications"),
+)
 #: The share of the rate that a converged link may still have to gain.
 DEFAULT_TOL = 1e-6
 
@@ -57,6 +68,18 @@ class Solution:
         Each subcarrier's or user's rate in bit/s/Hz, unweighted.
     states : (..., N) int array or None
         Each element's index into the table of `States`, or into the ``2**bits`` phases.
+    value : float or array
+        What was optimised, in the objective's own unit. For the rate objectives it is `rate`.
+    feasible : bool or array
+        Whether the objective's targets or constraints were met. Without any, it is True.
+    transmit_power : float or array
+        What is really spent, in the unit of `power`. On a band it is the subcarriers' mean.
+    sinrs : (..., K) array or None
+        Each user's, linear, if the users have one antenna each.
+    beamformer : (..., Nt, streams) complex array
+        The W or F of papers, with ``W W^H = Q``. One receiver has min(Nt, Nr) columns. Users are
+        side by side, each with a column per antenna (at most Nt), also if it is not served. On a
+        band it is (..., S, Nt, streams).
 
     Examples
     --------
@@ -79,6 +102,9 @@ class Solution:
     rates: Any = None
     states: Any = None
 
+    #: min(Nt, Nr), which limits the streams. Solutions of releases d6d4790 and 86e5f6b do not say.
+    _rank = MAX_ANTENNAS
+
     def __post_init__(self) -> None:
         if hasattr(self.theta, "expand"):  # A compact form, which is held until theta is asked for.
             vars(self)["_blocks"] = vars(self).pop("theta")
@@ -98,6 +124,33 @@ class Solution:
     @property
     def _surface(self) -> Surface:
         return Surface.from_description(self.settings.get("surface"))
+
+    # An objective or a file may give these five, and otherwise they follow from the fields.
+
+    @functools.cached_property
+    def value(self) -> Any:
+        """What was optimised, in the objective's own unit."""
+        return self.rate
+
+    @functools.cached_property
+    def feasible(self) -> Any:
+        """Whether the targets or constraints were met."""
+        return np.ones(np.shape(self.rate), bool) if np.ndim(self.rate) else True
+
+    @functools.cached_property
+    def transmit_power(self) -> Any:
+        """What is really spent."""
+        return per_link(self._objective.transmit_power(self.covariance), np.shape(self.rate))
+
+    @functools.cached_property
+    def sinrs(self) -> Real | None:
+        """(..., K), linear, if the users have one antenna each."""
+        return self._objective.sinrs(self.rates)
+
+    @functools.cached_property
+    def beamformer(self) -> Complex:
+        """(..., Nt, streams), with the users side by side."""
+        return np.ascontiguousarray(self._objective.beamformer(self.precoder, self._rank))
 
     @property
     def scattering(self) -> Complex:
@@ -137,7 +190,8 @@ class Solution:
         """
         channel, objective, surface = require_channel(channel), self._objective, self._surface
         check_needs([objective, surface], objective, surface, channel)
-        theta, axes = vars(self).get("theta", vars(self).get("_blocks")), np.ndim(self.rate)
+        theta = vars(self)["theta" if "theta" in vars(self) else "_blocks"]
+        axes = np.ndim(self.rate)
         ours = theta.shape[axes:], self.covariance.shape[axes:]
         theirs = surface.theta_shape(channel.n_ris), objective.covariance_shape(channel)
         if ours != theirs:
@@ -158,16 +212,37 @@ class Solution:
             picked = np.asarray(array)[(*index, *[slice(None)] * (np.ndim(array) - len(batch)))]
             return picked if picked.ndim else picked.item()
 
-        arrays = {
-            n: part(v) for n, v in vars(self).items() if isinstance(v, np.ndarray | numbers.Real)
-        }
+        arrays = {name: part(array) for name, array in self._arrays().items()}
         levels = {n: v for n in ("power", "noise") if isinstance(v := self.settings.get(n), list)}
         levels = {
             n: np.asarray(part(np.broadcast_to(v, batch))).tolist() for n, v in levels.items()
         }
         if "theta" not in arrays:
             arrays["theta"] = vars(self)["_blocks"].at(index)
-        return Solution(**arrays, settings=self.settings | levels)
+        return solution_of(arrays | {"settings": self.settings | levels}, self._rank)
+
+    def _arrays(self) -> dict[str, Any]:
+        """All that it holds for each link."""
+        held = vars(self).items()
+        return {n: v for n, v in held if n[0] != "_" and isinstance(v, np.ndarray | numbers.Real)}
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row per link, with its figures and those of each user. Needs the ``study`` extra.
+
+        Examples
+        --------
+        >>> import fastris
+        >>> table = fastris.solve(fastris.Scenario().sample(3), 1, 1e-12).to_frame()
+        >>> table[["link", "feasible", "transmit_power"]].round(9).to_dict("list")
+        {'link': [0, 1, 2], 'feasible': [True, True, True], 'transmit_power': [1.0, 1.0, 1.0]}
+        """
+        batch = np.shape(self.rate)
+        figures = {name: getattr(self, name) for name in _FIGURES}
+        figures |= {n: array for n, array in self._arrays().items() if np.shape(array) == batch}
+        if Feature.USERS in self._objective.offers:
+            figures |= rows.of_each_user("rate", self.rates)
+            figures |= rows.of_each_user("sinr", self.sinrs)
+        return extras.require("pandas").DataFrame(rows.columns(batch, figures))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npz`` or ``.mat`` file, which appears whole or not at all.
@@ -187,7 +262,8 @@ class Solution:
         True
         """
         version = max(self._objective.format_version, self._surface.format_version)
-        results.write(path, {each.name: getattr(self, each.name) for each in fields(self)}, version)
+        arrays = {name: getattr(self, name) for name in (*_FIGURES, "theta", "sinrs", "beamformer")}
+        results.write(path, arrays | self._arrays(), self.settings, version)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Solution":
@@ -204,7 +280,8 @@ class Solution:
                 kind.from_description(stored["settings"].get(kind.kind))
             except (TypeError, ValueError) as error:
                 raise ValueError(f"cannot open {path}: {error}") from None
-        return cls(**stored)
+        rank = min(stored["beamformer"].shape[-2:]) if "beamformer" in stored else MAX_ANTENNAS
+        return solution_of(stored, rank, kind=cls)
 
     def __repr__(self) -> str:
         if np.ndim(self.rate) == 0:
@@ -212,3 +289,14 @@ class Solution:
             return f"Solution(rate={self.rate:.4f}, {rest})"
         mean = f", mean rate {self.rate.mean():.4f}" if self.rate.size else ""
         return f"Solution(batch {self.rate.shape}{mean}, {self.converged.sum()} converged)"
+
+
+def solution_of(
+    attributes: dict[str, Any], rank: int = MAX_ANTENNAS, kind: type[Solution] = Solution
+) -> Solution:
+    """From its fields, and whatever else an objective or a surface gives for each link."""
+    solution = object.__new__(kind)
+    solution.__dict__ = attributes
+    attributes["_rank"] = rank
+    solution.__post_init__()
+    return solution

@@ -21,7 +21,7 @@ from fastris.limits import MAX_ITERATIONS, MAX_STARTS
 from fastris.methods import AO, LBFGS, PGM, Method
 from fastris.objectives import Objective
 from fastris.scoring import parts_of_call
-from fastris.solution import DEFAULT_TOL, ConvergenceWarning, Solution
+from fastris.solution import DEFAULT_TOL, ConvergenceWarning, Solution, solution_of
 from fastris.starts import best_of_starts
 from fastris.surfaces import Surface
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, Job
@@ -244,7 +244,8 @@ def solve_checked(
         results["multiplications"] = int(job.results.item(MULTIPLICATIONS))
     if stride:
         results["trace"] = _trimmed_trace(job, problem, stride)
-    return Solution(**results, settings=_settings(channel, objective, surface, options))
+    results["settings"] = _settings(channel, objective, surface, options)
+    return solution_of(results, rank=min(channel.data.sizes[:2]))
 
 
 def _trimmed_trace(job: Job, problem: Problem, stride: int) -> Real:

@@ -1,6 +1,10 @@
 import numpy as np
 import pytest
+import scipy.linalg  # noqa: F401 (it loads SciPy's own BLAS)
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+threadpool_limits(1)  # On small matrices, the threads of BLAS only wait for a busy core.
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60,

@@ -147,9 +147,8 @@ def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run
     if run.bound:
         per_link["upper_bound"] = fastris.upper_bound(*link, threads=run.threads, progress=bar)
     if out and _is_csv(out):
-        each = np.moveaxis(solution.rates, -1, 0) if has_users else []
         stated = {"reading": flags(channel.data.reading)} if channel.data.reading else {}
-        users = {f"rate_{user}": rates for user, rates in enumerate(each)}
+        users = rows.of_each_user("rate", solution.rates) if has_users else {}
         rows.write(out.expanduser(), batch, per_link | users | stated)
     elif out:
         solution.save(out)

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 import fastris
+from fastris import extras
 from fastris.arguments import checks
 from fastris.cli import options
 from fastris.cli.files import Named, with_files
@@ -19,7 +20,7 @@ from fastris.cli.models import Described, grid, with_model
 from fastris.cli.problems import ProblemFlags, with_problem
 from fastris.files import atomic
 from fastris.solution import DEFAULT_TOL
-from fastris.studies import extras, output
+from fastris.studies import output
 from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import catalogue
 

@@ -27,6 +27,7 @@ _FIELDS = {
     "states": np.int64,
 }
 _OPTIONAL = {"trace", "rates", "states"}
+#: Any other arrays are listed in "dtypes". They need no new version, since readers may skip them.
 _BOOKKEEPING = {"format_version", "settings", "shapes"}
 #: MATLAB cannot load a larger variable from a version 7 file.
 _LARGEST_MAT_VARIABLE = 2**31 - 2**10
@@ -44,25 +45,36 @@ def check_target(path: Path, largest_array: int = 0) -> None:
 def is_solution(path: Path) -> bool:
     """Whether the file holds a saved solution, and nothing that a user has added to it."""
     try:
-        with contextlib.ExitStack() as files:
-            names = formats.scan(path, files).keys()
+        with contextlib.ExitStack() as files, reading(path):
+            tree = formats.scan(path, files)
+            listed = _json(tree, "dtypes").keys()
     except ValueError:
         return False
-    return _BOOKKEEPING <= names <= {*_BOOKKEEPING, *_FIELDS, "power", "noise"}
+    return (
+        _BOOKKEEPING
+        <= tree.keys()
+        <= {*_BOOKKEEPING, *_FIELDS, *listed, "dtypes", "power", "noise"}
+    )
 
 
-def write(path: str | os.PathLike[str], fields: dict[str, Any], version: int) -> None:
-    """Save the fields of a `Solution` whose parts need this version of the format."""
+def _json(tree: dict[str, Any], name: str) -> dict[str, Any]:
+    return dict(json.loads(tree[name].read().item())) if name in tree else {}
+
+
+def write(
+    path: str | os.PathLike[str], given: dict[str, Any], settings: dict[str, Any], version: int
+) -> None:
+    """Save the arrays of a `Solution` whose parts need this version of the format."""
     path = Path(path).expanduser()
-    arrays = {name: np.asarray(fields[name]) for name in _FIELDS if fields[name] is not None}
+    arrays = {name: np.asarray(array) for name, array in given.items() if array is not None}
     check_target(path, max(array.nbytes for array in arrays.values()))
-    settings = fields["settings"]
     levels = (np.ndim(settings.get(name, 0)) for name in ("power", "noise"))
     contents: dict[str, Any] = {
         "format_version": max(version, 2 if "states" in arrays or any(levels) else 1),
         "settings": json.dumps(settings),
         # MATLAB adds and drops axes of length 1.
         "shapes": json.dumps({name: array.shape for name, array in arrays.items()}),
+        "dtypes": json.dumps({n: a.dtype.name for n, a in arrays.items() if n not in _FIELDS}),
         **{name: settings[name] for name in ("power", "noise") if name in settings},
         **arrays,
     }
@@ -99,7 +111,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
                 json.loads(leaves[name].read().item()) for name in ("settings", "shapes")
             )
             fields: dict[str, Any] = {"settings": settings}
-            for name, dtype in _FIELDS.items():
+            for name, dtype in (_json(leaves, "dtypes") | _FIELDS).items():
                 if name not in _OPTIONAL or name in shapes:
                     array: Any = np.array(
                         leaves[name].read().reshape(shapes[name]), dtype, order="C"

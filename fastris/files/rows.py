@@ -23,14 +23,26 @@ def is_ours(path: Path) -> bool:
         return bool(_HEADER.fullmatch(stream.readline(2**20).strip()))
 
 
-def write(path: Path, batch: tuple[int, ...], figures: dict[str, Any]) -> None:
-    """Write columns that broadcast to the batch. Links are numbered from 0, last axis fastest."""
-    columns: dict[str, Any] = {"link": np.arange(np.prod(batch, dtype=int)).reshape(batch)}
+def of_each_user(name: str, values: Any) -> dict[str, Any]:
+    """A figure for each entry of the last axis, if there are any values."""
+    users = [] if values is None else np.moveaxis(values, -1, 0)
+    return {f"{name}_{user}": each for user, each in enumerate(users)}
+
+
+def columns(batch: tuple[int, ...], figures: dict[str, Any]) -> dict[str, Any]:
+    """From figures that broadcast to the batch. Links are numbered from 0, last axis fastest."""
+    places = {"link": np.arange(np.prod(batch, dtype=int)).reshape(batch)}
     if len(batch) > 1:
-        columns |= {f"index_{axis}": index for axis, index in enumerate(np.indices(batch))}
-    columns |= {k: escapes.cell(v) if isinstance(v, str) else v for k, v in figures.items()}
-    lists = (np.broadcast_to(column, batch).ravel().tolist() for column in columns.values())
+        places |= {f"index_{axis}": index for axis, index in enumerate(np.indices(batch))}
+    return {name: np.broadcast_to(v, batch).flatten() for name, v in (places | figures).items()}
+
+
+def write(path: Path, batch: tuple[int, ...], figures: dict[str, Any]) -> None:
+    """Write those `columns`."""
+    safe = {k: escapes.cell(v) if isinstance(v, str) else v for k, v in figures.items()}
+    table = columns(batch, safe)
+    lists = (column.tolist() for column in table.values())
     with atomic.replacing(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", newline="")
-        csv.writer(text, lineterminator="\n").writerows([columns, *zip(*lists, strict=True)])
+        csv.writer(text, lineterminator="\n").writerows([table, *zip(*lists, strict=True)])
         text.detach()

@@ -35,8 +35,9 @@ class Objective(Part):
     kind = "objective"
     registry: ClassVar[dict[str, Any]] = {}
 
-    #: What `value` is, for a plot's axis.
-    axis_label: ClassVar[str] = "Rate (bit/s/Hz)"
+    #: What a plot of a sweep draws, by the column of its table, and the words on that axis.
+    plotted: ClassVar[str] = "rate"
+    axis_label: ClassVar[str] = "Mean rate (bit/s/Hz)"
 
     @abc.abstractmethod
     def to_kernel(self, channel: Channel) -> KernelObjective:
@@ -134,9 +135,9 @@ class Objective(Part):
         """What each link spends."""
         return np.einsum("...ii->...", covariance).real
 
-    def beamformer(self, precoders: Complex, n_rx: int) -> Complex:
-        """The columns that can carry a stream, from square precoders with the strongest first."""
-        return precoders[..., :n_rx]
+    def beamformer(self, precoders: Complex, rank: int) -> Complex:
+        """The columns of square precoders, strongest first, that a Z of this rank can carry."""
+        return precoders[..., :rank]
 
     def precoders(self, beamformer: Complex, channel: Channel) -> Complex:
         """The precoders of a beamformer for one link."""

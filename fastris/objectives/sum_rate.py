@@ -55,7 +55,7 @@ class SumRate(Objective):
     aliases: ClassVar = {"sum_capacity": {"precoding": "dpc"}}
     offers: ClassVar = frozenset({Feature.USERS, Feature.NARROWBAND})
     format_version: ClassVar[int] = 2
-    axis_label: ClassVar[str] = "Sum rate (bit/s/Hz)"
+    axis_label: ClassVar[str] = "Mean sum rate (bit/s/Hz)"
 
     weights: Any = None
     antennas: Any = 1
@@ -149,7 +149,7 @@ class SumRate(Objective):
     def _streams(self, users: int, n_tx: int) -> list[int]:
         return np.minimum(np.broadcast_to(self.antennas, users), n_tx).tolist()
 
-    def beamformer(self, precoders: Complex, n_rx: int) -> Complex:
+    def beamformer(self, precoders: Complex, rank: int) -> Complex:
         streams = self._streams(*precoders.shape[-3:-1])
         return np.concatenate([precoders[..., k, :, :n] for k, n in enumerate(streams)], -1)
 

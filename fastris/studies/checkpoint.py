@@ -17,7 +17,7 @@ from fastris.files import atomic
 from fastris.objectives import Objective
 from fastris.scenario import Scenario
 from fastris.studies import origin
-from fastris.studies.chunks import ENTRIES, FIGURES, WIDTH
+from fastris.studies.chunks import ENTRIES, FIGURES, SHOWN, WIDTH
 from fastris.studies.contenders import NO_SURFACE
 from fastris.studies.origin import Stored, Verdict
 from fastris.studies.own_code import Function
@@ -48,7 +48,12 @@ def _crc(blob: bytes, *keys: Any) -> int:
 
 
 def _padded(rows: Real) -> Real:
-    return np.pad(rows, [(0, 0), (0, WIDTH - rows.shape[1])]) if rows.shape[1] < WIDTH else rows
+    """Rows of an older version, whose objectives were all rates without constraints."""
+    if rows.shape[1] == WIDTH:
+        return rows
+    rows = np.pad(rows, [(0, 0), (0, WIDTH - rows.shape[1])])
+    rows[:, SHOWN["value"]], rows[:, SHOWN["feasible"]] = rows[:, SHOWN["rate"]], 1.0
+    return rows
 
 
 def _values(key: str) -> dict[str, Any]:

@@ -12,16 +12,26 @@ from fastris.bound import upper_bound
 from fastris.channel import Channel, channel_of
 from fastris.methods import Method
 from fastris.solver import Options, solve_checked
-from fastris.studies import digests
+from fastris.studies import digests, own_code
 from fastris.studies.contenders import NO_SURFACE, UPPER_BOUND
-from fastris.studies.own_code import Function, SweepError, blaming, feasible_theta
+from fastris.studies.own_code import Function, SweepError, blaming
 from fastris.studies.plan import Point, Recipe
-from fastris_kernels.job import CONVERGED, RATE, RATES
+from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE, RATES
 
 #: A row of results has the first columns of a job's, and then what a checkpoint checks: the
 #: fingerprint of the channel's entries, and digests of its layout and of an own algorithm's code.
+#: Last come the objective's value, and whether it is feasible.
 FIGURES, ENTRIES = slice(RATES), slice(RATES, RATES + 3)
-LAYOUT, CODE, WIDTH = RATES + 3, RATES + 4, RATES + 5
+LAYOUT, CODE, VALUE, FEASIBLE, WIDTH = range(RATES + 3, RATES + 8)
+#: Those that the table shows, by its names for them.
+SHOWN = {
+    "rate": RATE,
+    "iterations": ITERATIONS,
+    "converged": CONVERGED,
+    "multiplications": MULTIPLICATIONS,
+    "value": VALUE,
+    "feasible": FEASIBLE,
+}
 
 
 def layout(channel: Channel) -> int:
@@ -58,7 +68,9 @@ def has_factored_slices(channel: Channel) -> bool:
     return channel.data.from_slices and not channel.is_cascaded
 
 
-def _solved(method: Method, point: Point, known: Channel, truth: Channel, recipe: Recipe) -> Real:
+def _solved(
+    method: Method, point: Point, known: Channel, truth: Channel, recipe: Recipe
+) -> dict[str, Any]:
     options = Options(
         method=method,
         power=point.power,
@@ -73,8 +85,10 @@ def _solved(method: Method, point: Point, known: Channel, truth: Channel, recipe
         progress=False,
     )
     found = solve_checked(known, *point.parts(known), options)
-    rate = found.rate if known is truth else found.rate_on(truth)
-    return np.stack([rate, found.iterations, found.converged, found.multiplications], -1)
+    figures = {name: getattr(found, name) for name in SHOWN}
+    if known is not truth:
+        figures["rate"] = figures["value"] = found.rate_on(truth)
+    return figures
 
 
 def _scored(point: Point, channels: list[Channel], theta: Any) -> Any:
@@ -100,7 +114,14 @@ def _baseline(name: str, point: Point, channels: list[Channel], seed: int, first
 
 def _own_rate(function: Function, point: Point, links: list[Channel]) -> float:
     returned = function.call(links[0], point.power, point.noise)
-    return float(_scored(point, links, feasible_theta(returned, links[0], point.parts()[1])))
+    objective, surface = point.parts(links[0])
+    theta, beamformer = own_code.theta_and_beamformer(returned, links[0], surface)
+    theta = own_code.feasible_theta(theta, links[0], surface)
+    if beamformer is None:
+        return float(_scored(point, links, theta))
+    precoders = own_code.feasible_precoders(beamformer, links[0], objective, point.power)
+    z = scoring.effective_channel(links[-1], theta, objective, surface)
+    return float(scoring.value(objective, z, precoders, point.noise))
 
 
 def _fill(results: Real, point: Point, truth: Channel, first: int, recipe: Recipe) -> None:
@@ -112,22 +133,24 @@ def _fill(results: Real, point: Point, truth: Channel, first: int, recipe: Recip
         results[..., LAYOUT] = layout(truth)
     for rows, (_, method) in zip(results, recipe.methods, strict=True):
         if isinstance(method, str):
-            rows[:, RATE] = _baseline(method, point, channels, recipe.seed, first)
+            rows[:, RATE] = rows[:, VALUE] = _baseline(method, point, channels, recipe.seed, first)
         elif not isinstance(method, Function):
-            rows[:, FIGURES] = _solved(method, point, channels[0], truth, recipe)
+            for name, figure in _solved(method, point, channels[0], truth, recipe).items():
+                rows[:, SHOWN[name]] = figure
     # These come last, so that a failure leaves the rest finished.
     for rows, (label, method) in zip(results, recipe.methods, strict=True):
         if isinstance(method, Function):
             rows[:, CODE] = digests.of_code(method.call) if recipe.marked else 0
             for link, row in enumerate(rows):
                 with blaming(f"the method {label}", point.place, first + link):
-                    row[RATE] = _own_rate(method, point, [each[link] for each in channels])
+                    links = [each[link] for each in channels]
+                    row[RATE] = row[VALUE] = _own_rate(method, point, links)
 
 
 def solve_chunk(point: Point, first: int, count: int, recipe: Recipe) -> Real:
     """Draw some realizations and solve them: (methods, count, WIDTH)."""
     results, done = np.zeros((len(recipe.methods), count, WIDTH)), 0
-    results[..., RATE], results[..., CONVERGED] = np.nan, 1.0
+    results[..., RATE], results[..., [CONVERGED, FEASIBLE]] = np.nan, 1.0
     try:
         for truth in point.source.batches(recipe.seed, first, count, point.objective, point.place):
             _fill(results[:, done : done + len(truth)], point, truth, first + done, recipe)

@@ -6,7 +6,7 @@ import unicodedata
 import zlib
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fastris.studies import extras
+from fastris import extras
 
 if TYPE_CHECKING:
     import pandas

@@ -5,12 +5,16 @@ import pickle
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from fastris import extras
 from fastris.arguments import checks
 from fastris.arguments.checks import Complex
 from fastris.channel import Channel
+from fastris.objectives import Objective
 from fastris.solution import Solution
-from fastris.studies import extras
 from fastris.surfaces import Surface
+
+#: The share by which a beamformer may exceed the power: single precision passes.
+_SLACK = 1e-6
 
 
 class SweepError(RuntimeError, ValueError):
@@ -64,9 +68,33 @@ def blaming(who: str, place: str, realization: int) -> Iterator[None]:
         raise SweepError(f"{who} failed at {where}: {type(error).__name__}: {error}") from error
 
 
-def feasible_theta(returned: Any, link: Channel, surface: Surface) -> Complex:
-    """What an algorithm returned for one link, if the surface can take it."""
-    theta = returned.theta if isinstance(returned, Solution) else returned
+def theta_and_beamformer(returned: Any, link: Channel, surface: Surface) -> tuple[Any, Any]:
+    """What an algorithm returned. The beamformer is None if that is left to us."""
+    if isinstance(returned, Solution):
+        return returned.theta, None
+    if isinstance(returned, tuple) and len(returned) == 2:
+        shapes = {(2, *checks.as_array("theta", part).shape) for part in returned}
+        if shapes != {surface.theta_shape(link.n_ris)}:  # Else it is a theta of two entries.
+            return returned[0], returned[1]
+    return returned, None
+
+
+def feasible_precoders(
+    beamformer: Any, link: Channel, objective: Objective, power: float
+) -> Complex:
+    """The precoders of an algorithm's beamformer for one link, if the power is enough for them."""
+    given = checks.finite_copy("beamformer", checks.numeric("beamformer", beamformer, ("Nt",)))
+    precoders = objective.precoders(given, link)
+    spent = float(objective.transmit_power(precoders @ precoders.conj().mT))
+    if not spent <= power * (1 + _SLACK):
+        raise ValueError(
+            f"beamformer is over the power budget: it spends {spent:.7g}, and power is {power:g}"
+        )
+    return precoders
+
+
+def feasible_theta(theta: Any, link: Channel, surface: Surface) -> Complex:
+    """An algorithm's theta for one link, if the surface can take it."""
     array, shape = checks.numeric("theta", theta, ("N",)), surface.theta_shape(link.n_ris)
     if len(shape) == 1:
         if array.size != link.n_ris or array.size != max(array.shape):

@@ -162,6 +162,7 @@ def _common(source: Source, given: dict[str, Any]) -> dict[str, Any]:
 def _part(kind: str, given: dict[str, Any], source: Source | None = None) -> Any:
     """The objective or the surface, with the values of its swept fields."""
     changes = {name.partition(".")[2]: v for name, v in given.items() if _part_of(name) == kind}
+    part: Any
     if kind == "objective" and isinstance(source, Model) and (users := source.users):
         part = Objective.for_users(given[kind], *users, **changes)
     else:
@@ -256,7 +257,7 @@ def make_plan(
     realizations = most if realizations is None else realizations
     realizations = checks.integer("realizations", realizations, 1, most)
     rows = math.prod(map(len, axes.values())) * (realizations * len(compared) + 10)
-    require_memory(rows * (130 + 16 * len(axes)), f"a table of about {rows:,} rows")
+    require_memory(rows * (170 + 16 * len(axes)), f"a table of about {rows:,} rows")
     grid = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     found = [_point(source, fixed, swept) for swept in grid]
     if len({point.key for point in found}) < len(found):

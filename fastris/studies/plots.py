@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastris import extras
 from fastris.arguments import slips, units
-from fastris.studies import extras
 from fastris.studies.curves import LABELS, Axes, literal, plot_curves
 
 if TYPE_CHECKING:
@@ -20,6 +20,34 @@ if TYPE_CHECKING:
 COLUMNS = ("method", "realization", "rate", "iterations", "converged", "multiplications")
 #: What pandas calls a row number that was saved or reset.
 _ROW_NUMBER = re.compile(r"index|Unnamed: \d+")
+
+
+class _Default(str):
+    """A default value that can be told from the same text given."""
+
+
+_RATE = _Default("rate")
+
+
+def _column_and_label(table: Any, y: str) -> tuple[str, str]:
+    """What to draw, which by default is what the objective optimised, and the words for it."""
+    attrs = getattr(table, "attrs", {})
+    plotted = attrs.get("plotted", "rate")
+    column = plotted if y is _RATE else y
+    if column in (plotted, "value"):
+        return column, attrs.get("axis_label", LABELS["rate"] if column == "rate" else "Mean value")
+    return column, LABELS.get(column, column)
+
+
+def _feasible_rows(table: "pandas.DataFrame", y: str) -> tuple["pandas.DataFrame", str]:
+    """The rows to draw, and what to say of the others."""
+    if y == "feasible" or "feasible" not in table.columns[table.columns.get_loc("method") :]:
+        return table, ""
+    met = table["feasible"].ne(False)
+    if not met.any():
+        raise ValueError('no row of the table is feasible, as y="feasible" would show')
+    left_out = int(len(table) - met.sum())
+    return table[met], f"{left_out} of {len(table)} infeasible, and left out" if left_out else ""
 
 
 def _groupable(value: Any) -> Any:
@@ -54,6 +82,7 @@ def _fields(table: "pandas.DataFrame", x: str | None, y: str) -> list[str]:
     """The swept fields, and the added columns without which a realization would appear twice."""
     own = [c for c in table if c not in (*COLUMNS, y) and not _ROW_NUMBER.fullmatch(str(c))]
     leading = set(table.columns[: table.columns.get_loc("method")])
+    own = [column for column in own if column in leading or column not in ("value", "feasible")]
     fields = [column for column in own if column in leading or column == x]
     # A column that was computed from the rates has about as many values as there are rows.
     added = [c for c in own if c not in fields and table[c].nunique() <= max(len(table) / 2, 2)]
@@ -108,7 +137,7 @@ def _curve(row: dict[str, Any], fields: list[str], chosen: dict[str, str]) -> st
 def plot_sweep(
     table: "pandas.DataFrame",
     x: str | None = None,
-    y: str = "rate",
+    y: str = _RATE,
     *,
     ax: "Plot | None" = None,
     unit: str | None = None,
@@ -125,7 +154,8 @@ def plot_sweep(
         of the other fields, is a curve. If a value is infinite, missing or not a real number, all
         are spaced evenly.
     y : str
-        The column to average: ``rate`` in bit/s/Hz, another of the table's, or one that you added.
+        The column to average: by default what the objective optimised, which is ``rate`` or else
+        ``value``. Infeasible rows are left out, and the plot says how many.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
     unit : str, optional
@@ -146,7 +176,8 @@ def plot_sweep(
     """
     from scipy.special import stdtrit
 
-    table = _checked(table, y)
+    y, label = _column_and_label(table, y)
+    table, note = _feasible_rows(_checked(table, y), y)
     fields = _fields(table, x, y)
     if (x := x or next(iter(fields), "")) not in fields:
         raise ValueError(f"x must be one of the swept fields {fields}, got {x!r}")
@@ -174,9 +205,11 @@ def plot_sweep(
         name = f"{name.partition(' (')[0]} ({chosen[x]})"
     decibels = chosen.get(x, "").lower().startswith("db")
     wide = not decibels and places.min() > 0 and places.max() >= 100 * places.min()
-    axes = Axes("x", "y", "log" if wide else "linear", y_label=LABELS.get(y, y), x_label=name)
+    axes = Axes("x", "y", "log" if wide else "linear", y_label=label, x_label=name)
     figure = plot_curves(means.sort_values("x", kind="stable"), axes, ax=ax, show=True)
     plot = ax or figure.axes[0]
+    if note:
+        plot.set_title(note, loc="right", fontsize="small")
     if labels:
         plot.set_xticks(range(len(labels)), list(map(literal, labels)))
     elif not wide and (places == places.round()).all():
@@ -184,7 +217,7 @@ def plot_sweep(
     return figure
 
 
-def plot_cdf(table: "pandas.DataFrame", y: str = "rate", *, ax: "Plot | None" = None) -> "Figure":
+def plot_cdf(table: "pandas.DataFrame", y: str = _RATE, *, ax: "Plot | None" = None) -> "Figure":
     """The distribution of the rate over a sweep's realizations. Needs the ``study`` extra.
 
     Parameters
@@ -192,7 +225,7 @@ def plot_cdf(table: "pandas.DataFrame", y: str = "rate", *, ax: "Plot | None" = 
     table : pandas.DataFrame
         As for `plot_sweep`. Each method, at each point, is a curve.
     y : str
-        The column whose distribution is drawn: ``rate`` in bit/s/Hz, or another.
+        The column whose distribution is drawn, as for `plot_sweep`.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -208,7 +241,8 @@ def plot_cdf(table: "pandas.DataFrame", y: str = "rate", *, ax: "Plot | None" = 
     >>> plot_cdf(table).axes[0].get_xlabel()
     'Rate (bit/s/Hz)'
     """
-    table = _checked(table, y)
+    y, label = _column_and_label(table, y)
+    table, note = _feasible_rows(_checked(table, y), y)
     fields = _fields(table, None, y)
     table, chosen = _in_units(table.dropna(subset=y), {})
     varying = [name for name in fields if table[name].nunique(dropna=False) > 1]
@@ -219,10 +253,13 @@ def plot_cdf(table: "pandas.DataFrame", y: str = "rate", *, ax: "Plot | None" = 
         columns = {"x": [ordered[0], *ordered], "y": np.linspace(0, 1, len(ordered) + 1)}
         names = {"curve": _curve(row, varying, chosen), "method": str(row["method"])}
         parts.append(type(table)(columns | names))
-    name = LABELS.get(y, "").removeprefix("Mean ")
+    name = label.removeprefix("Mean ")
     labels: Any = {
-        "x_label": name[:1].upper() + name[1:] or y,
+        "x_label": y if label == y else name[:1].upper() + name[1:],
         "y_label": "Cumulative distribution",
     }
     joined = extras.require("pandas").concat(parts)
-    return plot_curves(joined, Axes("x", "y", steps=True, **labels), ax=ax, show=True)
+    figure = plot_curves(joined, Axes("x", "y", steps=True, **labels), ax=ax, show=True)
+    if note:
+        (ax or figure.axes[0]).set_title(note, loc="right", fontsize="small")
+    return figure

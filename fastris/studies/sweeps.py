@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastris import extras
 from fastris.arguments import checks
 from fastris.arguments.checks import Real
 from fastris.channel import Channel
@@ -21,16 +22,15 @@ from fastris.models import Multipath, Rayleigh
 from fastris.objectives import Objective
 from fastris.scenario import Scenario
 from fastris.solution import DEFAULT_TOL, ConvergenceWarning
-from fastris.studies import extras
 from fastris.studies.checkpoint import Checkpoint
-from fastris.studies.chunks import FIGURES
+from fastris.studies.chunks import SHOWN
 from fastris.studies.executors import Chunk, as_executor, execute, failure
 from fastris.studies.origin import Stored
 from fastris.studies.own_code import Function, SweepError
 from fastris.studies.plan import Plan, make_plan
 from fastris.studies.sources import OWN_CODE_CHUNK
 from fastris.surfaces import Surface
-from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE
+from fastris_kernels.job import CONVERGED, RATE
 
 if TYPE_CHECKING:
     import pandas
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 Compared = str | Method | Callable[[Channel, float, float], Any]
 #: Chunks submitted and not yet collected, on an executor of unknown size.
 _IN_FLIGHT = 1024
+_DTYPES = {"iterations": np.int64, "converged": bool, "multiplications": np.int64, "feasible": bool}
 
 
 class _Default(int):
@@ -90,7 +91,8 @@ def sweep(
     methods : list, or dict by label
         Names or objects as for `solve`; "no_surface", "random_phases" and "upper_bound"; and
         functions ``(channel, power, noise) -> theta`` of one link. Such a theta must be one that
-        the surface can take, and is scored as by `capacity`.
+        the surface can take, and is scored as by `capacity`. A function that returns
+        ``(theta, beamformer)`` is scored with that beamformer, in the form of a `Solution`'s.
     seed : int
         For all that is random.
     executor : concurrent.futures.Executor, optional
@@ -125,7 +127,8 @@ def sweep(
     -------
     pandas.DataFrame
         A row per solve: the fields of `over`, ``method``, ``realization``, ``rate`` (bit/s/Hz),
-        ``iterations``, ``converged`` and ``multiplications``. Powers are in watts.
+        ``iterations``, ``converged``, ``multiplications``, and ``value`` and ``feasible`` as a
+        `Solution` has them. Powers are in watts.
 
     Raises
     ------
@@ -160,11 +163,11 @@ def sweep(
     progress, executor = checks.flag("progress", progress), as_executor(executor)
     extras.require("pandas")
     shape = len(plan.points), len(plan.recipe.methods), plan.realizations
-    results = np.full((*shape, FIGURES.stop), np.nan)
+    results = np.full((*shape, len(SHOWN)), np.nan)
 
     def place(pieces: list[Stored]) -> None:
         for point, method, first, rows in pieces:
-            results[point, method, first : first + len(rows)] = rows[:, FIGURES]
+            results[point, method, first : first + len(rows)] = rows[:, list(SHOWN.values())]
 
     with contextlib.ExitStack() as stack:
         store, advance, in_flight = None, None, _IN_FLIGHT
@@ -248,17 +251,16 @@ def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
         field: pandas.Series([each.shown[field] for each in plan.points]).to_numpy()[point]
         for field in plan.fields
     }
-    table = pandas.DataFrame(
-        columns
-        | {
-            "method": np.array([each.label for each in plan.recipe.methods], object)[method],
-            "realization": realization,
-            "rate": rows[:, RATE],
-            "iterations": rows[:, ITERATIONS].astype(np.int64),
-            "converged": rows[:, CONVERGED].astype(bool),
-            "multiplications": rows[:, MULTIPLICATIONS].astype(np.int64),
-        }
-    )
+    columns["method"] = np.array([each.label for each in plan.recipe.methods], object)[method]
+    columns["realization"] = realization
+    for name, figures in zip(SHOWN, rows.T, strict=True):
+        columns.setdefault(
+            name, figures.astype(_DTYPES.get(name, float))
+        )  # A field may be "value".
+    table = pandas.DataFrame(columns)
+    drawn = {(each.objective.plotted, each.objective.axis_label) for each in plan.points}
+    if len(drawn) == 1 and drawn != {(Objective.plotted, Objective.axis_label)}:
+        table.attrs["plotted"], table.attrs["axis_label"] = drawn.pop()
     if plan.units:
         table.attrs["units"] = plan.units
     return table
