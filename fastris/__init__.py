@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fastris import compat, complexity
-    from fastris.arguments.slips import InputWarning
+    from fastris.arguments.input_warnings import InputWarning
     from fastris.baselines import capacity, rate_with_random_phases, rate_without_surface
     from fastris.bound import upper_bound
     from fastris.channel import Channel
@@ -73,7 +73,7 @@ __all__ = [
 #: Where each name lives, if not in `operations`. It is imported at its first use, so that
 #: `fastris --help` need not wait a second for Numba.
 _HOMES = {
-    "arguments.slips": ["InputWarning"],
+    "arguments.input_warnings": ["InputWarning"],
     "baselines": ["capacity", "rate_with_random_phases", "rate_without_surface"],
     "bound": ["upper_bound"],
     "channel": ["Channel"],

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastris.arguments import checks, shapes, slips, units
+from fastris.arguments import checks, input_warnings, shapes, units
 from fastris.arguments.checks import Complex
 from fastris.arguments.shapes import Shape
 from fastris.channel_data import ChannelData
@@ -49,10 +49,10 @@ class Channel:
     data: ChannelData
 
     def __init__(self, h_dir: ArrayLike | None, h1: ArrayLike, h2: ArrayLike) -> None:
-        slips.warn_of_parts(2, h_dir=h_dir, h1=h1, h2=h2)
+        input_warnings.warn_of_parts(2, h_dir=h_dir, h1=h1, h2=h2)
         self.data, doubt = ChannelData.of_matrices(h_dir, h1, h2)
         if doubt:
-            slips.warn(doubt)
+            input_warnings.warn(doubt)
 
     @classmethod
     def from_cascaded(cls, h_dir: ArrayLike | None, cascaded: ArrayLike) -> "Channel":
@@ -76,13 +76,13 @@ class Channel:
         >>> Channel.from_cascaded(None, [np.eye(2)] * 16).is_cascaded
         True
         """
-        slips.warn_of_parts(2, h_dir=h_dir)
-        slips.warn_of_parts(3, cascaded=cascaded)
+        input_warnings.warn_of_parts(2, h_dir=h_dir)
+        input_warnings.warn_of_parts(3, cascaded=cascaded)
         h_dir, cascaded = checks.without_tensors(h_dir), checks.without_tensors(cascaded)
         channel = channel_of(ChannelData.of_slices(h_dir, cascaded), cls)
         direct_shape = None if h_dir is None else np.shape(h_dir)
         if doubt := shapes.cascaded_doubt(direct_shape, np.shape(cascaded)):
-            slips.warn(doubt)
+            input_warnings.warn(doubt)
         return channel
 
     @staticmethod
@@ -117,8 +117,8 @@ class Channel:
         >>> Channel.from_taps(None, np.ones((3, 16, 2)), np.ones((5, 1, 16)), subcarriers=64)
         Channel(batch_shape=(64,), n_tx=2, n_rx=1, n_ris=16)
         """
-        slips.warn_of_parts(3, h_dir=h_dir, h1=h1, h2=h2)
-        slips.warn_of_parts(4, cascaded=cascaded)
+        input_warnings.warn_of_parts(3, h_dir=h_dir, h1=h1, h2=h2)
+        input_warnings.warn_of_parts(4, cascaded=cascaded)
         given = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
         arrays = {name: array for name, array in given.items() if array is not None}
         return channel_of(ChannelData.of_taps(arrays, subcarriers))

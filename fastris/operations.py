@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastris import lipschitz, scoring
-from fastris.arguments import checks, points, slips
+from fastris.arguments import checks, input_warnings, points
 from fastris.arguments.checks import Complex, Level, Real
 from fastris.arguments.shapes import Shape
 from fastris.arguments.stacks import Stack, per_link
@@ -123,7 +123,7 @@ def achievable_rate(
     except ValueError as error:
         raise ValueError(f"{error}; {doubt}" if doubt else str(error)) from None
     if doubt:
-        slips.warn(doubt)
+        input_warnings.warn(doubt)
     if Feature.ONE_RECEIVER in chosen.offers and Feature.DIAGONAL in surface.offers:
         job, batch = _at_point(operations.rates, channel, setting, covariance, noise)
         return per_link(job.results[:, RATE].reshape(batch), batch)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fastris import fading
-from fastris.arguments import checks, slips
+from fastris.arguments import checks, input_warnings
 from fastris.arguments.checks import Complex, Real
 from fastris.arguments.stacks import distinct
 from fastris.arguments.units import convert_fields
@@ -358,7 +358,7 @@ def _fading_amplitude(name: str, matrices: Complex, gain: float) -> float:
     least, most = gammaincinv(entries, 1e-9) / 2, 2 * gammainccinv(entries, 1e-9)
     if least <= entries * mean / gain <= most:
         return math.sqrt(gain)
-    slips.warn(
+    input_warnings.warn(
         f"this scenario did not draw {name}, whose mean power is {mean:.3g} where the path gain is "
         f"{gain:.3g}, so its errors are scaled to that mean power; call estimate on the scenario "
         "that drew the channel"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastris.arguments import checks, points, slips
+from fastris.arguments import checks, input_warnings, points
 from fastris.arguments.checks import Complex, Level
 from fastris.arguments.shapes import Shape
 from fastris.arguments.stacks import per_link
@@ -39,7 +39,7 @@ def parts_of_call(
     objective, surface = resolve_parts(channel, objective, surface, bits)
     antennas = data.sizes.n_rx // data.users
     if data.users > 1 and (doubt := objective.doubt_about_users(data.users, antennas)):
-        slips.warn(doubt)
+        input_warnings.warn(doubt)
     return objective, surface
 
 

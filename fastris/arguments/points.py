@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastris.arguments import checks, slips
+from fastris.arguments import checks, input_warnings
 from fastris.arguments.checks import Complex, Level, Real
 from fastris.arguments.stacks import Stack, frozen
 from fastris.limits import MAX_BITS, require_memory
@@ -73,18 +73,18 @@ def _is_scattering(array: NDArray[Any]) -> bool:
 def warn_unless_coefficients(name: str, array: NDArray[Any]) -> None:
     """Point out a diagonal or a scattering matrix, or real numbers that look like angles."""
     if _is_diagonal(array):
-        slips.warn(
+        input_warnings.warn(
             f"{name} {array.shape} is a diagonal matrix, and is read as {array.shape[-1]} surfaces "
             f"with one element each; for one surface, pass its diagonal, np.diag({name})"
         )
     elif _is_scattering(array):
-        slips.warn(
+        input_warnings.warn(
             f"{name} {array.shape} looks like a scattering matrix, and is read as "
             f"{array.shape[-1]} diagonal surfaces; capacity takes it as one block, "
             f"{name}[..., None, :, :]"
         )
     elif array.dtype.kind != "c" and len(sizes := abs(array[array != 0] * 1.0)) and np.ptp(sizes):
-        slips.warn(
+        input_warnings.warn(
             f"{name} is real, so it is read as amplitudes with the phases 0 and pi. For angles, "
             f"pass np.exp(1j * {name}), times pi or 2 pi if they were divided by that; for "
             f"amplitudes, {name} + 0j"

@@ -1,4 +1,4 @@
-"""Whether three matrices make a link, and if not, the slip that most likely explains it."""
+"""Whether three matrices make a link, and if not, the mistake that most likely explains it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -62,7 +62,7 @@ def _has_elements_in_batch(h1: Shape, h2: Shape) -> bool:
 
 
 def doubt(h_dir: Shape | None, h1: Shape, h2: Shape) -> str:
-    """For shapes that fit, the slip that explains them better than the link that they make."""
+    """For shapes that fit, the mistake that explains them better than the link that they make."""
     (n_ris, n_tx), n_rx = h1[-2:], h2[-2]
     if _has_elements_in_batch(h1, h2):
         return (

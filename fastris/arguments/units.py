@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastris.arguments import checks, slips
+from fastris.arguments import checks, input_warnings
 from fastris.arguments.checks import Level
 from fastris.limits import require_memory
 
@@ -77,7 +77,7 @@ def levels(name: str, value: Any) -> Level:
     if numeric and ((array > 0) & (array < math.inf)).all():
         return np.array(array, float)
     if doubt := mixed(name, [each for each in array.flat if isinstance(each, str)]):
-        slips.warn(doubt)
+        input_warnings.warn(doubt)
     return np.reshape([watts(name, each) for each in array.flat], array.shape)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import fastris
-from fastris.arguments.slips import SILENCER
+from fastris.arguments.input_warnings import SILENCER
 from fastris.cli import outline, solving, studies
 from fastris.cli.options import note
 

@@ -91,7 +91,7 @@ def sweep(
         realizations = links
     study = (source, axes, realizations, methods, seed)
     settings |= of_source | {"max_iter": max_iter}
-    make_plan(*study, **settings)  # A slip should not wait for a scheduler to answer.
+    make_plan(*study, **settings)  # A mistake should not wait for a scheduler to answer.
     _check_outputs(out, plot, checkpoint, bool(over), force)
     with contextlib.ExitStack() as stack:
         if scheduler:

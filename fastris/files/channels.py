@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fastris.arguments import checks, slips
+from fastris.arguments import checks, input_warnings
 from fastris.arguments.escapes import printable
 from fastris.channel import Channel, channel_of
 from fastris.channel_data import ChannelData
@@ -116,7 +116,9 @@ def load_explained(
     except ValueError as error:
         raise FileError(f"{source}: {error}; read as {chosen}") from None
     if verdict.caution:
-        slips.warn(f"{source}: {verdict.caution}. If this reading is right, state it: {chosen}")
+        input_warnings.warn(
+            f"{source}: {verdict.caution}. If this reading is right, state it: {chosen}"
+        )
     return channel, chosen
 
 
@@ -139,7 +141,7 @@ def _check_band(source: str, chosen: Reading, word: str) -> None:
     choices = "".join(f"\n  {chosen.renamed(axis, word)}" for axis in reversed(axes))
     if not all(is_on_side(matrix, last=False) for matrix in chosen.matrices):
         raise FileError(f"{doubt}. Name it, with one of:{choices}")
-    slips.warn(f"{doubt}, and the last is taken. Name it, with one of:{choices}")
+    input_warnings.warn(f"{doubt}, and the last is taken. Name it, with one of:{choices}")
 
 
 def _of_taps(arrays: dict[str, Any], chosen: Reading, subcarriers: int | None) -> Channel:

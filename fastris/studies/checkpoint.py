@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastris.arguments import slips
+from fastris.arguments import input_warnings
 from fastris.arguments.checks import Real
 from fastris.files import atomic
 from fastris.objectives import Objective
@@ -203,7 +203,7 @@ class Checkpoint:
                     f"is left as it is: {cure}"
                 )
             if verdict is Verdict.UNSURE:
-                slips.warn(
+                input_warnings.warn(
                     f"{self.path} is resumed, but its rates for the method {label} cannot be "
                     f"checked, since that is random or fails. If it was edited, {cure}"
                 )
@@ -228,7 +228,7 @@ class Checkpoint:
         # Either the channels or the solver changed a little. Fresh rates are right in both cases.
         kept = [each for each in stored if each.version != 2]
         if {(s.point, s.method) for s in version_2} - {(s.point, s.method) for s in kept}:
-            slips.warn(f"{self.path} {cause}, if only slightly. They are solved afresh")
+            input_warnings.warn(f"{self.path} {cause}, if only slightly. They are solved afresh")
         return kept
 
     def _doubt(self) -> None:
@@ -240,7 +240,9 @@ class Checkpoint:
         if not isinstance(source, Model) or type(source.model) is not Scenario:
             raise self._refusal(cause)
         # Most likely it is ours all the same, and the solver has improved on such links.
-        slips.warn(f"{self.path} {cause}. It is resumed; to solve afresh, give another path")
+        input_warnings.warn(
+            f"{self.path} {cause}. It is resumed; to solve afresh, give another path"
+        )
 
     def add(self, chunk: list[Stored]) -> None:
         """Store a chunk's rows. They are on disk when this returns."""

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from fastris import scoring
-from fastris.arguments import checks, points, slips, units
+from fastris.arguments import checks, input_warnings, points, units
 from fastris.bound import BOUND
 from fastris.channel import Channel
 from fastris.engine.features import Feature, check_needs
@@ -137,7 +137,7 @@ def _axes(over: Any, source: Source) -> dict[str, list[tuple[str | None, Any]]]:
         if not axes[name]:
             raise ValueError(f"over[{name!r}] must have at least one value, got none")
         if doubt := units.mixed(name, [v for _, v in axes[name] if isinstance(v, str)]):
-            slips.warn(doubt)
+            input_warnings.warn(doubt)
     return axes
 
 
@@ -222,7 +222,7 @@ def _warn_of_users(found: list[Point]) -> None:
     for point in found:
         users = None if isinstance(point.source, Generator) else point.source.users
         if users and (doubt := point.objective.doubt_about_users(*users)):
-            slips.warn(doubt)
+            input_warnings.warn(doubt)
             return
 
 

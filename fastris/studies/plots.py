@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastris import extras
-from fastris.arguments import slips, units
+from fastris.arguments import input_warnings, units
 from fastris.studies.curves import LABELS, Axes, literal, plot_curves
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def _fields(table: "pandas.DataFrame", x: str | None, y: str) -> list[str]:
     while left := repeats():
         best = min(added, key=lambda c: (repeats(c), table[c].nunique()), default=None)
         if best is None or repeats(best) == left:
-            slips.warn(
+            input_warnings.warn(
                 f"{left} rows repeat a method, point and realization, and are averaged with the "
                 "others; if tables of other settings were joined, add a column that tells them "
                 "apart, as with table.assign(bits=1)"

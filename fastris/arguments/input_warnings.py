@@ -1,4 +1,4 @@
-"""The warning for input that is legal, but far more often a slip."""
+"""The warning for input that is legal, but far more often a mistake."""
 
 import inspect
 import warnings
@@ -10,7 +10,7 @@ SILENCER = ' To silence this: warnings.simplefilter("ignore", fastris.InputWarni
 
 
 class InputWarning(UserWarning):
-    """An input is legal, but more likely a slip. The message gives the cure."""
+    """An input is legal, but more likely a mistake. The message gives the cure."""
 
     __module__ = "fastris"
 
