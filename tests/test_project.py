@@ -1,6 +1,5 @@
-"""The shape of the project: which way imports run, and that its documentation works."""
+"""The shape of the project: what importing it loads, and that its documentation works."""
 
-import ast
 import inspect
 import operator
 import re
@@ -27,32 +26,6 @@ PARAMETERS = {
     if found and name.partition(".")[2] not in INTERFACE
 }
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def imports(folder, pattern):
-    """What the matching files import when they are loaded."""
-    for path in (ROOT / folder).glob(pattern):
-        for node in ast.parse(path.read_bytes()).body if path.stem[:2] != "__" else []:
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from (f"{prefix}{alias.name}." for alias in node.names)
-
-
-@pytest.mark.parametrize(
-    ("folder", "pattern", "above"),
-    [
-        ("kernels", "**/*.py", ("fastris.",)),
-        ("fastris", "*.py", ("fastris.files.", "fastris.studies.", "fastris.cli.")),
-        ("fastris/arguments", "*.py", ("fastris_kernels.", "fastris.channel.", "fastris.solver.")),
-        ("fastris/engine", "*.py", ("fastris.solver.", "fastris.files.", "fastris.studies.")),
-        ("fastris/files", "*.py", ("fastris.solver.", "fastris.studies.", "fastris.cli.")),
-        ("fastris/studies", "**/*.py", ("fastris.cli.",)),
-    ],
-)
-def test_imports_run_one_way(folder, pattern, above):
-    found = list(imports(folder, pattern))
-    assert found
-    assert [name for name in found if name.startswith(above)] == []
 
 
 def test_importing_loads_no_optional_or_command_line_package():

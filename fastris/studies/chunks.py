@@ -156,7 +156,7 @@ def solve_chunk(point: Point, first: int, count: int, recipe: Recipe) -> Real:
             _fill(results[:, done : done + len(truth)], point, truth, first + done, recipe)
             done += len(truth)
     except SweepError as error:
-        error._results = results
+        error.chunk_results = results
         raise
     if done != count:
         raise ValueError(f"{point.source.title}.sample gave {done} links in place of {count}")

@@ -51,8 +51,8 @@ def execute(
         for future in [f for f in pending if f.done() and not f.cancelled()]:
             if not (error := future.exception()):
                 collect(pending.pop(future), future.result())
-            elif ending and isinstance(error, SweepError) and error._results is not None:
-                collect(pending.pop(future), error._results)
+            elif ending and isinstance(error, SweepError) and error.chunk_results is not None:
+                collect(pending.pop(future), error.chunk_results)
 
     try:
         while True:

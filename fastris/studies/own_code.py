@@ -31,7 +31,7 @@ class SweepError(RuntimeError, ValueError):
     __module__ = "fastris"
 
     table: Any = None
-    _results: Any = None  # Of the chunk that failed, with NaN for what is missing
+    chunk_results: Any = None  # Of the chunk that failed, with NaN for what is missing
 
 
 class Function:
