@@ -137,6 +137,14 @@ class Part(abc.ABC):
         call = _CALL.fullmatch(text)
         return cls.resolve(text, **unsaid) if call and cls._find(call[1]) else read_value(text)
 
+    @classmethod
+    def examples(cls, n_tx: int, n_rx: int, n_ris: int) -> list[Self]:
+        """Instances that suit a link of these sizes, for the checks to run on.
+
+        Give one for each way through the kernel, the most usual first, and as many at every size.
+        """
+        return [cls()]
+
     @property
     def title(self) -> str:
         """What messages call it."""

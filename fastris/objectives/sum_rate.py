@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -73,6 +73,13 @@ class SumRate(Objective):
             if not any(weights):
                 raise ValueError(f"weights must not all be zero, got {weights}")
             checks.keep(self, weights=weights)
+
+    @classmethod
+    def examples(cls, n_tx: int, n_rx: int, n_ris: int) -> list[Self]:
+        weights = np.resize([1, 2, 0.5], n_rx)
+        antennas = [2] * (n_rx // 2) + [1] * (n_rx % 2)
+        of_pairs = weights[: len(antennas)]
+        return [cls(weights), cls(of_pairs, antennas), cls(of_pairs, antennas, "dpc")]
 
     def user_antennas(self, n_rx: int) -> list[int]:
         for_each = isinstance(self.antennas, tuple)

@@ -4,7 +4,7 @@ import cmath
 import dataclasses
 import functools
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,6 +85,10 @@ class AmplitudeLaw(Surface):
         if not low < high:
             raise ValueError(f"phase_range must be (lowest, highest), got ({low:g}, {high:g})")
         checks.keep(self, phase_range=(low, high))
+
+    @classmethod
+    def examples(cls, n_tx: int, n_rx: int, n_ris: int) -> list[Self]:
+        return [cls(), cls(phase_range=(-2, 2))]
 
     @property
     def _ends(self) -> tuple[float, float]:

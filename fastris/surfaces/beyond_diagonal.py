@@ -58,6 +58,11 @@ class BeyondDiagonal(Surface):
         group = None if self.group is None else checks.integer("group", self.group, 1)
         checks.keep(self, group=group, reciprocal=checks.flag("reciprocal", self.reciprocal))
 
+    @classmethod
+    def examples(cls, n_tx: int, n_rx: int, n_ris: int) -> list[Self]:
+        smallest = next((group for group in range(2, n_ris) if n_ris % group == 0), n_ris)
+        return [cls(), cls(smallest), cls(reciprocal=False)]
+
     def theta_shape(self, n_ris: int) -> Shape:
         if n_ris % (group := self.group or n_ris):
             raise ValueError(f"group must divide the {n_ris} elements, got {group}")

@@ -108,6 +108,10 @@ class States(Discrete):
         refuse_first("states", values, abs(values) > 1 + SLACK, rule)
         checks.keep(self, values=tuple(values.tolist()))
 
+    @classmethod
+    def examples(cls, n_tx: int, n_rx: int, n_ris: int) -> list[Self]:
+        return [cls([0.9, -0.3j, -0.5])]
+
     @property
     @functools.lru_cache(32)  # noqa: B019 (a table is small)
     def table(self) -> StateTable:  # type: ignore[override]
