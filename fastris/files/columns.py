@@ -1,6 +1,7 @@
 """What a table's header says of its columns. One that is not understood means a refusal."""
 
 import re
+import string
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ _KINDS = {
     "unknown": r"err(or)?|std|squared?|dbm|percent|pi|temp(erature)?|inciden(t|ce)",
     "real": r"re|real|i|in ?phase",
     "imaginary": r"im|imag|imaginary|q|quadrature",
-    "loss": r"(loss|attenuation)\b.*\bdb",
+    "loss": r"(loss|attenuation)\b.*\bdb|db\b.*\b(loss|attenuation)",
     "decibels": r"db",
     "radians": r"rad|radians?",
     "degrees": r"deg|degrees?",
@@ -25,6 +26,12 @@ _KINDS = {
     r"|unnamed|position|^([xyz]( [cm]?m)+|d|n|no|v)?$",
 }
 _FIRSTS, _SECONDS = ("real", "loss", "decibels", "linear"), ("imaginary", "radians", "degrees")
+#: The other words that a linear magnitude or a phase may have. Any more may make it a power, a
+#: multiple of pi or the angle of incidence.
+_PLAIN_WORD = re.compile(
+    r"[a-z]|h[a-z]{1,3}|gamma|\u03b3|theta|\u03b8|phi|\u03c6|phase|shift|c?ang|angle|arg|unwrapped"
+    r"|refl\w*|coef\w*|gain|value|of|in|[tr]x|ris|ant|st|floquet|port"
+)
 #: The names under which a column of real numbers is one of the matrix.
 _ENTRY = re.compile(
     r"(?i)(tx|rx|ris|ant|antenna|element|user|ue|col|column|var|h_?[a-z]*|[a-z])?[\W_]*\d[\d\W_]*"
@@ -43,18 +50,27 @@ class Column(NamedTuple):
     is_used: bool  # Whether it holds numbers of the matrix
 
 
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("dB", " db").replace("pF", " pf"))
+    spelt = spaced.lower().replace("\u00b0", " deg ").replace("%", " percent ")
+    return re.findall(r"[^\W\d_]+", spelt)
+
+
+def _other_words(name: str, what: str) -> list[str]:
+    """Those that do not say what the column holds."""
+    return [word for word in _words(name) if not re.fullmatch(_KINDS[what], word)]
+
+
 def kind(name: str) -> str:
     """What the column of this name holds."""
-    spaced = re.sub(
-        r"(?<=[a-z])(?=[A-Z])", " ", name.replace("dB", " db").replace("pF", " pf")
-    ).lower()
-    words = re.findall(r"[^\W\d_]+", spaced.replace("\u00b0", " deg ").replace("%", " percent "))
-    found = (
-        k
-        for k, pattern in _KINDS.items()
-        if re.search(rf"(^|\b)({pattern})(\b|$)", " ".join(words))
-    )
-    return next(found, "unknown")
+    text = " ".join(_words(name))
+    found = (k for k, pattern in _KINDS.items() if re.search(rf"(^|\b)({pattern})(\b|$)", text))
+    what = next(found, "unknown")
+    if what in ("linear", "radians", "degrees"):
+        is_squared = re.search(r"(\^|\*\*|\|)\s*2", name)
+        if is_squared or not all(map(_PLAIN_WORD.fullmatch, _other_words(name, what))):
+            return "unknown"
+    return what
 
 
 def has_parts(header: list[str]) -> bool:
@@ -62,15 +78,22 @@ def has_parts(header: list[str]) -> bool:
     return any(kind(name) in _FIRSTS + _SECONDS for name in header)
 
 
-def is_entry(name: str, values: NDArray[Any]) -> bool:
-    """Whether a column, in a table without parts, is one of the matrix."""
-    return bool(_ENTRY.fullmatch(name)) or any(value and value.imag for value in values)
+def are_entries(header: list[str], values: NDArray[Any]) -> list[bool]:
+    """Which columns of a table without parts are those of the matrix."""
+    is_complex = [any(value and value.imag for value in column) for column in values.T]
+    stems = {re.sub(r"[\W\d_]", "", name).lower() for name in header}
+    if {"hr", "hi"} <= stems:  # They may be real and imaginary parts.
+        return is_complex
+    letters = "".join(name[-1:].lower() for name in header)
+    if len(header) > 2 and string.ascii_lowercase.startswith(letters):  # As a spreadsheet counts.
+        header = [f"{name[:-1]}1" for name in header]
+    return [bool(_ENTRY.fullmatch(n)) or each for n, each in zip(header, is_complex, strict=True)]
 
 
 def _rows_at(table: list[Column], frequency: str | None, source: str) -> Any:
     """The rows of the only frequency, or of the chosen one."""
     listed: list[str] = []
-    for column in [column for column in table if kind(column.name) == "frequency"][:1]:
+    for column in [c for c in table if not c.is_used and kind(c.name) == "frequency"][:1]:
         unit = "".join(re.findall(r"(?i)[kmgt]?hz", column.name)[:1])
         pairs = zip(column.cells, column.values, strict=True)
         listed = [cell if value is None else f"{value.real:.12g}{unit}" for cell, value in pairs]
@@ -109,28 +132,39 @@ def _check_labels(others: list[Column], beside_parts: bool) -> None:
             or (beside_parts and len(set(cells)) == 1)
         ):
             continue
+        numbers = [value.real for value in values] if numeric.all() else []
+        is_numbering = sorted(numbers) in ([*range(len(cells))], [*range(1, len(cells) + 1)])
+        if is_numbering and beside_parts and (what == "unknown" or "state" in name.lower()):
+            what = "order"  # States are known by their lines, so their numbers must agree.
         if what == "unknown" and (numeric.any() or len(set(cells)) < len(cells)):
             raise ValueError(
                 f"the column {name!r} is not understood. Delete it, or the header of a plain "
                 f"matrix; parts of numbers {NEED_HEADER}"
             )
-        if what == "order" and numeric.all() and (np.diff(values.astype(complex).real) <= 0).any():
+        if what == "order" and (np.diff(numbers) <= 0).any():
             raise ValueError(f"the column {name!r} does not count up; give each one line, in order")
         keys.append(cells)
     if keys and len(set(zip(*keys, strict=True))) < len(keys[0]):
         raise ValueError("two lines have the same label; keep one line for each")
 
 
+def _owner(name: str) -> list[str]:
+    """The numbers and the single letters by which a part tells its entry from the others."""
+    letters = [word for word in _other_words(name, kind(name)) if len(word) == 1]
+    return re.findall(r"\d+", name) + letters
+
+
 def _joined(parts: list[Column]) -> NDArray[Any]:
     """A complex column for each pair of real and imaginary parts, or of a magnitude and a phase."""
     firsts, seconds = ([c for c in parts if kind(c.name) in kinds] for kinds in (_FIRSTS, _SECONDS))
     forms = [{kind(column.name) for column in half} for half in (firsts, seconds)]
-    numbers = [[re.findall(r"\d+", column.name) for column in half] for half in (firsts, seconds)]
+    owners = [[_owner(column.name) for column in half] for half in (firsts, seconds)]
     first, second = (np.array([c.values for c in half], complex).T for half in (firsts, seconds))
     if (
         [len(form) for form in forms] != [1, 1]
         or ("real" in forms[0]) != ("imaginary" in forms[1])
-        or (len(parts) > 2 and numbers[0] != numbers[1])
+        or (len(parts) > 2 and owners[0] != owners[1])
+        or ("linear" in forms[0] and "2" in owners[0][0] and "2" not in owners[1][0])  # A square
         or first.imag.any()
         or second.imag.any()
         or ("linear" in forms[0] and (first.real < 0).any())

@@ -91,7 +91,7 @@ def _rows(lines: list[tuple[int, str]], separator: str | None) -> list[Row]:
 
 
 def _is_heading(cells: list[str], width: int, decimal: str) -> bool:
-    """A title or a header. A row of data with a slip in it is neither."""
+    """A title or a header. A row of data with a mistake in it is neither."""
     numeric = [
         number(cell, decimal) is not None or bool(_NUMBER_LIKE.match(cell)) for cell in cells
     ]
@@ -129,7 +129,7 @@ def _columns(header: list[str], rows: list[Row], decimal: str) -> list[columns.C
     if columns.has_parts(header):
         used = [columns.has_parts([name]) for name in header]
     elif header:
-        used = list(map(columns.is_entry, header, values.T))
+        used = columns.are_entries(header, values)
     else:
         labelled = width > 1 and all(_is_heading([cell], 1, decimal) for cell in cells[:, 0])
         used = [not labelled] + [True] * (width - 1)

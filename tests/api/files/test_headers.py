@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fastris
+from fastris.files import text
 from fastris.files.states import read_states
 from tests.support import assert_close
 
@@ -107,3 +108,44 @@ def test_a_frequency_is_chosen(table, choice):
 def test_a_frequency_that_is_not_there_is_refused(table, text, message):
     with pytest.raises(ValueError, match=message):
         read_states(f"{table(text)}@28GHz")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "mag,phase (\u03c0 rad)",
+        "mag^2,phase (deg)",
+        "magnitude\u00b2,phase (deg)",
+        "log mag,phase (deg)",
+        "mag,theta_inc (deg)",
+        "|S11|^2 (linear),phase (deg)",
+        "efficiency (linear),phase (deg)",
+        "re_a,re_b,im_b,im_a",
+        "hr1,hi1,hr2,hi2",
+    ],
+)
+def test_a_word_more_may_change_what_a_column_holds(header):
+    row = ",".join(["0.9", "0.5", "0.25", "0.75"][: header.count(",") + 1])
+    with pytest.raises(ValueError, match="header"):
+        text.parse(f"{header}\n{row}\n{row[:2]}8{row[3:]}\n")
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        ("A,B,C\n1.5,2,3\n4,5,7\n", [[1.5, 2, 3], [4, 5, 7]]),
+        ("ant A,ant B,ant C\n1.5,2,3\n4,5,7\n", [[1.5, 2, 3], [4, 5, 7]]),
+        ("f1,f2\n1.5,2\n4,5\n", [[1.5, 2], [4, 5]]),
+        ("dB loss,phase (deg)\n20,0\n40,180\n", [[0.1], [-0.01]]),
+        ("Zustand;mag (dB);phase (deg)\n0;-20,0;0\n1;-40,0;180\n", [[0.1], [-0.01]]),
+        ("mag1,deg1,mag2,deg2\n1,0,2,180\n", [[1, -2]]),
+        ("re_a,re_b,im_a,im_b\n1,2,3,4\n", [[1 + 3j, 2 + 4j]]),
+    ],
+)
+def test_plain_headers_are_read(table, expected):
+    assert_close(text.parse(table), expected)
+
+
+def test_states_are_listed_in_the_order_of_their_numbers():
+    with pytest.raises(ValueError, match="'state' does not count up"):
+        text.parse("state,mag (dB),phase (deg)\n1,-1,0\n0,-3,170\n")
