@@ -1,8 +1,8 @@
 """`Solution`: what `solve` returns."""
 
-import functools
 import numbers
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,6 @@ from fastris.arguments.stacks import per_link
 from fastris.channel import Channel, require_channel
 from fastris.engine.features import Feature, check_needs
 from fastris.files import results, rows
-from fastris.limits import MAX_ANTENNAS
 from fastris.objectives import Objective
 from fastris.surfaces import Surface
 
@@ -33,6 +32,16 @@ DEFAULT_TOL = 1e-6
 
 class ConvergenceWarning(UserWarning):
     """Some links did not pass the stationarity test; `Solution.converged` says which."""
+
+
+class _Derived:
+    """A property that gives way to an attribute of the same name, and so is never stale."""
+
+    def __init__(self, derive: Callable[["Solution"], Any]) -> None:
+        self.derive, self.__doc__ = derive, derive.__doc__
+
+    def __get__(self, solution: "Solution | None", owner: type) -> Any:
+        return self if solution is None else self.derive(solution)
 
 
 @dataclass(eq=False, repr=False)
@@ -63,7 +72,7 @@ class Solution:
         The rate at the start and after each step. A link that stopped early repeats its last
         entry. The step from continuous to discrete phases at the end is not in it.
     settings : dict
-        The arguments that produced this solution, as plain values.
+        The arguments that produced this solution, as plain values, and the channel's ``n_rx``.
     rates : (..., S) or (..., K) array, or None
         Each subcarrier's or user's rate in bit/s/Hz, unweighted.
     states : (..., N) int array or None
@@ -102,9 +111,6 @@ class Solution:
     rates: Any = None
     states: Any = None
 
-    #: min(Nt, Nr), which limits the streams. Solutions of releases d6d4790 and 86e5f6b do not say.
-    _rank = MAX_ANTENNAS
-
     def __post_init__(self) -> None:
         if hasattr(self.theta, "expand"):  # A compact form, which is held until theta is asked for.
             vars(self)["_blocks"] = vars(self).pop("theta")
@@ -125,32 +131,34 @@ class Solution:
     def _surface(self) -> Surface:
         return Surface.from_description(self.settings.get("surface"))
 
-    # An objective or a file may give these five, and otherwise they follow from the fields.
+    # An objective may give these five, and otherwise they follow from the fields.
 
-    @functools.cached_property
+    @_Derived
     def value(self) -> Any:
         """What was optimised, in the objective's own unit."""
         return self.rate
 
-    @functools.cached_property
+    @_Derived
     def feasible(self) -> Any:
         """Whether the targets or constraints were met."""
         return np.ones(np.shape(self.rate), bool) if np.ndim(self.rate) else True
 
-    @functools.cached_property
+    @_Derived
     def transmit_power(self) -> Any:
         """What is really spent."""
         return per_link(self._objective.transmit_power(self.covariance), np.shape(self.rate))
 
-    @functools.cached_property
+    @_Derived
     def sinrs(self) -> Real | None:
         """(..., K), linear, if the users have one antenna each."""
         return self._objective.sinrs(self.rates)
 
-    @functools.cached_property
+    @_Derived
     def beamformer(self) -> Complex:
         """(..., Nt, streams), with the users side by side."""
-        return np.ascontiguousarray(self._objective.beamformer(self.precoder, self._rank))
+        return np.ascontiguousarray(
+            self._objective.beamformer(self.precoder, self.settings.get("n_rx"))
+        )
 
     @property
     def scattering(self) -> Complex:
@@ -219,7 +227,7 @@ class Solution:
         }
         if "theta" not in arrays:
             arrays["theta"] = vars(self)["_blocks"].at(index)
-        return solution_of(arrays | {"settings": self.settings | levels}, self._rank)
+        return solution_of(arrays | {"settings": self.settings | levels})
 
     def _arrays(self) -> dict[str, Any]:
         """All that it holds for each link."""
@@ -262,8 +270,10 @@ class Solution:
         True
         """
         version = max(self._objective.format_version, self._surface.format_version)
-        arrays = {name: getattr(self, name) for name in (*_FIGURES, "theta", "sinrs", "beamformer")}
-        results.write(path, arrays | self._arrays(), self.settings, version)
+        arrays = {"theta": self.theta} | self._arrays()
+        derived = [name for name, kind in vars(Solution).items() if isinstance(kind, _Derived)]
+        besides = {name: getattr(self, name) for name in derived if name not in arrays}
+        results.write(path, arrays, besides, self.settings, version)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Solution":
@@ -280,8 +290,7 @@ class Solution:
                 kind.from_description(stored["settings"].get(kind.kind))
             except (TypeError, ValueError) as error:
                 raise ValueError(f"cannot open {path}: {error}") from None
-        rank = min(stored["beamformer"].shape[-2:]) if "beamformer" in stored else MAX_ANTENNAS
-        return solution_of(stored, rank, kind=cls)
+        return solution_of(stored, cls)
 
     def __repr__(self) -> str:
         if np.ndim(self.rate) == 0:
@@ -291,12 +300,9 @@ class Solution:
         return f"Solution(batch {self.rate.shape}{mean}, {self.converged.sum()} converged)"
 
 
-def solution_of(
-    attributes: dict[str, Any], rank: int = MAX_ANTENNAS, kind: type[Solution] = Solution
-) -> Solution:
+def solution_of(attributes: dict[str, Any], kind: type[Solution] = Solution) -> Solution:
     """From its fields, and whatever else an objective or a surface gives for each link."""
     solution = object.__new__(kind)
     solution.__dict__ = attributes
-    attributes["_rank"] = rank
     solution.__post_init__()
     return solution

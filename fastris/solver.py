@@ -245,7 +245,7 @@ def solve_checked(
     if stride:
         results["trace"] = _trimmed_trace(job, problem, stride)
     results["settings"] = _settings(channel, objective, surface, options)
-    return solution_of(results, rank=min(channel.data.sizes[:2]))
+    return solution_of(results)
 
 
 def _trimmed_trace(job: Job, problem: Problem, stride: int) -> Real:
@@ -270,6 +270,7 @@ def _settings(
         "seed": seed,
         "tol": tol,
         "max_iter": max_iter,
+        "n_rx": channel.data.sizes.n_rx,
     }
     if description := objective.describe():
         settings["objective"] = description

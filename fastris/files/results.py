@@ -62,11 +62,15 @@ def _json(tree: dict[str, Any], name: str) -> dict[str, Any]:
 
 
 def write(
-    path: str | os.PathLike[str], given: dict[str, Any], settings: dict[str, Any], version: int
+    path: str | os.PathLike[str],
+    held: dict[str, Any],
+    derived: dict[str, Any],
+    settings: dict[str, Any],
+    version: int,
 ) -> None:
-    """Save the arrays of a `Solution` whose parts need this version of the format."""
+    """Save a `Solution` whose parts need this version. What is `derived` is for other programs."""
     path = Path(path).expanduser()
-    arrays = {name: np.asarray(array) for name, array in given.items() if array is not None}
+    arrays = {n: np.asarray(array) for n, array in (held | derived).items() if array is not None}
     check_target(path, max(array.nbytes for array in arrays.values()))
     levels = (np.ndim(settings.get(name, 0)) for name in ("power", "noise"))
     contents: dict[str, Any] = {

@@ -135,9 +135,9 @@ class Objective(Part):
         """What each link spends."""
         return np.einsum("...ii->...", covariance).real
 
-    def beamformer(self, precoders: Complex, rank: int) -> Complex:
-        """The columns of square precoders, strongest first, that a Z of this rank can carry."""
-        return precoders[..., :rank]
+    def beamformer(self, precoders: Complex, n_rx: int | None) -> Complex:
+        """The columns of square precoders, strongest first, that so many rows can receive."""
+        return precoders[..., :n_rx]
 
     def precoders(self, beamformer: Complex, channel: Channel) -> Complex:
         """The precoders of a beamformer for one link."""

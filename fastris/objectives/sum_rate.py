@@ -156,7 +156,7 @@ class SumRate(Objective):
     def _streams(self, users: int, n_tx: int) -> list[int]:
         return np.minimum(np.broadcast_to(self.antennas, users), n_tx).tolist()
 
-    def beamformer(self, precoders: Complex, rank: int) -> Complex:
+    def beamformer(self, precoders: Complex, n_rx: int | None) -> Complex:
         streams = self._streams(*precoders.shape[-3:-1])
         return np.concatenate([precoders[..., k, :, :n] for k, n in enumerate(streams)], -1)
 
