@@ -5,16 +5,15 @@ import pickle
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from fastris import extras
 from fastris.arguments import checks
 from fastris.arguments.checks import Complex
 from fastris.channel import Channel
 from fastris.objectives import Objective
 from fastris.solution import Solution
-from fastris.surfaces import Surface
-
-#: The share by which a beamformer may exceed the power: single precision passes.
-_SLACK = 1e-6
+from fastris.surfaces.base import SLACK, Surface
 
 
 class SweepError(RuntimeError, ValueError):
@@ -72,11 +71,20 @@ def theta_and_beamformer(returned: Any, link: Channel, surface: Surface) -> tupl
     """What an algorithm returned. The beamformer is None if that is left to us."""
     if isinstance(returned, Solution):
         return returned.theta, None
-    if isinstance(returned, tuple) and len(returned) == 2:
+    if isinstance(returned, tuple | list) and len(returned) == 2:
         shapes = {(2, *checks.as_array("theta", part).shape) for part in returned}
         if shapes != {surface.theta_shape(link.n_ris)}:  # Else it is a theta of two entries.
             return returned[0], returned[1]
     return returned, None
+
+
+def _is_covariance(matrices: Complex, power: float) -> bool:
+    """Of one receiver, of several users, or on a band."""
+    if matrices.ndim < 2 or not matrices.shape[-2] == matrices.shape[-1] > 1:
+        return False
+    traces = np.einsum("...ii->...", matrices).real
+    spends_all = np.isclose([traces.sum(), traces.mean()], power, rtol=1e-3, atol=0).any()
+    return bool(spends_all and abs(matrices - matrices.conj().mT).max() < SLACK * power)
 
 
 def feasible_precoders(
@@ -86,7 +94,12 @@ def feasible_precoders(
     given = checks.finite_copy("beamformer", checks.numeric("beamformer", beamformer, ("Nt",)))
     precoders = objective.precoders(given, link)
     spent = float(objective.transmit_power(precoders @ precoders.conj().mT))
-    if not spent <= power * (1 + _SLACK):
+    if _is_covariance(given, power) and abs(spent - power) > SLACK * power:
+        raise ValueError(
+            "beamformer looks like a covariance: it is Hermitian, and its trace is the power. "
+            "Return a W with W W^H = Q, or theta alone"
+        )
+    if not spent <= power * (1 + SLACK):
         raise ValueError(
             f"beamformer is over the power budget: it spends {spent:.7g}, and power is {power:g}"
         )

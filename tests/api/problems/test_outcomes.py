@@ -97,6 +97,7 @@ def test_an_algorithm_is_scored_with_its_own_beamformer(channel, objective, shap
         (np.ones((3, 4)), "sum_rate", "spends 12"),
         (np.zeros((4, 3)), "sum_rate", r"shape \(3, 4\)"),
         (np.zeros((2, 3)), None, r"shape \(3, streams\)"),
+        (np.diag([0.9, 0.6, 0.5]), None, "looks like a covariance"),
         (np.full(3, np.nan), None, "finite"),
     ],
 )
