@@ -27,7 +27,7 @@ _FIELDS = {
     "states": np.int64,
 }
 _OPTIONAL = {"trace", "rates", "states"}
-#: Any other arrays are listed in "dtypes". They need no new version, since readers may skip them.
+#: Any further arrays that a part gave are listed in "dtypes".
 _BOOKKEEPING = {"format_version", "settings", "shapes"}
 #: MATLAB cannot load a larger variable from a version 7 file.
 _LARGEST_MAT_VARIABLE = 2**31 - 2**10
@@ -47,14 +47,10 @@ def is_solution(path: Path) -> bool:
     try:
         with contextlib.ExitStack() as files, reading(path):
             tree = formats.scan(path, files)
-            listed = _json(tree, "dtypes").keys()
+            listed = _json(tree, "shapes").keys()
     except ValueError:
         return False
-    return (
-        _BOOKKEEPING
-        <= tree.keys()
-        <= {*_BOOKKEEPING, *_FIELDS, *listed, "dtypes", "power", "noise"}
-    )
+    return _BOOKKEEPING <= tree.keys() <= {*_BOOKKEEPING, *listed, "dtypes", "power", "noise"}
 
 
 def _json(tree: dict[str, Any], name: str) -> dict[str, Any]:
@@ -73,12 +69,13 @@ def write(
     arrays = {n: np.asarray(array) for n, array in (held | derived).items() if array is not None}
     check_target(path, max(array.nbytes for array in arrays.values()))
     levels = (np.ndim(settings.get(name, 0)) for name in ("power", "noise"))
+    extra = held.keys() - _FIELDS.keys()
     contents: dict[str, Any] = {
         "format_version": max(version, 2 if "states" in arrays or any(levels) else 1),
         "settings": json.dumps(settings),
         # MATLAB adds and drops axes of length 1.
         "shapes": json.dumps({name: array.shape for name, array in arrays.items()}),
-        "dtypes": json.dumps({n: a.dtype.name for n, a in arrays.items() if n not in _FIELDS}),
+        "dtypes": json.dumps({n: a.dtype.name for n, a in arrays.items() if n in extra}),
         **{name: settings[name] for name in ("power", "noise") if name in settings},
         **arrays,
     }

@@ -136,3 +136,16 @@ def test_a_swept_field_may_be_named_value():
     table = fastris.sweep(Model(), {"value": [1, 3]}, 2, power=1, noise=1)
     assert table.value.tolist() == [1, 1, 3, 3]
     assert_close(fastris.plot_sweep(table).axes[0].lines[0].get_ydata(), np.log2([2, 10]))
+
+
+def test_what_follows_from_the_fields_is_never_stale(tmp_path):
+    found = fastris.solve(rayleigh(3, 2, 6).channel[0], 4, 1)
+    found.save(tmp_path / "a.npz")
+    for solution in (Solution(**vars(found)), found, Solution.load(tmp_path / "a.npz")):
+        before = solution.beamformer
+        solution.rate, solution.covariance = 1.0, solution.covariance / 4
+        dataclasses.replace(solution, trace=None).save(tmp_path / "b.npz")
+        with np.load(tmp_path / "b.npz") as saved:
+            assert (saved["value"], saved["transmit_power"]) == pytest.approx((1, 1))
+            assert_close(abs(saved["beamformer"]), abs(before) / 2)
+        assert (solution.value, solution.transmit_power) == pytest.approx((1, 1))
