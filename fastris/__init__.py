@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from fastris.studies.plots import plot_cdf, plot_sweep
     from fastris.studies.sweeps import sweep
     from fastris.surfaces import AmplitudeLaw, BeyondDiagonal, States, Surface
+    from fastris.tracers import from_deepmimo, from_sionna
 
 __version__ = "0.1.0"
 
@@ -55,6 +56,8 @@ __all__ = [
     "capacity",
     "compat",
     "complexity",
+    "from_deepmimo",
+    "from_sionna",
     "gradient",
     "lipschitz_constant",
     "load",
@@ -88,6 +91,7 @@ _HOMES = {
     "studies.plots": ["plot_cdf", "plot_sweep"],
     "studies.sweeps": ["sweep"],
     "surfaces": ["AmplitudeLaw", "BeyondDiagonal", "States", "Surface"],
+    "tracers": ["from_deepmimo", "from_sionna"],
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastris.arguments import checks, input_warnings, shapes, units
+from fastris.arguments import checks, input_warnings, paths, shapes, units
 from fastris.arguments.checks import Complex
 from fastris.arguments.shapes import Shape
 from fastris.channel_data import ChannelData
@@ -92,6 +92,7 @@ class Channel:
         h2: ArrayLike | None = None,
         cascaded: ArrayLike | None = None,
         subcarriers: int | None = None,
+        first_tap: int = 0,
     ) -> "Channel":
         """A wideband link from its impulse responses, for the objective `Wideband`.
 
@@ -110,6 +111,9 @@ class Channel:
             Each element's path, in place of `h1` and `h2`.
         subcarriers : int
             S, at least the taps of each array.
+        first_tap : int
+            The delay of each array's first tap, such as Sionna's ``l_min``. The two hops convolved
+            then begin at twice that delay, and the direct link does not.
 
         Examples
         --------
@@ -121,7 +125,38 @@ class Channel:
         input_warnings.warn_of_parts(4, cascaded=cascaded)
         given = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
         arrays = {name: array for name, array in given.items() if array is not None}
-        return channel_of(ChannelData.of_taps(arrays, subcarriers))
+        return channel_of(ChannelData.of_taps(arrays, subcarriers, first_tap))
+
+    @staticmethod
+    def from_paths(h_dir: Any, h1: Any, h2: Any, frequencies: ArrayLike) -> "Channel":
+        """A wideband link from the propagation paths of each hop, as a ray tracer finds them.
+
+        A hop is ``sum_p gains[p] exp(-2 pi j f delays[p])`` at each frequency f. The last batch
+        axis of the result is the frequencies, for the objective `Wideband`.
+
+        Parameters
+        ----------
+        h_dir, h1, h2 : (gains, delays)
+            `gains` is (..., rows, columns, P), complex, with the phase at the carrier. `delays` is
+            (..., P) in seconds, or has the gains' shape if each pair of antennas has its own.
+            A delay of -1 marks no path. Each hop has its own P, and `h_dir` may be None.
+        frequencies : (S,) array_like
+            Offsets from the carrier, in Hz.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> h1, h2 = (np.ones((16, 2, 1)), [1e-7]), (np.ones((1, 16, 2)), [2e-7, 3e-7])
+        >>> Channel.from_paths(None, h1, h2, np.arange(-32, 32) * 30e3)
+        Channel(batch_shape=(64,), n_tx=2, n_rx=1, n_ris=16)
+        """
+        offsets = paths.frequency_list(frequencies)
+        data, _ = ChannelData.of_matrices(
+            h_dir=None if h_dir is None else paths.response("h_dir", h_dir, offsets),
+            h1=paths.response("h1", h1, offsets),
+            h2=paths.response("h2", h2, offsets),
+        )
+        return channel_of(data)
 
     @property
     def batch_shape(self) -> Shape:

@@ -95,9 +95,11 @@ class ChannelData:
         return cls.of_arrays(arrays, batch, shown, from_slices=True)
 
     @classmethod
-    def of_taps(cls, given: dict[str, Any], subcarriers: Any, **fields: Any) -> "ChannelData":
+    def of_taps(
+        cls, given: dict[str, Any], subcarriers: Any, first_tap: Any = 0, **fields: Any
+    ) -> "ChannelData":
         """From a user's impulse responses, by name."""
-        taps = Taps(given, subcarriers)
+        taps = Taps(given, subcarriers, first_tap)
         batch = (*taps.links, taps.subcarriers)
         fields["from_slices"] = "cascaded" in given
         return cls(batch, taps.sizes, (batch,) * 3, (), taps=taps, **fields)
@@ -106,6 +108,11 @@ class ChannelData:
     def inherited(self) -> dict[str, Any]:
         """The fields that hold for any channel that is made from this one."""
         return {"from_slices": self.from_slices, "users": self.users}
+
+    def _with_taps(self, arrays: dict[str, Complex]) -> "ChannelData":
+        """Other impulse responses, at the same delays and on the same band."""
+        assert self.taps
+        return self.of_taps(arrays, self.taps.subcarriers, self.taps.first_tap, **self.inherited)
 
     @property
     def stacks(self) -> tuple[Stack, ...]:
@@ -139,7 +146,7 @@ class ChannelData:
             axes = sum(part is not None for part in parts)
             if axes < len(self.batch) and not any(p is ... or np.ndim(p) > 1 for p in parts):
                 picked = {name: array[index] for name, array in self.taps.spread().items()}
-                return self.of_taps(picked, self.taps.subcarriers, **self.inherited)
+                return self._with_taps(picked)
         if type(index) is int and len(self.batch) == 1:  # The loop over a batch, kept quick.
             if not -self.batch[0] <= index < self.batch[0]:
                 raise IndexError(f"index {index} is outside a batch of {self.batch[0]} links")
@@ -157,7 +164,7 @@ class ChannelData:
         """The same links with h_dir zero."""
         if self.taps:
             hops = {name: array for name, array in self.taps.spread().items() if name != "h_dir"}
-            return self.of_taps(hops, self.taps.subcarriers, **self.inherited)
+            return self._with_taps(hops)
         arrays = [_direct(None, self.sizes.n_rx, self.sizes.n_tx), *self.arrays()[1:]]
         return self.of_arrays(arrays, self.batch, [self.batch, *self.shown[1:]], **self.inherited)
 
@@ -169,7 +176,7 @@ class ChannelData:
                 name: array.take(range(count), axes[name]) if name in axes else array
                 for name, array in self.taps.spread().items()
             }
-            return self.of_taps(kept, self.taps.subcarriers, **self.inherited)
+            return self._with_taps(kept)
         h_dir, h1, h2 = self.arrays()
         arrays = [h_dir, h1[..., :count, :].copy(), h2[..., :count].copy()]
         return self.of_arrays(arrays, self.batch, **self.inherited)
@@ -203,7 +210,8 @@ class ChannelData:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.taps:
-            return unpickle_taps, (self.taps.arrays, self.batch, self.inherited)
+            shifted = {"first_tap": self.taps.first_tap} if self.taps.first_tap else {}
+            return unpickle_taps, (self.taps.arrays, self.batch, self.inherited | shifted)
         return unpickle, (self.arrays(), self.batch, list(self.shown), self.inherited)
 
 

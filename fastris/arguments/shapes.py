@@ -29,7 +29,10 @@ def _flip(shape: Shape) -> Shape:
 
 def _causes(h_dir: Shape | None, h1: Shape, h2: Shape) -> Iterator[str]:
     if _has_elements_in_batch(h1, h2):
-        yield "for Sionna's six axes, pass np.moveaxis(h[:, :, 0, :, 0], -1, 1) for each matrix h"
+        yield (
+            "for Sionna's six axes, give its Paths to fastris.from_sionna, or pass "
+            "np.moveaxis(h[:, :, 0, :, 0], -1, 1) for each matrix h"
+        )
     if fits(h_dir, h2, h1):
         yield "h1 and h2 look swapped: h1 goes from the transmitter to the surface"
     for flips in range(1, 4 if h_dir is None else 8):
@@ -68,7 +71,7 @@ def doubt(h_dir: Shape | None, h1: Shape, h2: Shape) -> str:
         return (
             f"h1 {h1} and h2 {h2} are read as a batch of links of one element. If these are "
             f"Sionna's six axes, for a surface of {h1[-5]} elements, pass h[:, :, 0, :, 0, 0] for "
-            "each matrix h"
+            "each matrix h, or give its Paths to fastris.from_sionna"
         )
     if h_dir is None and n_tx == n_rx > max(4 * n_ris, 31):
         return (

@@ -17,10 +17,10 @@ AXES = {"h_dir": ("Nr", "Nt"), "h1": ("N", "Nt"), "h2": ("Nr", "N"), "cascaded":
 
 
 @functools.lru_cache(8)
-def dft(taps: int, subcarriers: int) -> Complex:
-    """The (taps, subcarriers) matrix of the unnormalised DFT."""
+def dft(taps: int, subcarriers: int, first: int = 0) -> Complex:
+    """The (taps, subcarriers) matrix of the unnormalised DFT, from the delay `first` on."""
     require_memory(40 * taps * subcarriers, "the DFT of the taps")
-    turns = np.outer(np.arange(taps), np.arange(subcarriers)) % subcarriers
+    turns = np.outer(np.arange(first, first + taps), np.arange(subcarriers)) % subcarriers
     return frozen(np.exp(-2j * np.pi / subcarriers * turns))
 
 
@@ -44,8 +44,10 @@ def _sizes(arrays: dict[str, Any]) -> Sizes:
 class Taps:
     """A checked copy of h_dir, and of h1 and h2 or the cascaded channel, each with its own taps."""
 
-    def __init__(self, given: dict[str, Any], subcarriers: Any) -> None:
+    def __init__(self, given: dict[str, Any], subcarriers: Any, first_tap: Any = 0) -> None:
         self.subcarriers = checks.integer("subcarriers", subcarriers, 1, 2**24)
+        #: The delay of the first tap of each array.
+        self.first_tap = checks.integer("first_tap", first_tap, -(2**24), 2**24)
         if given.keys() - {"h_dir"} not in ({"h1", "h2"}, {"cascaded"}):
             raise ValueError("give either cascaded, or h1 and h2")
         arrays = {n: checks.numeric(n, array, ("taps", *AXES[n])) for n, array in given.items()}
@@ -75,15 +77,20 @@ class Taps:
 
     def _require_spectra(self, *names: str) -> None:
         arrays = [(self.arrays[name], _tap_axis(name)) for name in names]
-        per_subcarrier = sum(a.size // a.shape[axis] for a, axis in arrays if a.shape[axis] > 1)
+        varying = [(a, axis) for a, axis in arrays if a.shape[axis] > 1 or self.first_tap]
+        per_subcarrier = sum(a.size // a.shape[axis] for a, axis in varying)
         purpose = f"the channel on {self.subcarriers} subcarriers"
         require_memory(40 * per_subcarrier * self.subcarriers, purpose)
 
     def spectrum(self, name: str) -> Complex:
-        """An array on the subcarriers. One tap is the same on all of them, and stays one."""
+        """An array on the subcarriers. A lone tap 0 is the same on all of them, and stays one."""
         taps, axis = self.arrays[name], _tap_axis(name)
         self._require_spectra(name)
-        return taps if taps.shape[axis] == 1 else np.fft.fft(taps, self.subcarriers, axis)
+        if not self.first_tap:
+            return taps if taps.shape[axis] == 1 else np.fft.fft(taps, self.subcarriers, axis)
+        spectrum = np.fft.fft(taps, self.subcarriers, axis)
+        spectrum *= dft(1, self.subcarriers, self.first_tap).reshape(-1, *[1] * len(AXES[name]))
+        return spectrum
 
     def on_subcarriers(self) -> list[Complex]:
         """h_dir, h1 and h2, as `ChannelData.stacks` holds them."""
@@ -98,16 +105,28 @@ class Taps:
         return [direct, np.ones((n_ris, 1), complex), flat.swapaxes(-1, -2)]
 
     @property
+    def _lag(self) -> int:
+        """How much later the two hops convolved begin than the direct link. Delays wrap at S."""
+        half = self.subcarriers // 2
+        return (self.first_tap + half) % self.subcarriers - half if "h1" in self.arrays else 0
+
+    @property
+    def start(self) -> int:
+        """The delay at which `direct` and `cascaded` begin."""
+        return self.first_tap + min(self._lag, 0)
+
+    @property
     def length(self) -> int:
-        """The taps of the longer of the direct link and the two hops convolved."""
+        """The taps that cover both the direct link and the two hops convolved."""
         counts = {name: array.shape[_tap_axis(name)] for name, array in self.arrays.items()}
         reflected = counts.get("cascaded") or counts["h1"] + counts["h2"] - 1
-        return max(reflected, counts["h_dir"])
+        return max(reflected + max(self._lag, 0), counts["h_dir"] + max(-self._lag, 0))
 
     def _padded(self, name: str) -> Complex:
         taps, axis = self.arrays[name], _tap_axis(name)
         widths = [(0, 0)] * taps.ndim
-        widths[axis] = (0, self.length - taps.shape[axis])
+        before = self.first_tap - self.start
+        widths[axis] = (before, self.length - before - taps.shape[axis])
         require_memory(taps.nbytes // taps.shape[axis] * self.length, f"the taps of {name}")
         return np.pad(taps, widths) if taps.shape[axis] < self.length else taps
 
@@ -128,6 +147,7 @@ class Taps:
         require_memory(32 * math.prod(shape), "the taps of the cascaded channel")
         cascade = np.zeros(shape, complex)
         for delay in range(rows.shape[-4]):
-            later = slice(delay, delay + columns.shape[-4])
+            first = delay + max(self._lag, 0)
+            later = slice(first, first + columns.shape[-4])
             cascade[..., later, :, :, :] += columns * rows[..., delay, None, :, :, :]
         return cascade

@@ -27,10 +27,12 @@ class Named(NamedTuple):
     paths: list[Path]
     matrices: dict[str, str | None]
     batch_axis: int | None
+    first_tap: int
 
     @property
     def is_given(self) -> bool:
-        return bool(self.paths or any(self.matrices.values())) or self.batch_axis is not None
+        stated = self.paths or any(self.matrices.values()) or self.first_tap
+        return bool(stated) or self.batch_axis is not None
 
     def refuse_as_output(self, out: Path | None) -> None:
         out = out and out.expanduser()
@@ -42,7 +44,7 @@ class Named(NamedTuple):
         """The channels, and the objective with what their axes say of it."""
         wideband = problem.offers(Feature.SUBCARRIERS)
         channel, reading = load_explained(
-            self.paths, self.matrices, self.batch_axis, subcarriers, wideband
+            self.paths, self.matrices, self.batch_axis, subcarriers, wideband, self.first_tap
         )
         options.note(f"read {reading}")
         users, (word, size) = reading.users or 0, next(reversed(reading.batch.items()), ("", 0))
@@ -65,13 +67,13 @@ def _named(
         str | None, options.text("N x Nr x Nt, in place of h1 and h2.", _READING)
     ] = None,
     batch_axis: Annotated[int | None, Option(help="0 (first) or -1 (last).")] = None,
+    first_tap: Annotated[int, Option(help="For a file of taps: the delay of the first.")] = 0,
 ) -> Named:
     for path in files or []:
         if units.plain(str(path)).lower() in units.POWER_UNITS and not path.exists():
             raise ValueError(f'{path} stands alone; quote it with its number, as in "30 {path}"')
-    return Named(
-        files or [], {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}, batch_axis
-    )
+    matrices = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
+    return Named(files or [], matrices, batch_axis, first_tap)
 
 
 with_files = expanding("named", _named)

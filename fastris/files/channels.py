@@ -1,9 +1,10 @@
 """`load`: a channel from the files that people have."""
 
 import contextlib
+import dataclasses
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from fastris.arguments import checks, input_warnings
 from fastris.arguments.escapes import printable
 from fastris.channel import Channel, channel_of
 from fastris.channel_data import ChannelData
-from fastris.files import formats, matching, notation, variables
+from fastris.files import formats, matching, notation, numpy_formats, variables
 from fastris.files.fitting import is_on_side
 from fastris.files.notation import Statement
 from fastris.files.readings import AXES, Reading
@@ -25,7 +26,7 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 
 def load(
-    path: PathLike | Sequence[PathLike] | None = None,
+    path: PathLike | Sequence[PathLike] | Mapping[str, Any] | None = None,
     *,
     h_dir: PathLike | None = None,
     h1: PathLike | None = None,
@@ -33,6 +34,7 @@ def load(
     cascaded: PathLike | None = None,
     batch_axis: int | None = None,
     subcarriers: int | None = None,
+    first_tap: int = 0,
 ) -> Channel:
     """Read a link, or a batch of links, with ``Z = h_dir + h2 diag(theta) h1``.
 
@@ -41,18 +43,21 @@ def load(
 
     Parameters
     ----------
-    path : path or list of paths, optional
+    path : path, list of paths, or dict of arrays, optional
         Files of MATLAB, Octave, NumPy or HDF5. A ``.npy`` or text file, or each one in a folder, is
-        a variable named after the file.
+        a variable named after the file. A dict holds variables that are in memory.
     h_dir, h1, h2, cascaded : str, optional
         A variable as MATLAB would write it, such as ``"ch.IU'"``, ``"runs{2}.H(:,:,end)"`` or
         ``"conj(Hr)"``, or the path of a ``.npy`` or text file. After a colon may come a word for
         each stored axis: ``tx``, ``rx``, ``ris``, ``batch``, ``user``, ``subcarrier``, ``tap`` or
-        ``reim``. ``h_dir="none"`` ignores the direct link.
+        ``reim``, or ``1`` for a spare one. ``h_dir="none"`` ignores the direct link. A factor
+        may come first, as in ``"22.6 * G"``.
     batch_axis : 0 or -1, optional
         Whether the batch axes come first or last, where shapes cannot tell.
     subcarriers : int, optional
         S, if the file holds taps: those of the axis ``tap``, or else of the last batch axis.
+    first_tap : int
+        The delay of each matrix's first tap, as for `Channel.from_taps`.
 
     Examples
     --------
@@ -65,7 +70,7 @@ def load(
     Channel(batch_shape=(2,), n_tx=8, n_rx=1, n_ris=64)
     """
     names = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
-    return load_explained(path, names, batch_axis, subcarriers)[0]
+    return load_explained(path, names, batch_axis, subcarriers, first_tap=first_tap)[0]
 
 
 def load_explained(
@@ -74,6 +79,7 @@ def load_explained(
     batch_axis: Any,
     subcarriers: Any = None,
     wideband: bool = False,
+    first_tap: Any = 0,
 ) -> tuple[Channel, Reading]:
     """`load`, and how it read the file. If `wideband`, the last batch axis must be the band."""
     texts = {role: _text(role, name) for role, name in names.items() if name is not None}
@@ -85,16 +91,20 @@ def load_explained(
         del texts["h_dir"]
     if subcarriers is not None:
         subcarriers = checks.integer("subcarriers", subcarriers, 1)
-    paths = expand(path)
+    if (first_tap := checks.integer("first_tap", first_tap, -(2**24))) and not subcarriers:
+        raise ValueError("--first-tap (first_tap=) is for taps, and needs --subcarriers")
+    in_memory = isinstance(path, Mapping)
+    paths = [] if in_memory else expand(path)
     for role, text in texts.items():
         if file := _file_in(text):
             paths.append(Path(file).expanduser())
             texts[role] = text.replace(file, Path(file).stem, 1)
-    if not paths:
+    if not paths and not in_memory:
         raise ValueError("give the path of a file, or a .npy or text file for each matrix")
-    source = printable(", ".join(map(str, dict.fromkeys(paths))))
+    source = printable(", ".join(["the dict"] * in_memory + list(map(str, dict.fromkeys(paths)))))
     with contextlib.ExitStack() as files:
-        tree = merged(paths, files)
+        held = numpy_formats.scan_memory(path, Budget(source)) if in_memory else {}
+        tree = merged(paths, files, held)
         found = list(variables.flatten(tree))
         named = {role: _named(role, text, tree, found, source) for role, text in texts.items()}
         with reading(source):
@@ -108,7 +118,7 @@ def load_explained(
             arrays = {matrix.role: matrix.read(list(chosen.batch)) for matrix in chosen.matrices}
     try:
         if subcarriers or "tap" in chosen.batch:
-            channel = _of_taps(arrays, chosen, subcarriers)
+            channel = _of_taps(arrays, chosen, subcarriers, first_tap)
         else:
             channel = _of_matrices(arrays, chosen)
     except MemoryError:
@@ -144,7 +154,9 @@ def _check_band(source: str, chosen: Reading, word: str) -> None:
     input_warnings.warn(f"{doubt}, and the last is taken. Name it, with one of:{choices}")
 
 
-def _of_taps(arrays: dict[str, Any], chosen: Reading, subcarriers: int | None) -> Channel:
+def _of_taps(
+    arrays: dict[str, Any], chosen: Reading, subcarriers: int | None, first_tap: int
+) -> Channel:
     if subcarriers is None:
         raise ValueError("taps need the number of subcarriers: give --subcarriers (subcarriers=)")
     word, taps = next(reversed(chosen.batch.items()), ("", 0))
@@ -157,7 +169,8 @@ def _of_taps(arrays: dict[str, Any], chosen: Reading, subcarriers: int | None) -
         )
     given = {n: a if a.ndim > len(AXES[n]) else a[None] for n, a in arrays.items()}
     stated = chosen.statements() | {"subcarriers": subcarriers}
-    return channel_of(ChannelData.of_taps(given, subcarriers, reading=stated))
+    stated |= {"first_tap": first_tap} if first_tap else {}
+    return channel_of(ChannelData.of_taps(given, subcarriers, first_tap, reading=stated))
 
 
 def _file_in(text: str) -> str:
@@ -174,7 +187,7 @@ def _text(role: str, name: Any) -> str:
     if not isinstance(name, str | os.PathLike):
         raise TypeError(
             f"{role} must be the name of a variable or of a file, got {type(name).__name__}; "
-            "for arrays in memory, use fastris.Channel"
+            "for arrays in memory, use fastris.Channel, or give load a dict of them"
         )
     return os.fsdecode(name)
 
@@ -200,9 +213,9 @@ def expand(path: Any) -> list[Path]:
     return paths
 
 
-def merged(paths: list[Path], files: contextlib.ExitStack) -> Struct:
+def merged(paths: list[Path], files: contextlib.ExitStack, held: Struct | None = None) -> Struct:
     """The variables of all the files, which can be read until `files` closes."""
-    tree: Struct = {}
+    tree: Struct = with_printable_names(held or {})
     seen = set()
     for path in paths:
         if (identity := path.resolve()) not in seen:
@@ -229,4 +242,4 @@ def _named(
             f"a transpose applies to matrices, not to the slices {variable.name}; say what their "
             f'axes are, as in "conj({variable.name}): tx ris"'
         )
-    return variable, statement
+    return dataclasses.replace(variable, factor=statement.factor), statement

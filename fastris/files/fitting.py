@@ -51,16 +51,19 @@ def _is_confirmed(way: _Way) -> bool:
 def _oddness(way: _Way, batch_axis: int | None) -> tuple[int, ...]:
     """Orders the readings of the same variables. Only those tied for the lowest are kept.
 
-    From most to least odd: a batch that leaves h2 shared, or one element; no batch, though its axis
-    was given; an axis that could be antennas or realizations; a vector that does not run along the
-    elements; a matrix left whole though a batch axis was given; slices moved so that they have
-    fewer elements than antennas; and 2-D slices that a dropped last axis cannot explain.
+    From most to least odd: axes of length 1 that were inferred so as to leave one element, or
+    unequal numbers of subcarriers; a batch that leaves h2 shared, or one element; no batch, though
+    its axis was given; an axis that could be antennas or realizations; a vector that does not run
+    along the elements; a matrix left whole though a batch axis was given; slices moved so that they
+    have fewer elements than antennas; and 2-D slices that a dropped last axis cannot explain.
     """
     reading, layouts = way
     (n_tx, n_rx, n_ris), slices = reading.sizes.values(), len(reading.surface) == 1
     vectors = any(x.squeezed or len(x.matrix.variable.shape) == 1 for x in layouts[: 2 - slices])
     flat = len(layouts[0].matrix.variable.shape) < 3
+    bands = {m.size("subcarrier") for m in reading.matrices if "subcarrier" in m.words}
     return (
+        any(layout.inferred for layout in layouts) and (n_ris == 1 or len(bands) > 1),
         not _is_confirmed(way) and (n_ris == 1 or not reading.surface[-1].batch_axes),
         batch_axis is not None and not reading.batch,
         not _is_confirmed(way),

@@ -21,6 +21,7 @@ class Layout(NamedTuple):
     matrix: Matrix
     squeezed: bool = False  # A batch of vectors or scalars whose axes of length 1 were dropped
     elements_last: bool = False  # Cascaded slices stored as (Nr, Nt, N)
+    inferred: bool = False  # Some axes of length 1 are named, and the words do not say which.
 
 
 def _spread(variable: Variable, words: Words) -> Words | None:
@@ -42,9 +43,21 @@ def _spread(variable: Variable, words: Words) -> Words | None:
     return None
 
 
+def _inferred(variable: Variable, words: Words) -> list[Words]:
+    """Each way to give the words, in order, to all long axes and to some of length 1."""
+    axes, ways = range(len(variable.axes)), {}
+    long = [axis for axis in axes if variable.axes[axis] != 1]
+    for places in itertools.combinations(axes, len(words)) if len(axes) <= 2 * _MOST_AXES else ():
+        if (named := dict(zip(places, words, strict=True))).keys() >= set(long):
+            ways[tuple(named[axis] for axis in long)] = tuple(named.get(axis, "") for axis in axes)
+    return list(ways.values())
+
+
 def _checked(matrix: Matrix) -> Matrix:
     own = {*AXES[matrix.role], "reim", "batch", "subcarrier", "tap"}
     own |= {"user"} if "rx" in own else set()
+    if "" in matrix.long_words:
+        raise FileError(f"{matrix.variable}: the word 1 stands for an axis of length 1 only")
     if foreign := set(matrix.unnumbered().long_words) - own:
         raise FileError(
             f"{matrix}: {matrix.role} has no {foreign.pop()} axis, only {', '.join(sorted(own))}"
@@ -68,11 +81,15 @@ def stated(role: str, variable: Variable, statement: Statement) -> list[Layout]:
         ways.append(tuple(swap.get(word, word) for word in ways[0]))
     found = []
     for words in ways:
-        if (spread := _spread(variable, words)) is None:
+        spread = _spread(variable, words)
+        if not (spreads := _inferred(variable, words) if spread is None else [spread]):
             long = sum(size != 1 for size in variable.axes)
-            counts = " or ".join(map(str, sorted({len(variable.axes), long})))
+            joint = " or " if len(variable.axes) < long + 2 else " to "
+            counts = joint.join(map(str, sorted({len(variable.axes), long})))
             raise FileError(f"{variable} needs {counts} words for its axes, got {len(words)}")
-        found.append(Layout(_checked(Matrix(role, variable, spread, statement.conjugated))))
+        for each in spreads:
+            matrix = _checked(Matrix(role, variable, each, statement.conjugated))
+            found.append(Layout(matrix, inferred=spread is None))
     return found
 
 

@@ -1,12 +1,15 @@
 """The notation for how a matrix is stored, such as ``conj(H(end,:,:)): tx user``, as text."""
 
 import difflib
+import math
 import re
 from typing import NamedTuple
 
 WORDS = ("tx", "rx", "ris", "batch", "user", "subcarrier", "tap", "reim")
 _WORD = re.compile(rf"{'|'.join(WORDS)}|batch[1-9]\d?")
 _QUOTES = str.maketrans("\u2018\u2019", "''")
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_FACTOR = re.compile(rf"(-?{_NUMBER}|sqrt\({_NUMBER}\))\s*\*\s*(.+)", re.DOTALL)
 _TERM = re.compile(r"(?:end(?:-(\d{1,18}))?|(\d{1,18}))")
 
 
@@ -17,18 +20,19 @@ class Statement(NamedTuple):
     conjugated: bool = False
     transposed: bool = False
     words: tuple[str, ...] | None = None
+    factor: float = 1.0
 
 
 def _words(text: str, whole: str) -> tuple[str, ...]:
     words = tuple(text.lower().replace(",", " ").split())
-    for word in words:
+    for word in (word for word in words if word != "1"):
         if not _WORD.fullmatch(word):
             close = difflib.get_close_matches(word, WORDS, 1)
             hint = f" (did you mean {close[0]}?)" if close else ""
             raise ValueError(f"{whole!r}: {word!r} is no axis{hint}; use {', '.join(WORDS)}")
         if word != "batch" and words.count(word) > 1:
             raise ValueError(f"{whole!r} names {word} twice; only batch may come more than once")
-    return words
+    return tuple("" if word == "1" else word for word in words)
 
 
 def parse(text: str) -> Statement:
@@ -37,6 +41,7 @@ def parse(text: str) -> Statement:
     if match := re.fullmatch(r"(.+):([\w\s,]*)", name, re.DOTALL):
         name, words = match[1].strip(), _words(match[2], text)
     conjugated = transposed = False
+    factor = 1.0
     while True:
         if name.endswith("'"):
             plain = name.endswith(".'")
@@ -44,13 +49,19 @@ def parse(text: str) -> Statement:
             conjugated ^= not plain
         elif match := re.fullmatch(r"conj\s*\((.*)\)", name, re.DOTALL):
             name, conjugated = match[1].strip(), not conjugated
+        elif match := _FACTOR.fullmatch(name):
+            number, name = match[1], match[2]
+            factor *= math.sqrt(float(number[5:-1])) if "sqrt" in number else float(number)
+        elif not 0 < abs(factor) < math.inf:
+            raise ValueError(f"{text!r}: a factor must be finite and not zero")
         else:
-            return Statement(name, conjugated, transposed, words)
+            return Statement(name, conjugated, transposed, words, factor)
 
 
-def spell(name: str, conjugated: bool, words: tuple[str, ...]) -> str:
+def spell(name: str, conjugated: bool, words: tuple[str, ...], factor: float = 1.0) -> str:
     """The inverse of `parse`."""
-    return f"{f'conj({name})' if conjugated else name}: {' '.join(words)}"
+    scaled = "" if factor == 1 else f"{factor!r} * "
+    return f"{scaled}{f'conj({name})' if conjugated else name}: {' '.join(words)}"
 
 
 def split_subscripts(text: str) -> list[str]:

@@ -4,13 +4,14 @@ import functools
 import math
 import struct
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from fastris.arguments import checks
 from fastris.files.tree import Budget, Leaf, Node, Other, Struct, kind_of
 
 Opener = Callable[[], IO[bytes]]
@@ -43,6 +44,19 @@ def _node(opener: Opener, length: int, budget: Budget) -> Node:
 def scan_array(path: Path) -> Struct:
     """A .npy file, as one variable named after it."""
     return {path.stem: _node(lambda: path.open("rb"), path.stat().st_size, Budget(path))}
+
+
+def scan_memory(value: Any, budget: Budget, name: str = "", depth: int = 0) -> Any:
+    """Arrays or tensors in a dict, as the variables of a file. A dict within it is a struct."""
+    if isinstance(value, Mapping):
+        budget.enter(depth, len(value))
+        return {str(k): scan_memory(item, budget, str(k), depth + 1) for k, item in value.items()}
+    try:
+        array = checks.as_array(name, value)
+    except ValueError as error:  # It matters only if this variable is used.
+        return Other(str(error))
+    kind = kind_of(array.dtype)
+    return Leaf(array.shape, kind, lambda: array) if kind else Other(f"dtype {array.dtype}")
 
 
 def scan_archive(path: Path, archive: zipfile.ZipFile) -> Struct:

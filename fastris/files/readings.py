@@ -73,11 +73,14 @@ class Matrix(NamedTuple):
         ranks = [order.index(word) if word in order else -1 for word in words]
         array = array.transpose(np.argsort(ranks, kind="stable"))
         array = array.reshape([self.extent(word) for word in (*leading, *AXES[self.role])])
+        array = array if self.variable.factor == 1 else self.variable.factor * array
         return array.conj() if self.conjugated else array
 
     def __str__(self) -> str:
         words = self.words if all(self.words) else self.long_words
-        return notation.spell(self.variable.name, self.conjugated, words or AXES[self.role])
+        return notation.spell(
+            self.variable.name, self.conjugated, words or AXES[self.role], self.variable.factor
+        )
 
 
 class Reading(NamedTuple):

@@ -28,6 +28,7 @@ class Variable:
     fault: str = ""  # Why it cannot serve.
     fixed: frozenset[int] = frozenset()  # The axes of `axes` that a subscript cut to one entry
     whole: int = 0  # The entries that are read, if subscripts then drop some
+    factor: float = 1.0  # What the user multiplies it by
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -95,7 +95,9 @@ class Wideband(Capacity):
             length, bands = 0, (subcarriers, subcarriers if is_cascaded else None, subcarriers)
             stacks = list(map(_folded, arrays, bands))
         return KernelObjective(
-            options=WidebandOptions(n_rx, subcarriers, dft(length, subcarriers)),
+            options=WidebandOptions(
+                n_rx, subcarriers, dft(length, subcarriers, taps.start if taps else 0)
+            ),
             title=self.title,
             parts=subcarriers,
             stacks=tuple(stacks),

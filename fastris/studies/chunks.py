@@ -44,6 +44,8 @@ def layout(channel: Channel) -> int:
         "cascaded": bool(channel.is_cascaded),
         "from_slices": bool(channel.data.from_slices),
     }
+    if channel.data.taps and channel.data.taps.first_tap:  # Stored digests do not name a 0.
+        described["first_tap"] = channel.data.taps.first_tap
     return zlib.crc32(json.dumps(described, sort_keys=True, default=int).encode()) + 1
 
 

@@ -87,7 +87,7 @@ class Surface(Part):
         if taps and theta.shape[-2:-1] in ((), (1,)):  # All subcarriers share it.
             paths = taps.cascaded.reshape(*taps.cascaded.shape[:-2], n_rx * n_tx)
             direct = taps.direct.reshape(*taps.direct.shape[:-2], n_rx * n_tx)
-            flat = dft(taps.length, taps.subcarriers).T @ (
+            flat = dft(taps.length, taps.subcarriers, taps.start).T @ (
                 direct + (theta[..., None, :] @ paths)[..., 0, :]
             )
             return flat.reshape(*flat.shape[:-1], n_rx, n_tx)
