@@ -13,6 +13,8 @@ from fastris.engine.features import REFUSAL, Feature
 
 _CALL = re.compile(r"\s*([A-Za-z][\w -]*?)\s*(?:\((.*)\))?\s*", re.DOTALL)
 _KEYWORD = re.compile(r"\s*([A-Za-z][\w-]*)\s*=(.*)", re.DOTALL)
+_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
+_DEEPEST = 20
 _WORDS = {"true": True, "false": False, "none": None}
 #: Saved solutions of this version or a later one may hold any registered part.
 FORMAT_OF_ANY_PART = 3
@@ -21,12 +23,16 @@ FORMAT_OF_ANY_PART = 3
 def split_list(text: str) -> list[str]:
     """The items between the commas that are outside any brackets or quotes."""
     items, depth = [""], 0
-    for token in re.findall(r"""'[^']*'|"[^"]*"|.""", text, re.DOTALL):
+    for token in _TOKEN.findall(text):
         depth += (token in ("(", "[")) - (token in (")", "]"))
+        if not 0 <= depth <= _DEEPEST:
+            break
         if token == "," and depth == 0:
             items.append("")
         else:
             items[-1] += token
+    if depth:
+        raise ValueError(f"brackets must come in pairs, at most {_DEEPEST} deep, got {text!r}")
     return [item.strip() for item in items]
 
 
@@ -34,7 +40,7 @@ def read_value(text: str) -> Any:
     """A field's value: a Python literal, a list, or else the text itself, such as "10 dB"."""
     try:
         return ast.literal_eval(text)
-    except (ValueError, SyntaxError):
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
         if text[:1] + text[-1:] in ("[]", "()"):
             return [read_value(item) for item in split_list(text[1:-1]) if item]
         return _WORDS.get(text.lower(), text)
@@ -120,10 +126,16 @@ class Part(abc.ABC):
         (part, implied), values, options = found, [], {}
         for item in filter(None, split_list(call[2] or "")):
             if keyword := _KEYWORD.fullmatch(item):
-                options[keyword[1].replace("-", "_")] = cls._read(keyword[2].strip(), unsaid)
+                if (field := keyword[1].replace("-", "_")) in options:
+                    raise ValueError(f"{given!r} gives {field} twice")
+                options[field] = cls._read(keyword[2].strip(), unsaid)
+            elif options:
+                raise ValueError(f"in {given!r}, {item} needs a name: it follows a named option")
             else:
                 values.append(cls._read(item, unsaid))
         fields = [field.name for field in dataclasses.fields(part)]
+        if len(fields) == 1 and len(values) > 1:  # They are the one field's list.
+            values = [values]
         known = {name: unsaid[name] for name in fields[len(values) :] if name in unsaid}
         try:
             return part(*values, **known | implied | options)
@@ -190,7 +202,7 @@ class Part(abc.ABC):
         if not description:
             return cls.resolve(None)
         options = dict(description)
-        if (name := options.pop("name", None)) not in cls.registry:
+        if (name := options.pop("name", None)) not in list(cls.registry):  # It may be unhashable.
             raise ValueError(
                 f"the {cls.kind} {name!r} is not among {cls.names()}: import the module that "
                 "defines it, or upgrade fastris"
