@@ -54,6 +54,7 @@ def test_the_numpy_peer_does_the_same_work(rng):
     assert_close(found.rate, peers.numpy_ao(peers.Link.of(link, 3, 1), 4, theta))
 
 
+@pytest.mark.slow
 def test_its_mean_on_the_default_link_is_pgms():
     case = drawn(fastris.Scenario(), 200)
     pgm = case.solve(method="pgm", tol=0).rate.mean()

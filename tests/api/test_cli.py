@@ -147,6 +147,7 @@ def test_a_mistake_is_a_message_and_exit_code_2(run, tmp_path, line, message):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
 
 
+@pytest.mark.slow
 def test_only_the_first_run_compiles_and_only_its_own_solver(tmp_path):
     command = "-m", "fastris", "simulate", "--method", "pgm", "--realizations", 1, "--json"
     first, second = (python(*command, NUMBA_CACHE_DIR=tmp_path) for _ in range(2))

@@ -70,6 +70,7 @@ def test_a_planar_response_has_half_wavelength_spacing():
     assert np.max(np.angle(along) ** 2 + np.angle(up) ** 2) == pytest.approx(np.pi**2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_rays_spread_by_a_laplace_law():
     spread, model = 0.3, Multipath(n_tx=2, ris_shape=(1, 1), clusters=1, rays=400, angle_spread=0.3)
     rows = model.sample(3000).h_dir.reshape(3000, -1, 2)[:, 0]

@@ -46,6 +46,7 @@ def test_twins_agree_uncompiled():
     assert " passed" in output_of("-m", "pytest", "-q", *TWINS, NUMBA_DISABLE_JIT=1)
 
 
+@pytest.mark.slow
 def test_solvers_stay_within_bounds():
     code = """
         import numpy as np, pytest
@@ -61,6 +62,7 @@ def test_solvers_stay_within_bounds():
 
 @pytest.mark.skipif(not ON_X86_WITH_AVX, reason="compiles for older x86 processors")
 @pytest.mark.parametrize(("features", "lanes"), [("+avx", 4), ("", 2)])
+@pytest.mark.slow
 def test_narrower_registers_give_the_same_solution(features, lanes):
     code = """
         import fastris, fastris_kernels.simd as simd, tests.support as support

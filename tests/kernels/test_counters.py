@@ -47,6 +47,7 @@ def test_compiled_kernels_count_the_same(findings):
         ("algebra/eigen.py", "count += 2 * m + 1", "count += 2 * m", "eigenvectors"),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_counter_line_is_caught(tmp_path, file, line, mistake, culprit):
     copy = shutil.copytree(
         SOURCE, tmp_path / SOURCE.name, ignore=shutil.ignore_patterns("__pycache__")

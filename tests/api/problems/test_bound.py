@@ -39,6 +39,7 @@ def odd_link(kind, n_tx, n_rx, n_ris, seed):
     st.integers(-60, 100),
     st.integers(0, 999),
 )
+@pytest.mark.slow
 def test_no_setting_beats_the_bound(kind, n_tx, n_rx, n_ris, snr_db, seed):
     link, power = odd_link(kind, n_tx, n_rx, n_ris, seed), 10 ** (snr_db / 10)
     best = fastris.solve(link, power, 1, starts=12, tol=1e-10).rate
