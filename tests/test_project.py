@@ -68,7 +68,14 @@ def test_examples_run_and_links_lead_somewhere(page, users_folder):
                 assert done.exit_code == 0, line + done.stderr
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+#: A script's own kernel is compiled in every run.
+SCRIPTS = [
+    pytest.param(path, marks=[pytest.mark.slow] * (b"fastris_kernels" in path.read_bytes()))
+    for path in sorted(ROOT.glob("examples/*.py"))
+]
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_each_example_ends_in_a_figure(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(script)
