@@ -67,7 +67,7 @@ def assert_feasible(solution, power):
     assert np.trace(q, axis1=-2, axis2=-1).real.max() <= power * (1 + 1e-12)
 
 
-def python(*args, code=None, **variables):
+def python(*args, code=None, timeout=400, **variables):
     """Run a fresh interpreter in the project's folder, with more environment variables."""
     return subprocess.run(
         [sys.executable, *(["-c", textwrap.dedent(code)] if code else []), *map(str, args)],
@@ -75,7 +75,7 @@ def python(*args, code=None, **variables):
         env=os.environ | {name: str(value) for name, value in variables.items()},
         capture_output=True,
         text=True,
-        timeout=400,
+        timeout=timeout,
     )
 
 

@@ -18,7 +18,7 @@ LAYERS = [
     "objectives",
     "surfaces",
     *("lipschitz", "methods", "starts", "scoring", "solution", "baselines", "operations"),
-    *("bound", "solver", "compat", "complexity"),
+    *("bound", "solver", "compat", "complexity", "gradient_check"),
     *("studies", "cli", "__main__"),
     *("taps", "engine.blocks"),  # What old pickles name
 ]

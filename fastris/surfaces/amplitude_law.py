@@ -140,6 +140,9 @@ class AmplitudeLaw(Surface):
     def to_kernel(self, channel: Channel) -> KernelSurface:
         return UNIT_CIRCLE if self._is_ideal else self.table.circles[0]
 
+    def climbing_kernel(self, channel: Channel) -> KernelSurface:
+        return UNIT_CIRCLE if self._is_ideal else KernelSurface(options=self.table.options)
+
     def check(self, name: str, theta: NDArray[Any], channel: Channel) -> Complex:
         theta = points.coefficients(name, theta, channel.n_ris)
         phases = np.where(theta == 0, self.phi - np.pi / 2, np.angle(theta))

@@ -62,6 +62,10 @@ class Surface(Part):
     def random(self, rng: np.random.Generator, channel: Channel) -> Complex:
         """A uniformly random setting for one link."""
 
+    def climbing_kernel(self, channel: Channel) -> KernelSurface:
+        """The kernel of its last climb, whose slopes are checked."""
+        return self.to_kernel(channel)
+
     def theta_shape(self, n_ris: int) -> Shape:
         """That of one link's setting. It refuses a number of elements that will not do."""
         return (n_ris,)

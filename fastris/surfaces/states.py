@@ -110,7 +110,7 @@ class States(Discrete):
 
     @classmethod
     def examples(cls, n_tx: int, n_rx: int, n_ris: int) -> list[Self]:
-        return [cls([0.9, -0.3j, -0.5])]
+        return [cls([0.9, 0.1 - 0.3j, -0.5])]
 
     @property
     @functools.lru_cache(32)  # noqa: B019 (a table is small)

@@ -1,7 +1,6 @@
-"""What every problem offers: arrays of power, baselines, parts of a solution, files and Ctrl-C."""
+"""What problems share, beyond the battery: errors in channels, scoring, memory and Ctrl-C."""
 
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -12,36 +11,16 @@ import pytest
 
 import fastris
 from benchmarks.suites.cases import panels, rayleigh, wideband
-from fastris import AmplitudeLaw, BeyondDiagonal, Channel, Solution, States, SumRate, limits
+from fastris import BeyondDiagonal, Channel, Solution, SumRate, limits
 from tests import support, twins
 from tests.support import DATA, assert_close
 
 NARROW, WIDE = rayleigh(3, 2, 12, 4).channel, wideband(2, 2, 12, 6, 3, 4).channel
 PROBLEMS = {
-    "default": (NARROW, {}),
-    "bits": (NARROW, {"bits": 2}),
     "users": (NARROW, {"objective": SumRate([2, 1], precoding="dpc")}),
     "wideband": (WIDE, {"objective": "wideband"}),
-    "states": (NARROW, {"surface": States([0.9, -0.5j])}),
-    "law": (NARROW, {"surface": AmplitudeLaw(phase_range=(-2, 2))}),
     "blocks": (NARROW, {"surface": BeyondDiagonal()}),
 }
-FIELDS = ["rate", "theta", "covariance", "iterations", "rates", "states", "trace", "settings"]
-each_problem = pytest.mark.parametrize(("channel", "options"), PROBLEMS.values(), ids=PROBLEMS)
-
-
-def assert_same(actual, expected):
-    for field in FIELDS:
-        np.testing.assert_equal(getattr(actual, field), getattr(expected, field))
-
-
-@each_problem
-def test_powers_broadcast_and_a_solution_is_indexed(channel, options):
-    both = fastris.solve(channel, [["0 dBW"], ["10 W"]], [1, 2, 3, 4], **options)
-    assert both.rate.shape == (2, 4)
-    assert_same(both[1, 2], fastris.solve(channel[2], 10, 3, **options))
-    assert_close(both.rate_on(channel), both.rate, 1e-7)
-    assert_close(both[:, 1:].rate_on(channel[1:]), both.rate[:, 1:], 1e-7)
 
 
 def test_an_array_of_powers_copies_no_channel():
@@ -54,32 +33,12 @@ def test_an_array_of_powers_copies_no_channel():
     assert peak < 50 * link.h1.nbytes / 2
 
 
-@each_problem
-@pytest.mark.parametrize("suffix", [".npz", ".mat"])
-def test_a_solution_comes_back_the_same(tmp_path, channel, options, suffix):
-    whole = fastris.solve(channel, [1, 2, 3, 4], 1, trace=True, **options)
-    for solution in (whole, whole[0]):
-        assert_same(pickle.loads(pickle.dumps(solution)), solution)
-        solution.save(path := tmp_path / f"a{suffix}")
-        assert_same(again := Solution.load(path), solution)
-        assert_close(again.rate_on(channel[:1]), solution.rate_on(channel[:1]))
-
-
 def test_a_solution_of_format_version_2_opens():
     with np.load(DATA / "solution_v2.npz") as stored:
         assert stored["format_version"] == 2
     solution = Solution.load(DATA / "solution_v2.npz")
     assert (solution.rates.shape, solution.states.shape) == ((4, 2), (4, 12))
     assert_close(solution.rate_on(NARROW), solution.rates @ [2, 1], 1e-7)
-
-
-@each_problem
-def test_capacity_and_random_phases(channel, options):
-    best, objective = fastris.solve(channel, 10, 1, **options), options.get("objective")
-    assert_close(fastris.capacity(channel, best.theta, 10, 1, objective), best.rate, 1e-5)
-    random = fastris.rate_with_random_phases(channel, 10, 1, seed=3, **options)
-    assert (random <= best.rate).all()
-    assert_close(fastris.rate_with_random_phases(channel[:2], 10, 1, seed=3, **options), random[:2])
 
 
 def test_random_phases_are_drawn_for_each_link():
@@ -121,13 +80,6 @@ def test_ctrl_c_ends_long_work(name):
             assert not thread.is_alive()
 
 
-@each_problem
-def test_work_beyond_memory_is_refused(channel, options, monkeypatch):
-    monkeypatch.setattr(limits, "available_memory", lambda: 2**25)
-    with pytest.raises(MemoryError, match="GiB"):
-        fastris.solve(channel, np.ones((10**5, 1)), 1, **options)
-
-
 def test_a_row_of_powers_that_does_not_fit_is_shown_the_column():
     with pytest.raises(ValueError, match=r"\(3,\), power has \(2,\); .*reshape\(power, \(-1, 1"):
         fastris.solve(rayleigh(2, 2, 4, 3).channel, [1, 2], 1)
@@ -152,17 +104,6 @@ def test_a_scenario_does_not_estimate_the_factors_of_a_cascade():
     scenario = fastris.Scenario(ris_shape=(2, 2))
     with pytest.raises(ValueError, match="with_errors"):
         scenario.estimate(Channel.from_cascaded(None, scenario.sample(2).cascaded), 0.1)
-
-
-@each_problem
-def test_achievable_rate_checks_any_solution(channel, options):
-    found = fastris.solve(channel, 10, noise := [1, 2, 3, 4], **options)
-    parts = {name: options.get(name) for name in ("objective", "surface")}
-    for given in (parts, parts | {"surface": None}):
-        rates = fastris.achievable_rate(channel, found.theta, found.covariance, noise, **given)
-        assert_close(rates, found.rate, 1e-9)
-    alone = fastris.achievable_rate(channel[1], found.theta[1], found.covariance[1], 2, **parts)
-    assert alone == pytest.approx(found.rate[1])
 
 
 def test_achievable_rate_counts_interference(rng):
