@@ -14,7 +14,7 @@ from fastris.limits import require_memory
 FADING, ERRORS, PLACES, PATHS, OWN_GENERATOR = range(10, 15)
 #: Small realizations share a generator in blocks, since making one, and taking back the GIL after
 #: each draw, costs as much as the draw. Changing these changes every seeded sample.
-_BLOCK, _SMALL_REALIZATION = 16, 2**15  # Realizations, and real numbers in one.
+BLOCK, _SMALL_REALIZATION = 16, 2**15  # Realizations, and real numbers in one.
 
 
 def numbered(n: Any, first: Any) -> range:
@@ -37,7 +37,7 @@ def gaussians(
     arrays = [np.empty((len(indices), *shape), complex) for shape in shapes]
     edges = np.cumsum([0, *(2 * math.prod(shape) for shape in shapes)])
     factors = [a * math.sqrt(variance / 2) for a in amplitudes or [1.0] * len(shapes)]
-    block = _BLOCK if edges[-1] <= _SMALL_REALIZATION else 1
+    block = BLOCK if edges[-1] <= _SMALL_REALIZATION else 1
     for start in range(indices.start - indices.start % block, indices.stop, block):
         first, stop = max(start, indices.start), min(start + block, indices.stop)
         drawn = generator(seed, stream, start).standard_normal((stop - start, edges[-1]))

@@ -1,13 +1,14 @@
-"""The work of one chunk of a sweep: some realizations at one point, by each method."""
+"""The work of one chunk of a sweep: some realizations, by each method, at one or more points."""
 
 import json
 import zlib
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fastris import scoring
-from fastris.arguments.checks import Real
+from fastris.arguments.checks import Complex, Real
 from fastris.bound import upper_bound
 from fastris.channel import Channel, channel_of
 from fastris.methods import Method
@@ -93,25 +94,31 @@ def _solved(
     return figures
 
 
-def _scored(point: Point, channels: list[Channel], theta: Any) -> Any:
-    """From the channel as it is known and then, if that is an estimate, as it is."""
-    objective, surface = point.parts(None if theta is None else channels[0])
-    batch = objective.batch_shape(channels[0])
-    problem = scoring.at_levels(channels[0], objective, batch, point.power, point.noise)
-    if theta is None:
+def _effective(point: Point, channels: list[Channel], theta: Any) -> list[Complex]:
+    """Z as it is known and then, if that is an estimate, as it is."""
+    objective, surface = point.parts(channels[0])
+    return [scoring.effective_channel(each, theta, objective, surface) for each in channels]
+
+
+def _scored(point: Point, known: Channel, effective: list[Complex]) -> Any:
+    batch = point.objective.batch_shape(known)
+    problem = scoring.at_levels(known, point.objective, batch, point.power, point.noise)
+    return scoring.best_value(point.objective, problem._replace(threads=1), *effective)
+
+
+def _baseline(
+    name: str, points: list[Point], channels: list[Channel], seed: int, first: int
+) -> list[Any]:
+    """Its values at points that differ only in power and noise, and so have one Z."""
+    known, truth = channels[0], channels[-1]
+    if name == UPPER_BOUND:
+        return [upper_bound(truth, point.power, point.noise, threads=1) for point in points]
+    if name == NO_SURFACE:
         effective = [channel.data.direct_link() for channel in channels]
     else:
-        effective = [scoring.effective_channel(c, theta, objective, surface) for c in channels]
-    return scoring.best_value(objective, problem, *effective)
-
-
-def _baseline(name: str, point: Point, channels: list[Channel], seed: int, first: int) -> Any:
-    if name == UPPER_BOUND:
-        return upper_bound(channels[-1], point.power, point.noise, threads=1)
-    if name == NO_SURFACE:
-        return _scored(point, channels, None)
-    theta = scoring.random_theta(channels[0], *point.parts(channels[0]), seed, first)
-    return _scored(point, channels, theta)
+        theta = scoring.random_theta(known, *points[0].parts(known), seed, first)
+        effective = _effective(points[0], channels, theta)
+    return [_scored(point, known, effective) for point in points]
 
 
 def _own_rate(function: Function, point: Point, links: list[Channel]) -> float:
@@ -120,26 +127,34 @@ def _own_rate(function: Function, point: Point, links: list[Channel]) -> float:
     theta, beamformer = own_code.theta_and_beamformer(returned, links[0], surface)
     theta = own_code.feasible_theta(theta, links[0], surface)
     if beamformer is None:
-        return float(_scored(point, links, theta))
+        return float(_scored(point, links[0], _effective(point, links, theta)))
     precoders = own_code.feasible_precoders(beamformer, links[0], objective, point.power)
     z = scoring.effective_channel(links[-1], theta, objective, surface)
     return float(scoring.value(objective, z, precoders, point.noise))
 
 
-def _fill(results: Real, point: Point, truth: Channel, first: int, recipe: Recipe) -> None:
-    channels = [truth]
-    if point.nmse:
-        channels.insert(0, channel_of(truth.data.with_errors(point.nmse, recipe.seed, first)))
-    if recipe.marked:
-        results[..., ENTRIES] = fingerprints(truth)
-        results[..., LAYOUT] = layout(truth)
-    for rows, (_, method) in zip(results, recipe.methods, strict=True):
+def _fill(
+    results: list[Real], points: list[Point], channels: list[Channel], first: int, recipe: Recipe
+) -> None:
+    """Fill in the rows of points that differ only in power and noise."""
+    for number, (_, method) in enumerate(recipe.methods):
         if isinstance(method, str):
-            rows[:, RATE] = rows[:, VALUE] = _baseline(method, point, channels, recipe.seed, first)
+            values = _baseline(method, points, channels, recipe.seed, first)
+            for rows, value in zip(results, values, strict=True):
+                rows[number, :, RATE] = rows[number, :, VALUE] = value
         elif not isinstance(method, Function):
-            for name, figure in _solved(method, point, channels[0], truth, recipe).items():
-                rows[:, SHOWN[name]] = figure
+            for rows, point in zip(results, points, strict=True):
+                figures = _solved(method, point, channels[0], channels[-1], recipe)
+                for name, figure in figures.items():
+                    rows[number, :, SHOWN[name]] = figure
     # These come last, so that a failure leaves the rest finished.
+    for rows, point in zip(results, points, strict=True):
+        _fill_own(rows, point, channels, first, recipe)
+
+
+def _fill_own(
+    results: Real, point: Point, channels: list[Channel], first: int, recipe: Recipe
+) -> None:
     for rows, (label, method) in zip(results, recipe.methods, strict=True):
         if isinstance(method, Function):
             rows[:, CODE] = digests.of_code(method.call) if recipe.marked else 0
@@ -149,13 +164,48 @@ def _fill(results: Real, point: Point, truth: Channel, first: int, recipe: Recip
                     row[RATE] = row[VALUE] = _own_rate(method, point, links)
 
 
-def solve_chunk(point: Point, first: int, count: int, recipe: Recipe) -> Real:
-    """Draw some realizations and solve them: (methods, count, WIDTH)."""
-    results, done = np.zeros((len(recipe.methods), count, WIDTH)), 0
+def alike_but_for(points: Sequence[Point], fields: Iterable[str]) -> list[list[int]]:
+    """The numbers of the points, in groups within which only these swept fields differ."""
+    groups: dict[tuple[str, ...], list[int]] = {}
+    ignored = set(fields)
+    for number, point in enumerate(points):
+        # A plan shows no two values of a field by the same text.
+        rest = tuple(f"{value}" for name, value in point.shown.items() if name not in ignored)
+        groups.setdefault(rest, []).append(number)
+    return list(groups.values())
+
+
+def _solve_batch(
+    results: Real, points: list[Point], truth: Channel, first: int, recipe: Recipe
+) -> None:
+    """Fill in `results`, (methods, points, links, WIDTH)."""
+    if recipe.marked:
+        results[..., ENTRIES] = fingerprints(truth)
+        results[..., LAYOUT] = layout(truth)
+    nmse, channels = 0.0, [truth]
+    groups = alike_but_for(points, ("power", "noise"))
+    for group in sorted(groups, key=lambda group: points[group[0]].nmse):
+        if points[group[0]].nmse != nmse:
+            nmse = points[group[0]].nmse
+            channels = [channel_of(truth.data.with_errors(nmse, recipe.seed, first)), truth]
+        _fill([results[:, n] for n in group], [points[n] for n in group], channels, first, recipe)
+
+
+def solve_chunk(
+    point: Point, first: int, count: int, recipe: Recipe, others: Sequence[Point] = ()
+) -> Real:
+    """Draw some realizations, and solve them at `point` and at `others` with the same channels.
+
+    The result is (methods, rows, WIDTH), with `count` rows for one point after the other.
+    """
+    points, done = [point, *others], 0
+    results = np.zeros((len(recipe.methods), len(points) * count, WIDTH))
     results[..., RATE], results[..., [CONVERGED, FEASIBLE]] = np.nan, 1.0
+    by_point = results.reshape(len(results), len(points), count, WIDTH)
     try:
         for truth in point.source.batches(recipe.seed, first, count, point.objective, point.place):
-            _fill(results[:, done : done + len(truth)], point, truth, first + done, recipe)
+            rows = by_point[:, :, done : done + len(truth)]
+            _solve_batch(rows, points, truth, first + done, recipe)
             done += len(truth)
     except SweepError as error:
         error.chunk_results = results

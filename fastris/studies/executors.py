@@ -3,29 +3,23 @@
 import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from typing import Any, NamedTuple
+from typing import Any
 
 from fastris.arguments.checks import Real
 from fastris.studies.chunks import solve_chunk
+from fastris.studies.division import Chunk
 from fastris.studies.own_code import SweepError
 from fastris.studies.plan import Plan
 
 
-class Chunk(NamedTuple):
-    """Consecutive realizations at a point, for some of the methods."""
-
-    point: int
-    methods: tuple[int, ...]
-    first: int
-    size: int
-
-
 def _submit(executor: Executor, plan: Plan, chunk: Chunk) -> Future[Real]:
-    point, span = plan.points[chunk.point], (chunk.first, chunk.size)
     recipe = plan.recipe._replace(methods=tuple(plan.recipe.methods[m] for m in chunk.methods))
-    shown = {name: f"{value}" for name, value in point.shown.items()}  # Text always pickles.
-    point = point._replace(source=point.source.part(*span), shown=shown)
-    return executor.submit(solve_chunk, point, *span, recipe)
+    source = plan.points[chunk.points[0]].source.part(chunk.first, chunk.size)
+    points = []
+    for point in (plan.points[number] for number in chunk.points):
+        shown = {name: f"{value}" for name, value in point.shown.items()}  # Text always pickles.
+        points.append(point._replace(source=source, shown=shown))
+    return executor.submit(solve_chunk, points[0], chunk.first, chunk.size, recipe, points[1:])
 
 
 def as_executor(executor: Any) -> Executor | None:

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,11 +24,11 @@ from fastris.scenario import Scenario
 from fastris.solution import DEFAULT_TOL, ConvergenceWarning
 from fastris.studies.checkpoint import Checkpoint
 from fastris.studies.chunks import SHOWN
-from fastris.studies.executors import Chunk, as_executor, execute, failure
+from fastris.studies.division import Chunk, divide
+from fastris.studies.executors import as_executor, execute, failure
 from fastris.studies.origin import Stored
-from fastris.studies.own_code import Function, SweepError
+from fastris.studies.own_code import SweepError
 from fastris.studies.plan import Plan, make_plan
-from fastris.studies.sources import OWN_CODE_CHUNK
 from fastris.surfaces import Surface
 from fastris_kernels.job import CONVERGED, RATE
 
@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 Compared = str | Method | Callable[[Channel, float, float], Any]
 #: Chunks submitted and not yet collected, on an executor of unknown size.
 _IN_FLIGHT = 1024
+#: The workers that such an executor is taken to have, when the work is divided.
+_WORKERS = 64
 _DTYPES = {"iterations": np.int64, "converged": bool, "multiplications": np.int64, "feasible": bool}
 
 
@@ -119,7 +121,7 @@ def sweep(
     threads : int, optional
         By default, the cores that the process may use.
     chunk_size : int, optional
-        Realizations per task.
+        Realizations per task. A task may solve them at several points that share their channels.
     progress : bool
         Show a bar, on stderr or in the notebook.
 
@@ -170,7 +172,7 @@ def sweep(
             results[point, method, first : first + len(rows)] = rows[:, list(SHOWN.values())]
 
     with contextlib.ExitStack() as stack:
-        store, advance, in_flight = None, None, _IN_FLIGHT
+        store, advance, workers, in_flight = None, None, _WORKERS, _IN_FLIGHT
         if checkpoint is not None:
             plan = plan._replace(recipe=plan.recipe._replace(marked=True))
             store = Checkpoint(Path(checkpoint).expanduser(), plan)
@@ -186,17 +188,20 @@ def sweep(
             stack.callback(executor.shutdown, wait=False)
 
         def collect(chunk: Chunk, solved: Real) -> None:
-            finished = (rows[~np.isnan(rows[:, RATE])] for rows in solved)  # The first so many
-            pairs = zip(chunk.methods, finished, strict=True)
-            pieces = [Stored(chunk.point, m, chunk.first, rows) for m, rows in pairs if len(rows)]
+            pieces = []
+            for method, of_method in zip(chunk.methods, solved, strict=True):
+                by_point = of_method.reshape(len(chunk.points), chunk.size, -1)
+                for point, rows in zip(chunk.points, by_point, strict=True):
+                    if len(finished := rows[~np.isnan(rows[:, RATE])]):  # The first so many
+                        pieces.append(Stored(point, method, chunk.first, finished))
             if store:
                 store.add(pieces)
             place(pieces)
             if advance:
-                advance(chunk.size)
+                advance(chunk.size * len(chunk.points))
 
         try:
-            execute(executor, plan, _chunks(plan, missing, size), in_flight, collect)
+            execute(executor, plan, divide(plan, missing, size, workers), in_flight, collect)
         except SweepError as error:
             error.table = _table(plan, results)
             error.add_note(f"Its .table has the finished rows. {_kept(results, store)}")
@@ -226,20 +231,6 @@ def _kept(results: Real, store: Checkpoint | None) -> str:
         f"The checkpoint {store.path} is safe, with {done.sum():,} of {done.size:,} solves: "
         "run the same sweep again to resume"
     )
-
-
-def _chunks(plan: Plan, missing: Any, size: int | None) -> Iterator[Chunk]:
-    """The chunks that cover what is missing, however the rest was cut up."""
-    for index, (point, lacking) in enumerate(zip(plan.points, missing, strict=True)):
-        changes = np.flatnonzero(np.diff(lacking).any(0)) + 1
-        for start, stop in itertools.pairwise([0, *changes.tolist(), plan.realizations]):
-            if not (methods := tuple(np.flatnonzero(lacking[:, start]).tolist())):
-                continue
-            step = point.source.chunk_size
-            if any(isinstance(plan.recipe.methods[m].method, Function) for m in methods):
-                step = min(step, OWN_CODE_CHUNK)
-            for first in range(start, stop, size or step):
-                yield Chunk(index, methods, first, min(size or step, stop - first))
 
 
 def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
