@@ -1,6 +1,7 @@
 """This tree against an earlier commit, on one thread: `python -m benchmarks.against COMMIT`.
 
-Each runs in a process of its own. They take turns, and each counts at its best time.
+Each runs in a process of its own. They take turns, and each counts at its least CPU time, which
+other work on the computer hardly moves. Words after COMMIT keep the cases whose names hold any.
 """
 
 import multiprocessing
@@ -9,7 +10,7 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -43,12 +44,17 @@ def _cases() -> dict[str, tuple[int, Callable[[], float]]]:
 
 def _serve(folder: Path, pipe: Any) -> None:
     sys.path[:0] = [str(folder), str(folder / "kernels")]
-    cases = _cases()
+    from threadpoolctl import threadpool_limits
+
+    from benchmarks import waits
+
+    threadpool_limits(1)
+    cases = _cases() | waits.cases()
     pipe.send(list(cases))
     while name := pipe.recv():
-        (links, run), began = cases[name], time.perf_counter()
+        (links, run), began = cases[name], time.process_time()
         rate = run()
-        pipe.send(((time.perf_counter() - began) / links, rate))
+        pipe.send(((time.process_time() - began) / links, rate))
 
 
 def _ask(pipe: Any, name: str) -> tuple[float, float]:
@@ -56,7 +62,7 @@ def _ask(pipe: Any, name: str) -> tuple[float, float]:
     return pipe.recv()
 
 
-def compare(earlier: Path) -> str:
+def compare(earlier: Path, words: Sequence[str] = ()) -> str:
     """A table of times and rates, against the tree in the folder `earlier`."""
     from benchmarks.timing import duration, markdown
 
@@ -67,6 +73,8 @@ def compare(earlier: Path) -> str:
         pipes.append(pipe)
     names, _ = (pipe.recv() for pipe in pipes)
     for name in names:
+        if words and not any(word.lower() in name.lower() for word in words):
+            continue
         best, end = [_ask(pipe, name) for pipe in pipes], time.monotonic() + SECONDS
         while time.monotonic() < end:
             best = [min(so_far, _ask(pipe, name)) for so_far, pipe in zip(best, pipes, strict=True)]
@@ -83,4 +91,4 @@ if __name__ == "__main__":
     archive = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
     with tempfile.TemporaryDirectory() as unpacked, tarfile.open(fileobj=BytesIO(archive)) as tar:
         tar.extractall(unpacked, filter="data")
-        print(compare(Path(unpacked)))
+        print(compare(Path(unpacked), sys.argv[2:]))
