@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fastris import scoring
@@ -79,12 +78,9 @@ def capacity(
     array([2., 0.])
     """
     power, noise = levels("power", power), levels("noise", noise)
-    axes = max(np.ndim(power), np.ndim(noise))
+    axes = max(len(checks.shape_of(power)), len(checks.shape_of(noise)))
     objective, surface, setting = scoring.read_theta(channel, theta, objective, surface, axes)
-    batch = scoring.batch_with(channel, setting, objective, surface)
-    problem = scoring.at_levels(channel, objective, batch, power, noise)
-    z = scoring.effective_channel(channel, setting, objective, surface)
-    return scoring.best_value(objective, problem, z)
+    return scoring.best_value_at(channel, setting, objective, surface, power, noise)
 
 
 def rate_with_random_phases(

@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastris.arguments import checks
-from fastris.arguments.stacks import per_link
 from fastris.arguments.units import levels
 from fastris.channel import Channel, require_channel
 from fastris.engine.features import Feature, Requirement
-from fastris.engine.problem import Problem, pass_cost
+from fastris.engine.problem import Problem, pass_cost, rates_of
 from fastris.engine.progress import progress_bar
 from fastris.engine.runner import Task
 from fastris.limits import MAX_ITERATIONS
-from fastris_kernels.job import RATE
 from fastris_kernels.objectives.envelope import EnvelopeOptions
 from fastris_kernels.solvers import bound
 from fastris_kernels.surfaces.relaxed import RelaxedOptions
@@ -83,7 +81,7 @@ def upper_bound(
     else:
         with progress_bar("Bounding", math.prod(problem.batch)) as advance:
             job = problem.run(bounding(problem), 0, advance)
-    return per_link(job.results[:, RATE].reshape(problem.batch), problem.batch)
+    return rates_of(job, problem.batch)
 
 
 def bounding(problem: Problem) -> Task:

@@ -1,5 +1,6 @@
 """The building blocks of the methods, one call each: rate, gradient, projections, water-filling."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,30 +15,45 @@ from fastris.arguments.units import levels, watts
 from fastris.baselines import rate_without_surface  # noqa: F401 (pickles of d6d4790 name it here)
 from fastris.channel import Channel, require_channel
 from fastris.engine import runner
-from fastris.engine.features import Feature
-from fastris.engine.problem import Problem, pass_cost
+from fastris.engine.problem import Problem, pass_cost, rates_of
 from fastris.limits import MAX_ANTENNAS
 from fastris.objectives import Objective, capacity
 from fastris.surfaces import Surface
-from fastris_kernels.job import RATE, Job
+from fastris_kernels.job import Job
 from fastris_kernels.solvers import operations
 
 
+def _beams(array: NDArray[Any], n_tx: int) -> tuple[Complex, float]:
+    """`points.beams` by a kernel, and the largest trace. What the kernel doubts is left to that."""
+    if array.shape[-2:] == (n_tx, n_tx):
+        factors = checks.finite_copy("covariance", array).reshape(-1, n_tx, n_tx)
+        traces = np.empty(count := len(factors))
+        covariances = operations.Covariances(factors, traces, points.covariance_slack(array))
+        task = runner.plain_task(operations.covariance_roots, 4 * n_tx**3 + 1e3)
+        runner.run(task, covariances, n_tx, count, np.zeros(1))
+        largest = traces.item() if count == 1 else float(traces.max(initial=0.0))
+        if math.isfinite(largest):
+            return factors.reshape(array.shape), largest
+    factor, spent = points.beams("covariance", array, n_tx)
+    return factor, float(spent.max(initial=0.0))
+
+
 def _at_point(
-    entry: runner.Entry, channel: Channel, theta: Complex, covariance: ArrayLike, noise: Level
+    entry: runner.Entry, channel: Channel, theta: Complex, covariance: NDArray[Any], noise: Level
 ) -> tuple[Job, Shape]:
     """Run a kernel of one receiver and a diagonal surface, at a checked theta."""
-    factor, spent = points.beams("covariance", covariance, channel.n_tx)
-    power = float(spent.max(initial=0.0)) or float(np.min(noise))
-    phases, beams = Stack.of(theta, 1), Stack.of(factor / np.sqrt(power), 2)
+    factor, power = _beams(covariance, channel.n_tx)
+    power = power or float(np.min(noise))
+    phases, beams = Stack.of(theta, 1), Stack.of(factor * (1 / math.sqrt(power)), 2)
     batch = checks.batch_shape(
         channel=channel.batch_shape,
         theta=phases.leading,
         covariance=beams.leading,
-        noise=np.shape(noise),
+        noise=checks.shape_of(noise),
     )
     problem = Problem(channel, batch, power, noise, theta0=phases, beams0=beams)
-    return problem.run(runner.Task(entry, None, pass_cost(problem.sizes))), batch
+    task = runner.plain_task(entry, pass_cost(problem.sizes), entry is not operations.rates)
+    return problem.run(task), batch
 
 
 def _doubt_about_objective(channel: Channel, settings: Shape, covariances: Shape) -> str:
@@ -108,8 +124,9 @@ def achievable_rate(
         levels("noise", noise),
         checks.numeric("covariance", covariance, ("Nt", "Nt")),
     )
+    noises = checks.shape_of(noise)
     chosen, surface, setting = scoring.read_theta(
-        channel, theta, objective, surface, max(covariance.ndim - 2, np.ndim(noise))
+        channel, theta, objective, surface, max(covariance.ndim - 2, len(noises))
     )
     settings, shape = setting.shape[: -surface.theta_axes], chosen.covariance_shape(channel)
     if covariance.shape[-len(shape) :] != shape:
@@ -119,15 +136,15 @@ def achievable_rate(
     doubt = _doubt_about_objective(channel, settings, leading) if objective is None else ""
     try:
         links = chosen.batch_shape(channel)
-        checks.batch_shape(channel=links, theta=settings, covariance=leading, noise=np.shape(noise))
+        checks.batch_shape(channel=links, theta=settings, covariance=leading, noise=noises)
     except ValueError as error:
         raise ValueError(f"{error}; {doubt}" if doubt else str(error)) from None
     if doubt:
         input_warnings.warn(doubt)
-    if Feature.ONE_RECEIVER in chosen.offers and Feature.DIAGONAL in surface.offers:
+    if scoring.has_own_kernels(chosen, surface):
         job, batch = _at_point(operations.rates, channel, setting, covariance, noise)
-        return per_link(job.results[:, RATE].reshape(batch), batch)
-    precoders = points.beams("covariance", covariance, channel.n_tx)[0].conj().mT
+        return rates_of(job, batch)
+    precoders = _beams(covariance, channel.n_tx)[0].conj().mT
     z = scoring.effective_channel(channel, setting, chosen, surface)
     return scoring.value(chosen, z, precoders, noise)
 
@@ -166,6 +183,7 @@ def gradient(
     """
     channel, noise = require_channel(channel), watts("noise", noise)
     setting = Surface.default.read(checks.numeric("theta", theta, ("N",)), channel)
+    covariance = checks.numeric("covariance", covariance, ("Nt", "Nt"))
     job, batch = _at_point(operations.rate_gradients, channel, setting, covariance, noise)
     in_q = points.hermitian_part(job.covariance) / job.levels[0, 1]
     return job.theta.reshape(batch + job.theta.shape[1:]), in_q.reshape(batch + in_q.shape[1:])

@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike
 from fastris.arguments import checks, input_warnings, points
 from fastris.arguments.checks import Complex, Level
 from fastris.arguments.shapes import Shape
-from fastris.arguments.stacks import per_link
+from fastris.arguments.stacks import Stack, per_link
 from fastris.arguments.units import levels
 from fastris.channel import Channel, require_channel
-from fastris.engine.features import check_needs
-from fastris.engine.problem import Problem
+from fastris.engine import runner
+from fastris.engine.features import Feature, check_needs
+from fastris.engine.problem import Problem, pass_cost, rates_of
 from fastris.limits import require_memory
 from fastris.objectives import Objective
 from fastris.surfaces import Surface
+from fastris_kernels.solvers import capacities
 
 
 def resolve_parts(
@@ -60,6 +62,11 @@ def read_theta(
     return objective, stated, stated.read(array, channel)
 
 
+def has_own_kernels(objective: Objective, surface: Surface) -> bool:
+    """Whether one kernel goes from a theta to its rate, with no Z formed in NumPy."""
+    return Feature.ONE_RECEIVER in objective.offers and Feature.DIAGONAL in surface.offers
+
+
 def batch_with(channel: Channel, theta: Any, objective: Objective, surface: Surface) -> Shape:
     """The batch of links that the channel and theta make."""
     settings = theta.shape[: -surface.theta_axes]
@@ -71,7 +78,8 @@ def at_levels(
 ) -> Problem:
     """A batch of links at a user's powers, if there is room to water-fill them."""
     power, noise = levels("power", power), levels("noise", noise)
-    batch = checks.batch_shape(channel=batch, power=np.shape(power), noise=np.shape(noise))
+    powers, noises = checks.shape_of(power), checks.shape_of(noise)
+    batch = checks.batch_shape(channel=batch, power=powers, noise=noises)
     bands = math.prod(channel.batch_shape[len(objective.batch_shape(channel)) :])
     modes = math.prod(batch) * bands * min(channel.n_rx, channel.n_tx)
     require_memory(80 * modes, f"the best precoders of a batch of shape {batch}")
@@ -89,7 +97,8 @@ def effective_channel(
     entries = math.prod(batch + subcarriers) * channel.n_rx * channel.n_tx
     require_memory(32 * entries, "the effective channel")
     z = surface.effective_channel(channel, theta)
-    return np.broadcast_to(z, batch + subcarriers + z.shape[-2:])
+    shape = batch + subcarriers + z.shape[-2:]
+    return z if z.shape == shape else np.broadcast_to(z, shape)
 
 
 def random_theta(
@@ -119,3 +128,23 @@ def best_value(
     if truth is None:
         return per_link(objective.best_value(z, problem), problem.batch)
     return value(objective, truth, objective.best_precoders(z, problem), problem.noise)
+
+
+def best_value_at(
+    channel: Channel,
+    theta: Any,
+    objective: Objective,
+    surface: Surface,
+    power: Level,
+    noise: Level,
+) -> Any:
+    """The best value at a checked theta, which nobody else writes to, and at checked powers."""
+    batch, sizes = batch_with(channel, theta, objective, surface), channel.data.sizes
+    if not has_own_kernels(objective, surface) or min(sizes[:2]) > capacities.MOST_MODES:
+        problem = at_levels(channel, objective, batch, power, noise)
+        return best_value(objective, problem, effective_channel(channel, theta, objective, surface))
+    powers, noises = checks.shape_of(power), checks.shape_of(noise)
+    batch = checks.batch_shape(channel=batch, power=powers, noise=noises)
+    problem = Problem(channel, batch, power, noise, theta0=Stack.of(theta, 1))
+    task = runner.plain_task(capacities.capacities_at_theta, pass_cost(sizes))
+    return rates_of(problem.run(task), batch)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastris.limits import require_memory
+from fastris.limits import ALWAYS_AVAILABLE, require_memory
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
 Level = float | Real  # A power, or one for each link
+_COMPLEX = np.dtype(complex)
 
 
 def _scalar(value: Any) -> Any:
@@ -129,7 +130,7 @@ def numeric(name: str, value: ArrayLike, axes: tuple[str, ...]) -> NDArray[Any]:
 
 def is_single(array: NDArray[Any]) -> bool:
     """Whether its numbers were rounded to less than double precision."""
-    return array.dtype.kind in "fc" and np.finfo(array.dtype).bits < 64
+    return array.dtype.char in "efF"
 
 
 def first_index(mask: NDArray[Any]) -> tuple[int, ...]:
@@ -144,8 +145,9 @@ def entry(name: str, index: tuple[int, ...]) -> str:
 
 def finite_copy(name: str, array: NDArray[Any]) -> Complex:
     """A contiguous complex copy of `array`, which must hold no NaN or infinity."""
-    require_memory(16 * array.size, f"a copy of {name}, of shape {array.shape},")
-    if array.dtype == np.complex128:
+    if 16 * array.size > ALWAYS_AVAILABLE:  # Wording the refusal takes longer than a small copy.
+        require_memory(16 * array.size, f"a copy of {name}, of shape {array.shape},")
+    if array.dtype == _COMPLEX:
         copy = array.copy()
     else:
         with np.errstate(all="ignore"):  # What overflows in the cast is named below.
@@ -160,9 +162,14 @@ def finite_copy(name: str, array: NDArray[Any]) -> Complex:
     return copy
 
 
+def shape_of(level: Level) -> tuple[int, ...]:
+    """`np.shape` of a checked power, without making an array of a number."""
+    return getattr(level, "shape", ())
+
+
 def batch_shape(**leading: tuple[int, ...]) -> tuple[int, ...]:
     """The shape that the named arrays' batch axes broadcast to."""
-    shapes = {shape for shape in leading.values() if shape}
+    shapes = set(filter(None, leading.values()))
     if len(shapes) < 2:
         return shapes.pop() if shapes else ()
     try:

@@ -149,13 +149,18 @@ def square_root(covariance: Complex) -> tuple[Complex, Real]:
     return vectors * np.sqrt(kept)[..., None, :], values
 
 
+def covariance_slack(array: NDArray[Any]) -> float:
+    """The relative rounding that a given Q may carry."""
+    return 1e-5 if checks.is_single(array) else 1e-9
+
+
 def beams(name: str, value: ArrayLike, n_tx: int, budget: Level = np.inf) -> tuple[Complex, Real]:
     """B with B^H B = Q, and tr Q, for a Q that must be positive semidefinite and within budget."""
     array = checks.numeric(name, value, ("Nt", "Nt"))
     if array.shape[-2:] != (n_tx, n_tx):
         raise ValueError(f"{name} must have shape (..., {n_tx}, {n_tx}), got {array.shape}")
     q = checks.finite_copy(name, array)
-    slack = 1e-5 if checks.is_single(array) else 1e-9  # The relative rounding that q may carry.
+    slack = covariance_slack(array)
     size, hermitian = abs(q).max(axis=(-1, -2)), hermitian_part(q)
     if (bad := abs(q - hermitian).max(axis=(-1, -2)) > slack * size).any():
         raise ValueError(

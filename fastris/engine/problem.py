@@ -68,7 +68,8 @@ def _one_level(power: float, noise: float) -> Stack:
     return Stack.of(np.array([math.sqrt(power) / math.sqrt(noise), power]), 1)
 
 
-def _levels(power: Level, noise: Level) -> Stack:
+def level_stack(power: Level, noise: Level) -> Stack:
+    """`Job.levels`."""
     if type(power) is float and type(noise) is float:
         return _one_level(power, noise)
     with np.errstate(over="ignore"):
@@ -140,7 +141,7 @@ class Problem(NamedTuple):
             8 * links * numbers,
             "the result, with its trace of up to max_iter steps," if trace_length else "the result",
         )
-        levels = _levels(self.power, self.noise)
+        levels = level_stack(self.power, self.noise)
         job = Job(
             h_dir.items,
             h1.items,
@@ -178,6 +179,11 @@ class Problem(NamedTuple):
                 f"power {power:g} and noise {noise:g}; check their units, and that the channel is "
                 "not already divided by the noise"
             )
+
+
+def rates_of(job: Job, batch: Shape) -> Any:
+    """A finished job's rates as users get them: a float, or an array of the batch's shape."""
+    return job.results[:, RATE].reshape(batch).copy() if batch else job.results.item(RATE)
 
 
 def keep_better(best: Job, other: Job) -> None:

@@ -61,6 +61,12 @@ class Task:
         return self.entry, _layout(self.options)
 
 
+@functools.lru_cache(64)
+def plain_task(entry: Entry, cost: float, writes_setting: bool = False) -> Task:
+    """The task of a kernel without options. Making one takes as long as a small kernel runs."""
+    return Task(entry, None, cost, writes_setting=writes_setting)
+
+
 def prepare(task: Task, data: Any) -> tuple[Entry, int]:
     """The task's kernel compiled for such data, and the length of the arena that it needs."""
     probe = np.zeros(arena.HEADER)

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastris.arguments.checks import Complex, Level, Real
+from fastris.arguments.stacks import Stack, distinct, picks
 from fastris.channel import Channel
 from fastris.engine import runner
 from fastris.engine.features import Feature
-from fastris.engine.problem import KernelObjective, Problem
+from fastris.engine.problem import KernelObjective, Problem, level_stack
 from fastris.limits import require_memory
 from fastris.objectives.base import Objective
 from fastris_kernels.job import HIGHEST_SNR
 from fastris_kernels.objectives.capacity import CapacityOptions
-from fastris_kernels.solvers import operations
+from fastris_kernels.solvers import capacities, operations
 
 CAPACITY = KernelObjective(options=CapacityOptions())
 
@@ -71,9 +72,21 @@ class Capacity(Objective):
         return gains, water_fill(gains, bands)
 
     def best_value(self, z: Complex, problem: Problem) -> Real:
-        gains, shares = self._fill(np.linalg.svd(z, compute_uv=False), problem)
-        bands = math.prod(z.shape[-self.z_axes : -2])
-        return np.log1p(gains * shares).sum(-1) / np.log(2) / bands
+        bands, z = math.prod(z.shape[-self.z_axes : -2]), distinct(z, self.z_axes)
+        leading, matrices = z.shape[: -self.z_axes], (bands, *z.shape[-2:])
+        if (modes := min(z.shape[-2:])) > capacities.MOST_MODES:
+            z = np.linalg.svd(z, compute_uv=False).astype(complex)
+            matrices = bands * modes, 1, 1
+        stack = Stack.of(z.reshape(leading + matrices), 3)
+        levels, rates = level_stack(problem.power, problem.noise), np.empty(problem.batch)
+        chosen = picks((stack, levels), problem.batch)
+        links = capacities.Links(stack.items, levels.items, chosen, rates.ravel(), float(bands))
+        cost = 20 * math.prod(matrices) * min(matrices[1:]) + 200 * matrices[0]
+        task = runner.plain_task(capacities.capacities, cost)
+        runner.run(task, links, matrices, rates.size, np.zeros(1), problem.threads)
+        if not math.isfinite(rates.sum()):
+            problem.refuse_high_snr(~np.isfinite(rates))
+        return rates / bands
 
     def best_precoders(self, z: Complex, problem: Problem) -> Complex:
         _, singular, rows = np.linalg.svd(z, full_matrices=False)

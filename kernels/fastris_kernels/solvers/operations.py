@@ -1,12 +1,15 @@
 """Single operations over NumPy's arrays: what the public functions other than `solve` call."""
 
-from fastris_kernels.algebra.eigen import new_eigen
-from fastris_kernels.algebra.entrywise import transfer
+import math
+from typing import NamedTuple
+
+from fastris_kernels.algebra.eigen import eigenvalues, eigenvectors, new_eigen
+from fastris_kernels.algebra.entrywise import clear, scale, transfer
 from fastris_kernels.algebra.water_filling import project_covariance, water_fill
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import BITS_PER_NAT, RATE, Job
 from fastris_kernels.objectives.fixed_covariance import covariance_of, gradients, rate
-from fastris_kernels.simd import Array, as_row
+from fastris_kernels.simd import Array, as_row, conj
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 from fastris_kernels.solvers.state import begin, new_state
 from fastris_kernels.surfaces.passes import effective_channel
@@ -63,6 +66,45 @@ def covariance_projections(y: Array, options: None, first: int, last: int, arena
         streams = project_covariance(eigen, beams)[0]
         covariance_of(beams[:streams], scratch, eigen.matrix)
         transfer(eigen.matrix, y[index])
+
+
+class Covariances(NamedTuple):
+    """A stack of Q, and room for the trace of each."""
+
+    q: Array
+    traces: Array
+    slack: float  # The share by which a Q may fail to be Hermitian and positive semidefinite
+
+
+@kernel
+def covariance_roots(
+    covariances: Covariances, options: None, first: int, last: int, arena: Array
+) -> None:
+    """Replace each Q by B with B^H B = Q. Its trace is NaN unless it is plainly a covariance."""
+    q, traces, slack = covariances
+    size = q.shape[1]
+    eigen, beams = new_eigen(arena, size), complex_zeros(arena, size, size)
+    for index in range(first, last):
+        largest, skew = 0.0, 0.0
+        for i in range(size):
+            largest = max(largest, q[index, i, i].real)
+            for j in range(size):
+                entry, mirrored = 0.5 * q[index, i, j], 0.5 * conj(q[index, j, i])
+                eigen.matrix[i, j], apart = entry + mirrored, entry - mirrored
+                skew = max(skew, 2.0 * (abs(apart.real) + abs(apart.imag)))
+        eigenvalues(eigen)
+        values, streams = eigen.values, 0
+        while streams < size and values[streams] > 1e-15 * values[0]:  # The rest is rounding.
+            streams += 1
+        clear(beams)
+        eigenvectors(eigen, beams[:streams])
+        traces[index] = 0.0
+        for i in range(streams):
+            traces[index] += values[i]
+            scale(beams[i], math.sqrt(values[i]), beams[i])
+        transfer(beams, q[index])
+        if not (skew <= slack * largest and values[size - 1] >= -slack * size * largest):
+            traces[index] = math.nan
 
 
 @kernel
