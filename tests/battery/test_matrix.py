@@ -113,4 +113,5 @@ def test_the_guide_quotes_its_example():
     example = (ROOT / "examples" / "received_power.py").read_text(encoding="utf-8")
     quotes = re.findall(r"^```py\n(.*?)^```", guide, re.DOTALL | re.MULTILINE)
     assert len(quotes) >= 3
-    assert [quote for quote in quotes if quote not in example] == []
+    for quote in quotes:  # The formatter spaces a quoted method as a function.
+        assert " ".join(quote.split()) in " ".join(example.split())
