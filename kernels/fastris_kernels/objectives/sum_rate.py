@@ -44,6 +44,13 @@ from fastris_kernels.objectives.interface import (
     try_objective_step,
     write_covariance,
 )
+from fastris_kernels.objectives.single_antennas import (
+    Uplink,
+    new_uplink,
+    uplink_derivative,
+    uplink_rate,
+    uplink_slopes,
+)
 from fastris_kernels.simd import (
     LANES,
     Array,
@@ -63,6 +70,11 @@ SPARE = KEPT + 1
 
 #: The stopping test takes a valley's curvature for at least this share of that across it.
 _FLATTEST = 1e-3
+#: The relative rounding error that an exact evaluation may have.
+_EXACT = 1e-12
+#: The entries of `SumRateBuffers.status`: whether the receivers are linear, which in a start they
+#: need not be; and whether the last evaluation was in `uplink`.
+LINEAR, _IN_UPLINK = range(2)
 
 
 class SumRateBuffers(NamedTuple):
@@ -82,12 +94,14 @@ class SumRateBuffers(NamedTuple):
     downlink: Downlink
     served: Vector  # The share of a start's power that each user gets
     promise: Vector  # For ranking the users
-    linear: Vector  # One flag: a start may use dirty-paper coding for a while.
+    status: Vector
+    uplink: Uplink  # Without rows, unless it is the quicker way
 
 
 @implements(new_objective, SumRateOptions)
 def _new(users: SumRateOptions, arena: Array, job: Job) -> tuple[SumRateBuffers, int]:
     (_, rows, n_tx), widest = job.h_dir.shape, users.most_antennas
+    quicker = widest == 1 and n_tx <= 2 * rows
     objective = SumRateBuffers(
         users,
         complex_zeros(arena, (SPARE + 1) * rows, widest),
@@ -103,7 +117,8 @@ def _new(users: SumRateOptions, arena: Array, job: Job) -> tuple[SumRateBuffers,
         new_downlink(arena, rows, n_tx, widest),
         real_zeros(arena, len(users.weights)),
         real_zeros(arena, len(users.weights)),
-        real_zeros(arena, 1),
+        real_zeros(arena, 2),
+        new_uplink(arena, rows, n_tx if quicker else 0),
     )
     return objective, 2 * rows * widest
 
@@ -153,8 +168,9 @@ def _linear_rate(objective: SumRateBuffers, first: int, last: int) -> tuple[floa
     return nats, count
 
 
-@implements(evaluate, SumRateBuffers)
-def _evaluate(objective: SumRateBuffers, z: Matrix, accuracy: float) -> tuple[float, int]:
+@kernel
+def _by_reflections(objective: SumRateBuffers, z: Matrix) -> tuple[float, int]:
+    """The rate for any users, to full precision at any SNR."""
     users, lower, factors = objective.users, objective.lower, factors_at(objective, TRIAL)
     sort_rows(objective, z)
     nats, count = 0.0, 0
@@ -164,20 +180,35 @@ def _evaluate(objective: SumRateBuffers, z: Matrix, accuracy: float) -> tuple[fl
     copy(objective.signal, objective.spent)
     count += factorise(objective.spent, lower)
     count += forward_substitute(lower, objective.signal, objective.filters)
-    if objective.linear[0]:
+    if objective.status[LINEAR]:
         set_identity(objective.inverse)
         count += back_substitute(lower, objective.filters) + back_substitute(
             lower, objective.inverse
         )
     for k in range(len(users.weights)):
         first, last = users.edges[k], users.edges[k + 1]
-        if objective.linear[0]:
+        if objective.status[LINEAR]:
             user_rate, products = _linear_rate(objective, first, last)
             nats, count = nats + users.weights[k] * user_rate, count + products
         else:
             for i in range(first, last):
                 nats += users.weights[k] * math.log1p(lower[i, i].real)
     return nats, count
+
+
+@implements(evaluate, SumRateBuffers)
+def _evaluate(objective: SumRateBuffers, z: Matrix, accuracy: float) -> tuple[float, int]:
+    users, status, count = objective.users, objective.status, 0
+    linear, equal_weights = status[LINEAR] > 0.0, users.weights[len(users.weights) - 1] == 1.0
+    if len(objective.uplink.channel) and (linear or equal_weights):
+        factors = factors_at(objective, TRIAL)
+        nats, error, count = uplink_rate(objective.uplink, users, z, factors, linear)
+        if error <= max(accuracy, _EXACT) * nats:
+            status[_IN_UPLINK] = 1.0
+            return nats, count
+    status[_IN_UPLINK] = 0.0
+    nats, products = _by_reflections(objective, z)
+    return nats, count + products
 
 
 @kernel
@@ -187,12 +218,12 @@ def _find_precoders(objective: SumRateBuffers) -> int:
     copy(objective.filters, u)
     for k in range(len(users.weights)):
         rows = slice(users.edges[k], users.edges[k + 1])
-        if objective.linear[0]:
+        if objective.status[LINEAR]:
             count += forward_substitute(objective.errors[rows], u[rows], u[rows])
         for i in range(users.edges[k], users.edges[k + 1]):
             count += scale(u[i], users.weights[k], pull[i])
             count += scale(u[i], math.sqrt(users.weights[k]), u[i])
-        if objective.linear[0]:
+        if objective.status[LINEAR]:
             count += back_substitute(objective.errors[rows], pull[rows])
     return count
 
@@ -200,8 +231,12 @@ def _find_precoders(objective: SumRateBuffers) -> int:
 @implements(derivative, SumRateBuffers)
 def _derivative(objective: SumRateBuffers, z: Matrix, z_gradient: Matrix) -> int:
     users, pull, factors = objective.users, objective.pull, factors_at(objective, TRIAL)
+    if objective.status[_IN_UPLINK]:
+        return uplink_derivative(
+            objective.uplink, users, objective.status[LINEAR] > 0.0, z_gradient
+        )
     count = _find_precoders(objective)
-    if objective.linear[0]:
+    if objective.status[LINEAR]:
         count += forward_substitute(objective.lower, pull, pull)
     count += back_substitute(objective.lower, pull)
     for k in range(len(users.weights)):
@@ -220,16 +255,21 @@ def _derivative(objective: SumRateBuffers, z: Matrix, z_gradient: Matrix) -> int
 def _slopes(
     objective: SumRateBuffers, z: Matrix, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
+    unit, linear = max(unit, TINY), objective.status[LINEAR] > 0.0
+    if objective.status[_IN_UPLINK]:
+        return uplink_slopes(objective.uplink, linear, unit, slope, inverse_curvature), 0
     users, factors, heard = objective.users, factors_at(objective, TRIAL), objective.downlink.heard
-    (price, count), gap, unit = energy(objective.precoders), 0.0, max(unit, TINY)
-    if objective.linear[0]:
+    (price, count), gap = energy(objective.precoders), 0.0
+    if objective.status[LINEAR]:
         clear(heard)
         count += add_inner_products(objective.channel, objective.precoders, heard)
     for k in range(len(users.weights)):
         first, last = users.edges[k], users.edges[k + 1]
         for antenna in range(first, last):
             curvature = price + TINY
-            if objective.linear[0]:  # An antenna's power also costs the others by interference.
+            if objective.status[
+                LINEAR
+            ]:  # An antenna's power also costs the others by interference.
                 for i in range(first, last):
                     heard[antenna, i] = 0j
                 leak, products = energy(heard[antenna : antenna + 1])
@@ -272,14 +312,15 @@ def share_equally(objective: SumRateBuffers) -> int:
 
 @implements(equal_power_derivative, SumRateBuffers)
 def _equal_power_derivative(objective: SumRateBuffers, z: Matrix, z_gradient: Matrix) -> int:
-    objective.linear[0], count = 0.0, share_equally(objective)
+    objective.status[LINEAR], count = 0.0, share_equally(objective)
     copy_variables(objective, SETTING, TRIAL)
     return count + evaluate(objective, z, 0.0)[1] + derivative(objective, z, z_gradient)
 
 
 @implements(write_covariance, SumRateBuffers)
 def _write(objective: SumRateBuffers, z: Matrix, job: Job, index: int) -> tuple[float, int]:
-    count = _find_precoders(objective) + normalise(objective.precoders)
+    count = _by_reflections(objective, z)[1] if objective.status[_IN_UPLINK] else 0
+    count += _find_precoders(objective) + normalise(objective.precoders)
     nats, products = write_downlink(
         objective.downlink, objective.users, objective.channel, objective.precoders, job, index
     )

@@ -17,6 +17,7 @@ from fastris_kernels.objectives.interface import (
     evaluate,
 )
 from fastris_kernels.objectives.sum_rate import (
+    LINEAR,
     SPARE,
     SumRateBuffers,
     factors_at,
@@ -78,7 +79,7 @@ def _best_row(objective: SumRateBuffers, streams: int, first: int, last: int) ->
 def _pick_streams(objective: SumRateBuffers, z: Matrix, favoured: int, most: int) -> int:
     """Give power to at most `most` rows, by weighted and pivoted Gram-Schmidt."""
     users, left, factors = objective.users, objective.spent, factors_at(objective, SETTING)
-    objective.linear[0] = 1.0 if users.linear else 0.0
+    objective.status[LINEAR] = 1.0 if users.linear else 0.0
     for k in range(len(users.weights)):
         objective.served[k] = 1.0
     if not users.linear:  # Then the rate is concave in the covariances, and any start will do.
