@@ -104,7 +104,7 @@ class Wideband(Capacity):
             sizes=Sizes(n_tx, (length or subcarriers) * n_rx, n_ris, bool(length) or is_cascaded),
             coarse_tol=1e-3,
             extra_cost=subcarriers * n_rx * n_tx * (30 * min(n_rx, n_tx) + 2 * length),
-            climbs=3,  # Two starts, and the perturbed one that a flat top gets
+            climbs=6,  # Five starts, and the perturbed one that a flat top gets
         )
 
     def value(self, z: Complex, precoders: Complex, noise: Level) -> Real:

@@ -82,7 +82,6 @@ class BeyondDiagonal(Surface):
             title=self.title,
             entries=groups * span * span + (sizes.n_ris * span if span < group else 0),
             extra_cost=groups * (30 * span**3 + 2e3),
-            takes_start=False,
         )
 
     def decode(self, job: Job, problem: Problem) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import pytest
 import fastris
 from benchmarks import quality
 from benchmarks.suites.cases import panels, rayleigh, sparse
+from fastris_kernels.algebra import scatter
 from tests import support, twins
 from tests.support import assert_close
 
@@ -17,7 +18,12 @@ def shortfall(case):
 @pytest.mark.parametrize("shape", [(1, 1, 5), (8, 4, 33), (3, 6, 20)])
 def test_the_start_is_the_direct_link_and_a_step_under_equal_powers(shape):
     channel = support.link(*shape)
-    theta = np.exp(1j * np.angle(np.einsum("lrt,rt->l", channel.cascaded.conj(), channel.h_dir)))
+    pattern = channel.h_dir.copy()
+    size = scatter.ASYMMETRY * np.sqrt(np.mean(abs(pattern) ** 2))
+    pattern.flat += np.array([scatter.scattered_entry(i, size) for i in range(pattern.size)])
+    if pattern.size == 1:
+        pattern = channel.h_dir
+    theta = np.exp(1j * np.angle(np.einsum("lrt,rt->l", channel.cascaded.conj(), pattern)))
     gradient = twins.gradients(channel, theta, np.eye(shape[0]) / min(shape[:2]))[0]
     found = fastris.solve(channel, 1, 1, tol=0, max_iter=0)
     assert_close(found.theta, gradient / abs(gradient), 1e-4)

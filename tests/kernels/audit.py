@@ -18,7 +18,7 @@ from fastris_kernels.compiler import jit
 NOT_COUNTING = {
     *("_fill", "water_fill", "fill_modes", "isotropic_beams", "remember", "best_index"),
     *("modes_to_follow", "_water_level", "_new", "new_surface", "new_objective"),
-    *("_padded", "_next_user", "_aimed_starts"),
+    *("_padded", "next_user", "most_streams", "uplink_slopes"),
 }
 
 seen = 0
@@ -171,6 +171,7 @@ def other_problems(fastris, support, run):
         run(small, surface=fastris.AmplitudeLaw(phase_range=phase_range), iterations=3)
     for surface in [(2, True), (3, False), (None, True), (None, False)]:
         run(small, surface=fastris.BeyondDiagonal(*surface), starts=2)
+    run(small, objective="sum_capacity", surface=fastris.BeyondDiagonal(2))
     run(cases.panels(2, 2, 1).channel[0], surface=fastris.BeyondDiagonal(16), tol=1e-3, max_iter=50)
     for shape in [(2, 1, 4), (2, 2, 5), (2, 3, 2)]:
         fastris.upper_bound(support.link(*shape), 1, 1, max_iter=3)

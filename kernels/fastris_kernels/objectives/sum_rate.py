@@ -93,7 +93,10 @@ class SumRateBuffers(NamedTuple):
     pull: Matrix  # The derivative in conj(G)
     downlink: Downlink
     served: Vector  # The share of a start's power that each user gets
-    promise: Vector  # For ranking the users
+    ranking: Vector  # Of the users
+    picked: Vector  # 1 for the rows that a start serves
+    energies: Vector  # Of the rows
+    residuals: Vector  # Their energies outside the span of the picked ones
     status: Vector
     uplink: Uplink  # Without rows, unless it is the quicker way
 
@@ -117,6 +120,9 @@ def _new(users: SumRateOptions, arena: Array, job: Job) -> tuple[SumRateBuffers,
         new_downlink(arena, rows, n_tx, widest),
         real_zeros(arena, len(users.weights)),
         real_zeros(arena, len(users.weights)),
+        real_zeros(arena, rows),
+        real_zeros(arena, rows),
+        real_zeros(arena, rows),
         real_zeros(arena, 2),
         new_uplink(arena, rows, n_tx if quicker else 0),
     )

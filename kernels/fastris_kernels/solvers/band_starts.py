@@ -3,6 +3,7 @@
 import math
 
 from fastris_kernels.algebra.entrywise import add_scaled, energy, inner_product
+from fastris_kernels.algebra.scatter import break_symmetry, scattered_entry
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.interfaces import implements
 from fastris_kernels.compiler.jit import kernel
@@ -14,13 +15,15 @@ from fastris_kernels.solvers.starts import (
     choose_pattern,
     default_start,
     further_starts,
-    scattered,
     start_from_pattern,
 )
-from fastris_kernels.surfaces.interface import direct_link, reflect
+from fastris_kernels.surfaces.interface import direct_link, is_sparse, reflect
+from fastris_kernels.surfaces.sparsity import ANTENNAS
 
 #: Power iterations towards the setting that reflects the most energy.
 _ITERATIONS = 3
+#: On a sparse link, starts go on until this many more have reached the best rate.
+_CONFIRMATIONS, _MOST_STARTS = 2, 4
 
 
 @kernel
@@ -47,12 +50,12 @@ def _default_start(
 ) -> int:
     square, count = energy(direct_link(work.surface))
     if attempt == 0 and square > TINY:
-        count += choose_pattern(work, 0)
+        count += choose_pattern(work, 0) + break_symmetry(work.z_gradient)
     else:  # It is scattered over the subcarriers, so that taps and their DFT start alike.
         for i in range(len(objective.channel)):
             for s in range(objective.channel.shape[1]):
-                at = 2 * ((attempt * len(objective.channel) + i) * objective.channel.shape[1] + s)
-                objective.channel[i, s] = complex(scattered(at), scattered(at + 1))
+                at = (attempt * len(objective.channel) + i) * objective.channel.shape[1] + s
+                objective.channel[i, s] = scattered_entry(at, 1.0)
         count += to_bands(objective, work.z_gradient)
     for _ in range(_ITERATIONS if attempt else 0):
         count += align(work) + _follow_reflection(work)
@@ -63,4 +66,10 @@ def _default_start(
 def _further_starts(
     objective: WidebandBuffers, work: Workspace, result: ClimbResult
 ) -> tuple[int, int, int]:
-    return 1, 1, 0
+    """Rays of different delays make many optima, if the antennas can tell them apart."""
+    if len(objective.channel) == 1:
+        return 1, 1, 0
+    if max(objective.options.n_rx, work.z.shape[1]) < ANTENNAS:  # Too few to judge a hop
+        return _MOST_STARTS, _CONFIRMATIONS, 0
+    sparse, count = is_sparse(work.surface)
+    return (_MOST_STARTS, _CONFIRMATIONS, count) if sparse else (1, 1, count)

@@ -17,8 +17,10 @@ from fastris_kernels.solvers.climb import (
     reevaluate,
 )
 from fastris_kernels.solvers.starts import (
+    NO_NEIGHBOUR,
     default_start,
     further_starts,
+    neighbouring_start,
     optimise_precoders,
     perturb,
     start_from_pattern,
@@ -28,6 +30,7 @@ from fastris_kernels.surfaces.interface import (
     load_link,
     make_exact,
     restore,
+    slopes,
     write_setting,
 )
 
@@ -69,6 +72,29 @@ def try_other_start(
 
 
 @kernel
+def _keep_setting(work: Workspace) -> None:
+    keep(work.surface)
+    copy_variables(work.objective, SETTING, KEPT)
+
+
+@kernel
+def _best_of_neighbours(
+    work: Workspace, rule: StoppingRule, result: ClimbResult
+) -> tuple[ClimbResult, int]:
+    """Climb from each start near the best optimum so far, which at first is that of `result`."""
+    number, count = NO_NEIGHBOUR, 0
+    while result.iterations < rule.limit and not is_set(work.stop):
+        _keep_setting(work)
+        number, products = neighbouring_start(work.objective, work, number + 1, rule)
+        count += products
+        if number == NO_NEIGHBOUR:
+            break
+        result = try_other_start(work, rule, result)[0]
+        count += result.multiplications
+    return result, count
+
+
+@kernel
 def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[ClimbResult, int]:
     """The best of the climbs from the given start, or from as many default ones as it takes."""
     if len(job.theta0):
@@ -87,15 +113,29 @@ def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[Clim
     for attempt in range(1, further + 1):
         if confirmations == enough or result.iterations >= rule.limit or is_set(work.stop):
             break
-        keep(work.surface)
-        copy_variables(work.objective, SETTING, KEPT)
+        _keep_setting(work)
         count += default_start(work.objective, work, attempt, rule)
         best = result.nats
         result, reached = try_other_start(work, rule, result)
         count += result.multiplications
         if reached >= best * (1.0 - _SAME_OPTIMUM):
             confirmations = 0 if reached > best * (1.0 + _SAME_OPTIMUM) else confirmations + 1
-    return result, count
+    if has_start(job):
+        return result, count
+    result, products = _best_of_neighbours(work, rule, result)
+    return result, count + products
+
+
+@kernel
+def _is_flat(job: Job, work: Workspace, result: ClimbResult) -> tuple[bool, int]:
+    """Whether an exact climb ended with so little gradient that a symmetry may have held it."""
+    if result.gap <= (_FLAT if result.iterations else _FLAT_START) * result.nats:
+        return True, 0
+    if not len(job.theta0) or work.objective_offset == len(work.step):
+        return False, 0
+    # A given start may be held while the objective's variables climb, and those hide it in the gap.
+    gap, count = slopes(work.surface, result.nats, work.slopes[0], work.inverse_curvature)
+    return gap <= _FLAT_START * result.nats, count
 
 
 @kernel
@@ -118,12 +158,10 @@ def _optimise(
     count += make_exact(work.surface)
     result = climb(work, exact, result.iterations, 0.0)
     count += result.multiplications
-    if (
-        result.gap <= (_FLAT if result.iterations else _FLAT_START) * result.nats
-        and result.iterations < limit
-    ):
-        keep(work.surface)
-        copy_variables(work.objective, SETTING, KEPT)
+    flat, products = _is_flat(job, work, result)
+    count += products
+    if flat and result.iterations < limit:
+        _keep_setting(work)
         count += perturb(work, 0.5)
         result = try_other_start(work, exact, result)[0]
         count += result.multiplications + reevaluate(work)[1]

@@ -9,10 +9,12 @@ import math
 from typing import Any
 
 from fastris_kernels.algebra.entrywise import energy, scale
+from fastris_kernels.algebra.scatter import break_symmetry, scattered
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.interfaces import overridable
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.objectives.interface import equal_power_derivative
+from fastris_kernels.simd import LANES, Matrix, load, mul_add, splat, total
 from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace
 from fastris_kernels.surfaces.interface import (
     accept,
@@ -31,13 +33,10 @@ _AT_ONCE, _CONFIRMATIONS, _MOST_STARTS = 1, 3, 8
 #: A direct link with less than this share of Z's energy does not single out one optimum, so there
 #: is a second start, unless the first was at an optimum within `_QUICKLY` iterations.
 _WEAK_DIRECT_LINK, _QUICKLY = 0.05, 3
-_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
-
-
-@kernel
-def scattered(index: int) -> float:
-    """A fixed sequence in [-1, 1) that follows no array's pattern."""
-    return 2.0 * (((index + 1) * _GOLDEN % 1.0) * (index + 1) % 1.0) - 1.0
+#: A real direct link is this near to real. Aligning with it leads to a saddle point, and from there
+#: to any optimum, so it gets the starts of a sparse link.
+_REAL = 1e-9
+NO_NEIGHBOUR = -1
 
 
 @kernel
@@ -87,7 +86,7 @@ def default_start(objective: Any, work: Workspace, attempt: int, rule: StoppingR
     """Go to the default start of this number."""
     count = choose_pattern(work, attempt)
     count += suggest_pattern(work.surface, attempt, work.z_gradient)
-    return count + start_from_pattern(objective, work)
+    return count + break_symmetry(work.z_gradient) + start_from_pattern(objective, work)
 
 
 @overridable
@@ -96,15 +95,43 @@ def optimise_precoders(objective: Any, work: Workspace, rule: StoppingRule) -> i
     return 0
 
 
+@kernel
+def _is_real(direct: Matrix) -> tuple[bool, int]:
+    """Whether it is real but for a common phase, and not 0. Then |sum h^2| = sum |h|^2."""
+    squares = splat(0j)
+    for r in range(len(direct)):
+        for t in range(0, direct.shape[1], LANES):
+            squares = mul_add(squares, load(direct[r], t), load(direct[r], t))
+    square, count = energy(direct)
+    whole = total(squares)
+    is_real = math.hypot(whole.real, whole.imag) > (1.0 - _REAL) * square
+    return is_real, count + len(direct) * direct.shape[1]
+
+
 @overridable
 def further_starts(objective: Any, work: Workspace, result: ClimbResult) -> tuple[int, int, int]:
     """After the first climb: the most starts besides, and how many need confirm the best rate."""
     direct = direct_link(work.surface)
     if len(direct) * direct.shape[1] == 1:  # The first start is the closed-form optimum.
         return 0, 0, 0
-    sparse, count = (True, 0) if result.iterations <= _AT_ONCE else is_sparse(work.surface)
+    is_real, count = _is_real(direct)
+    if is_real or result.iterations <= _AT_ONCE:
+        return _MOST_STARTS, _CONFIRMATIONS, count
+    sparse, products = is_sparse(work.surface)
+    count += products
     if sparse:
         return _MOST_STARTS, _CONFIRMATIONS, count
     (alone, products), (whole, more) = energy(direct), energy(work.z)
     weak = alone < _WEAK_DIRECT_LINK * whole and result.iterations > _QUICKLY
     return 1 if weak else 0, 1, count + products + more
+
+
+@overridable
+def neighbouring_start(
+    objective: Any, work: Workspace, first: int, rule: StoppingRule
+) -> tuple[int, int]:
+    """Go from the best optimum so far to a start near it, and return its number.
+
+    That is the lowest from `first` on that is worth a climb, or `NO_NEIGHBOUR`.
+    """
+    return NO_NEIGHBOUR, 0

@@ -1,10 +1,14 @@
-"""Starts for several users. Their optima differ in who is served, so each start favours others."""
+"""Starts for several users. Their optima differ in who is served, so each start favours others.
+
+The first start aligns the surface with all users, and the further ones with one user or a scattered
+pattern. The neighbours of the best of those serve a stream fewer, a stream more, or another user.
+"""
 
 import math
 from typing import NamedTuple
 
-from fastris_kernels.algebra.entrywise import assign, clear, copy, energy, project_out, scale
-from fastris_kernels.algebra.water_filling import TINY
+from fastris_kernels.algebra.entrywise import copy, energy, scale
+from fastris_kernels.algebra.scatter import break_symmetry
 from fastris_kernels.compiler.interfaces import implements, inherits
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.compiler.references import by_reference
@@ -16,35 +20,52 @@ from fastris_kernels.objectives.interface import (
     equal_power_derivative,
     evaluate,
 )
-from fastris_kernels.objectives.sum_rate import (
-    LINEAR,
-    SPARE,
-    SumRateBuffers,
-    factors_at,
-    normalise,
-    share_equally,
-    sort_rows,
+from fastris_kernels.objectives.streams import (
+    NOBODY,
+    most_streams,
+    next_user,
+    pick_rows,
+    pick_streams,
+    rank_users,
+    serve_only,
+    served_streams,
 )
+from fastris_kernels.objectives.sum_rate import LINEAR, SPARE, SumRateBuffers, share_equally
 from fastris_kernels.simd import Matrix, Vector
 from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace, climb
 from fastris_kernels.solvers.starts import (
+    NO_NEIGHBOUR,
     align,
     choose_pattern,
     default_start,
     further_starts,
+    neighbouring_start,
     optimise_precoders,
     start_from_pattern,
 )
 from fastris_kernels.surfaces.interface import WITHOUT_VARIABLES, direct_link, reflect
 
-#: After the start for all users come those for this many single ones.
-_FAVOURED = 4
-#: A direct link with over this share of Z's energy leaves the surface little say in who is served.
-_STRONG_DIRECT_LINK = 0.2
-#: Climbs within a start need only a coarse tolerance.
-_TOL, _LIMIT = 1e-3, 100
-#: A stream that is not picked keeps this share of the power: with none it would have no gradient.
-_TRACE_OF_POWER = 0.01
+#: The more streams there are, the less the optima differ. So the most further starts are the first
+#: over the square of their number, and the most streams that are replaced the second over it.
+_START_BUDGET, _REPLACEMENT_BUDGET = 256, 24
+#: The most further starts, and how many must confirm the best rate. Few do if all are served.
+_MOST_STARTS, _CONFIRMATIONS = 12, 4
+_FEW_STARTS, _FEW_CONFIRMATIONS = 4, 3
+_PHASE_UPDATES = 4
+#: A stream with this weighted rate under zero forcing (13 dB) is clearly worth serving.
+_CLEARLY_SERVED = math.log(21.0)
+#: A direct link with over this share of the served rows' energy leaves the surface little say.
+_STRONG_DIRECT_LINK = 0.5
+#: At a fixed Z, the picks of streams that begin with a given user, and those with fewer streams.
+_FAVOURED_PICKS, _SMALLER_PICKS = 8, 4
+#: The tolerances of the climbs within a start and at a fixed Z, and their iterations.
+_START_TOL, _PRECODER_TOL, _LIMIT = 1e-3, 1e-5, 100
+#: Dirty-paper coding takes one climb there, and must not end below linear precoding if they tie.
+_DIRTY_PAPER_TOL = 1e-11
+#: The neighbour with fewer streams drops one, and one more for every so many.
+_STREAMS_PER_DROP = 24
+#: The neighbours' numbers. Those that replace a stream come before them.
+_FEWER_STREAMS, _MORE_STREAMS, _NEW_PRECODERS, _FROM_DIRECT_LINK = range(100, 104)
 
 
 class FixedSurface(NamedTuple):
@@ -62,89 +83,41 @@ def _reflect(surface: FixedSurface, z: Matrix) -> int:
 
 
 @kernel
-def _best_row(objective: SumRateBuffers, streams: int, first: int, last: int) -> tuple[int, int]:
-    """Among these users' rows, the one whose part outside the picked ones promises most, or -1."""
-    users, best, highest, count = objective.users, -1, 0.0, 0
-    for k in range(first, last):
-        for i in range(users.edges[k], users.edges[k + 1]):
-            spare, products = energy(objective.spent[i : i + 1])
-            whole, more = energy(objective.channel[i : i + 1])
-            gain, count = users.weights[k] * math.log1p(spare / streams), count + products + more
-            if gain > highest and spare > 1e-6 * whole:  # A row and its twin make a saddle point.
-                best, highest = i, gain
-    return best, count
+def _is_crowded(objective: SumRateBuffers) -> bool:
+    """Whether there are more rows than can be served."""
+    return len(objective.channel) > most_streams(objective)
 
 
 @kernel
-def _pick_streams(objective: SumRateBuffers, z: Matrix, favoured: int, most: int) -> int:
-    """Give power to at most `most` rows, by weighted and pivoted Gram-Schmidt."""
-    users, left, factors = objective.users, objective.spent, factors_at(objective, SETTING)
-    objective.status[LINEAR] = 1.0 if users.linear else 0.0
-    for k in range(len(users.weights)):
-        objective.served[k] = 1.0
-    if not users.linear:  # Then the rate is concave in the covariances, and any start will do.
-        return share_equally(objective)
-    sort_rows(objective, z)
-    copy(objective.channel, left)
-    clear(factors)
-    count, picked = 0, 0.0
-    for streams in range(1, min(most, len(z), z.shape[1]) + 1):
-        alone = streams == 1 and favoured >= 0
-        first, last = (favoured, favoured + 1) if alone else (0, len(users.weights))
-        row, products = _best_row(objective, streams, first, last)
-        count += products
-        if row >= 0:
-            factors[row, 0] = 1.0
-            assign(left[row], objective.signal[0])
-            count += normalise(objective.signal[:1])
-            for i in range(len(left)):
-                count += project_out(objective.signal[0], left[i])[1]
-    for k in range(len(users.weights)):
-        for i in range(users.edges[k], users.edges[k + 1]):
-            picked += users.weights[k] * factors[i, 0].real
-    for k in range(len(users.weights)):
-        for i in range(users.edges[k], users.edges[k + 1]):
-            whole, products = energy(objective.channel[i : i + 1])
-            power = users.weights[k] * factors[i, 0].real / max(picked, TINY)
-            power += _TRACE_OF_POWER / max(len(z), whole) if users.weights[k] else 0.0
-            factors[i, 0], count = 0j, count + products
-            factors[i, i - users.edges[k]] = math.sqrt(power)
-    return count + normalise(factors)
-
-
-@kernel
-def _rank_users(objective: SumRateBuffers, z: Matrix) -> int:
-    users, count = objective.users, 0
-    for k in range(len(users.weights)):
-        first = users.rows[users.edges[k]]
-        snr, products = energy(z[first : first + users.edges[k + 1] - users.edges[k]])
-        objective.promise[k], count = users.weights[k] * math.log1p(snr), count + products
-    return count
-
-
-@kernel
-def _next_user(objective: SumRateBuffers) -> int:
-    best = 0
-    for k in range(len(objective.promise)):
-        best = k if objective.promise[k] > objective.promise[best] else best
-    objective.promise[best] = -1.0
-    return best
-
-
-@kernel
-def _align_with_served(objective: SumRateBuffers, work: Workspace, jumps: int, rank: bool) -> int:
-    """Align with the served users' rows of the pattern, and then with their rate's gradient."""
+def _align_with_served(objective: SumRateBuffers, work: Workspace) -> int:
+    """Align with the served users' rows of the pattern."""
     users, count = objective.users, 0
     for k in range(len(users.weights)):
         for i in range(users.edges[k], users.edges[k + 1]):
             row = work.z_gradient[users.rows[i]]
             count += scale(row, objective.served[k] if users.weights[k] else 0.0, row)
-    count += align(work) + reflect(work.surface, work.z)
-    count += _rank_users(objective, work.z) if rank else 0
-    for _ in range(jumps):
+    return count + align(work) + reflect(work.surface, work.z)
+
+
+@kernel
+def _update_phases(objective: SumRateBuffers, work: Workspace, times: int) -> int:
+    """Align repeatedly with the gradient of the served users' rate under equal powers."""
+    count = 0
+    for _ in range(times):
         count += equal_power_derivative(objective, work.z, work.z_gradient)
         count += align(work) + reflect(work.surface, work.z)
     return count
+
+
+@kernel
+def _climb_dirty_paper(objective: SumRateBuffers, work: Workspace, rule: StoppingRule) -> int:
+    """A coarse climb from equal powers on the served. Dirty-paper coding drops no user too soon."""
+    objective.status[LINEAR] = 0.0
+    count = share_equally(objective)
+    coarse = StoppingRule(
+        _START_TOL, min(_LIMIT, rule.limit), rule.single_precision, rule.trace[:0]
+    )
+    return count + climb(work, coarse, 0, 0.0).multiplications
 
 
 @kernel
@@ -166,19 +139,93 @@ def _precode(objective: SumRateBuffers, work: Workspace, rule: StoppingRule) -> 
             work.stop,
         )
     )
-    count = _rank_users(objective, work.z)
-    highest, streams = -1.0, min(len(work.z), work.z.shape[1])
-    favoured, fewer = min(users, 2 * _FAVOURED), min(streams - 1, _FAVOURED)
+    count = rank_users(objective, work.z)
+    highest, streams = -1.0, most_streams(objective)
+    tol = _PRECODER_TOL if objective.users.linear else _DIRTY_PAPER_TOL
+    favoured, fewer = min(users, _FAVOURED_PICKS), min(streams - 1, _SMALLER_PICKS)
     for attempt in range(favoured + fewer + 1 if objective.users.linear else 1):
-        user = _next_user(objective) if attempt < favoured else -1
-        count += _pick_streams(objective, work.z, user, streams - max(attempt - favoured, 0))
-        result = climb(alone, StoppingRule(0.01 * _TOL, _LIMIT, False, rule.trace[:0]), 0, 0.0)
+        user = next_user(objective) if attempt < favoured else NOBODY
+        count += pick_streams(objective, work.z, user, NOBODY, streams - max(attempt - favoured, 0))
+        result = climb(alone, StoppingRule(tol, _LIMIT, False, rule.trace[:0]), 0, 0.0)
         count += result.multiplications
         if result.nats > highest:
             highest = result.nats
             copy_variables(objective, SETTING, SPARE)
     copy_variables(objective, SPARE, SETTING)
     return count
+
+
+@implements(optimise_precoders, SumRateBuffers)
+def _optimise_precoders(objective: SumRateBuffers, work: Workspace, rule: StoppingRule) -> int:
+    return reflect(work.surface, work.z) + _precode(objective, work, rule)
+
+
+@implements(default_start, SumRateBuffers)
+def _default_start(
+    objective: SumRateBuffers, work: Workspace, attempt: int, rule: StoppingRule
+) -> int:
+    crowded = _is_crowded(objective)
+    # A crowd has too many users to favour each, so every third start is a scattered one.
+    scattered = attempt > len(objective.served) or (crowded and attempt % 3 == 0)
+    for_all = attempt == 0 or scattered
+    serve_only(objective, NOBODY if for_all else next_user(objective))
+    count = choose_pattern(work, attempt if scattered else 0)
+    count += break_symmetry(work.z_gradient) + _align_with_served(objective, work)
+    if attempt == 0:
+        count += rank_users(objective, work.z)
+    count += _update_phases(objective, work, _PHASE_UPDATES)
+    if objective.users.linear and (attempt == 0 or crowded):
+        serve_only(objective, NOBODY)
+        count += _climb_dirty_paper(objective, work, rule)
+    return count + pick_streams(objective, work.z, NOBODY, NOBODY, len(work.z))
+
+
+@implements(start_from_pattern, SumRateBuffers)
+def _start_from_pattern(objective: SumRateBuffers, work: Workspace) -> int:
+    """The pattern's signs also choose the users to align with."""
+    users, best = objective.users, 0
+    for k in range(len(users.weights)):
+        objective.served[k] = work.z_gradient[users.rows[users.edges[k]], 0].real
+        best = k if objective.served[k] > objective.served[best] and users.weights[k] else best
+    for k in range(len(users.weights)):
+        objective.served[k] = 1.0 if k == best or objective.served[k] > 0.0 else 0.0
+    count = _align_with_served(objective, work) + _update_phases(objective, work, 3)
+    return count + pick_streams(objective, work.z, best, NOBODY, len(work.z))
+
+
+@kernel
+def _has_weak_stream(objective: SumRateBuffers, z: Matrix) -> tuple[bool, int]:
+    """Whether Z leaves it in doubt that as many streams should be served as can be."""
+    weakest, count = pick_rows(objective, z, NOBODY, NOBODY, len(z))
+    return weakest < _CLEARLY_SERVED, count
+
+
+@implements(further_starts, SumRateBuffers)
+def _further_starts(
+    objective: SumRateBuffers, work: Workspace, result: ClimbResult
+) -> tuple[int, int, int]:
+    streams, count = served_streams(objective)
+    most = min(max(_START_BUDGET // max(streams * streams, 1), 1), _MOST_STARTS)
+    if _is_crowded(objective):
+        return most, _CONFIRMATIONS, count
+    in_doubt, products = _has_weak_stream(objective, work.z)
+    count += products
+    if in_doubt:
+        return most, _CONFIRMATIONS, count
+    return min(most, _FEW_STARTS), _FEW_CONFIRMATIONS, count
+
+
+@kernel
+def _has_strong_direct_link(objective: SumRateBuffers, work: Workspace) -> tuple[bool, int]:
+    """Judged on the rows in `picked`, since the surface does little for the others."""
+    direct, excess, count = direct_link(work.surface), 0.0, 0
+    for i in range(len(direct)):
+        row = objective.users.rows[i]
+        alone, products = energy(direct[row : row + 1])
+        whole, more = energy(work.z[row : row + 1])
+        excess += objective.picked[i] * (alone - _STRONG_DIRECT_LINK * whole)
+        count += products + more
+    return excess > 0.0, count
 
 
 @kernel
@@ -188,60 +235,51 @@ def _from_direct_link(objective: SumRateBuffers, work: Workspace, rule: Stopping
     count = _precode(objective, work, rule)
     copy_variables(objective, SETTING, TRIAL)
     count += evaluate(objective, work.z, 0.0)[1] + derivative(objective, work.z, work.z_gradient)
-    return count + align(work)
+    return count + break_symmetry(work.z_gradient) + align(work)
 
 
 @kernel
-def _aimed_starts(objective: SumRateBuffers) -> int:
-    return min(len(objective.users.weights) + 1, _FAVOURED)
-
-
-@implements(default_start, SumRateBuffers)
-def _default_start(
-    objective: SumRateBuffers, work: Workspace, attempt: int, rule: StoppingRule
+def _replace_stream(
+    objective: SumRateBuffers, work: Workspace, number: int, streams: int, rule: StoppingRule
 ) -> int:
-    users = objective.users
-    if attempt > _aimed_starts(objective) + 1:
-        return _from_direct_link(objective, work, rule)
-    if attempt > _aimed_starts(objective):
-        return optimise_precoders(objective, work, rule)
-    favoured = _next_user(objective) if 0 < attempt <= len(users.weights) else -1
-    for k in range(len(users.weights)):
-        objective.served[k] = 1.0 if favoured in (-1, k) else 0.0
-    count = choose_pattern(work, 0 if attempt <= len(users.weights) else attempt)
-    count += _align_with_served(objective, work, 3 if favoured < 0 else 2, attempt == 0)
-    if attempt == 0 and users.linear:
-        coarse = StoppingRule(_TOL, min(_LIMIT, rule.limit), rule.single_precision, rule.trace[:0])
-        count += climb(work, coarse, 0, 0.0).multiplications
-    return count + _pick_streams(objective, work.z, -1, len(work.z))
+    """Do without the stream of this number among the `streams` in `picked`, lightest first."""
+    users, banned, user = objective.users, len(objective.picked), 0
+    while number >= 0:
+        banned -= 1
+        number -= int(objective.picked[banned])
+    while users.edges[user + 1] <= banned:
+        user += 1
+    if users.linear and not _is_crowded(objective):
+        return pick_streams(objective, work.z, NOBODY, banned, streams)
+    serve_only(objective, NOBODY)
+    objective.served[user] = 0.0
+    count = _climb_dirty_paper(objective, work, rule)
+    return count + pick_streams(objective, work.z, NOBODY, banned, len(work.z))
 
 
-@implements(start_from_pattern, SumRateBuffers)
-def _start_from_pattern(objective: SumRateBuffers, work: Workspace) -> int:
-    """The pattern's signs also choose the users to aim at."""
-    users, best = objective.users, 0
-    for k in range(len(users.weights)):
-        objective.served[k] = work.z_gradient[users.rows[users.edges[k]], 0].real
-        best = k if objective.served[k] > objective.served[best] and users.weights[k] else best
-    for k in range(len(users.weights)):
-        objective.served[k] = 1.0 if k == best or objective.served[k] > 0.0 else 0.0
-    count = _align_with_served(objective, work, 3, False)
-    return count + _pick_streams(objective, work.z, best, len(work.z))
-
-
-@implements(optimise_precoders, SumRateBuffers)
-def _optimise_precoders(objective: SumRateBuffers, work: Workspace, rule: StoppingRule) -> int:
-    return reflect(work.surface, work.z) + _precode(objective, work, rule)
-
-
-@implements(further_starts, SumRateBuffers)
-def _further_starts(
-    objective: SumRateBuffers, work: Workspace, result: ClimbResult
-) -> tuple[int, int, int]:
-    """Where the alignment may not decide who is served, the last starts try other streams."""
-    direct, count = energy(direct_link(work.surface))
-    (whole, products), users = energy(work.z), objective.users
-    crowded = len(work.z) > work.z.shape[1] or users.most_antennas > 1
-    more = 2 if direct > _STRONG_DIRECT_LINK * whole else 1 if crowded else 0
-    most = _aimed_starts(objective) + (more if users.linear else 0)
-    return most, most, count + products
+@implements(neighbouring_start, SumRateBuffers)
+def _neighbouring_start(
+    objective: SumRateBuffers, work: Workspace, first: int, rule: StoppingRule
+) -> tuple[int, int]:
+    most, count = most_streams(objective), reflect(work.surface, work.z)
+    in_doubt, products = _has_weak_stream(objective, work.z)
+    count += products
+    streams, products = served_streams(objective)
+    count += products
+    strong, products = _has_strong_direct_link(objective, work)
+    count += products
+    replacements = min(streams, _REPLACEMENT_BUDGET // most)
+    if first < replacements and (in_doubt or _is_crowded(objective)):
+        return first, count + _replace_stream(objective, work, first, streams, rule)
+    if not objective.users.linear:
+        return NO_NEIGHBOUR, count
+    if first <= _FEWER_STREAMS and in_doubt and streams > 1:
+        fewer = streams - 1 - streams // _STREAMS_PER_DROP
+        return _FEWER_STREAMS, count + pick_streams(objective, work.z, NOBODY, NOBODY, fewer)
+    if first <= _MORE_STREAMS and streams < most:
+        return _MORE_STREAMS, count + pick_streams(objective, work.z, NOBODY, NOBODY, streams + 1)
+    if first <= _NEW_PRECODERS and (strong or objective.users.most_antennas > 1):
+        return _NEW_PRECODERS, count + _precode(objective, work, rule)
+    if first <= _FROM_DIRECT_LINK and strong:
+        return _FROM_DIRECT_LINK, count + _from_direct_link(objective, work, rule)
+    return NO_NEIGHBOUR, count

@@ -15,7 +15,7 @@ from fastris_kernels.algebra.unitary import cayley, make_unitary
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.interfaces import implements, inherits
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.job import BACKWARD, DIRECT, FORWARD, HIGHEST_SNR, RATE, Job, gain_of
+from fastris_kernels.job import BACKWARD, DIRECT, FORWARD, HIGHEST_SNR, PHASES, RATE, Job, gain_of
 from fastris_kernels.objectives.interface import KEPT, SETTING, TRIAL
 from fastris_kernels.simd import LANES, Array, Matrix, Vector, conj, load, peak, store
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
@@ -113,6 +113,20 @@ def _at(surface: BlockBuffers, place: int, first: int, count: int) -> slice:
     return slice(start, start + count)
 
 
+@kernel
+def _load_setting(surface: BlockBuffers, row: Array) -> int:
+    """Go from the identity to the Psi in a row that `write_setting` wrote for the same link.
+
+    A unitary Psi is its own polar factor, so aligning with it finds U and V.
+    """
+    size = len(surface.sizes)
+    for first in range(0, len(surface.gradient), size):
+        for i in range(size):
+            for k in range(size):
+                surface.gradient[first + k, i] = conj(row[(first + i) * size + k])
+    return try_alignment(surface) + accept(surface)
+
+
 @implements(load_link, BlockBuffers)
 def _load(surface: BlockBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
     picks, gain, groups = job.picks[index], gain_of(job, index), surface.groups
@@ -130,6 +144,8 @@ def _load(surface: BlockBuffers, job: Job, index: int) -> tuple[bool, bool, int]
             at = len(surface.gradient) * size + (first + i) * surface.options.group
             for j in range(surface.options.group):
                 job.theta[index, at + j] = groups.reflectors[i, j]
+    if len(job.theta0):
+        count += _load_setting(surface, job.theta0[picks[PHASES]])
     job.results[index, RATE] = math.inf
     return snr <= HIGHEST_SNR, False, count
 

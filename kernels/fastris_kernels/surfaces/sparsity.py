@@ -1,6 +1,7 @@
 """Telling a link of few paths from a richly scattered one, by the correlation of its antennas.
 
 Across the elements, four antennas' channels are nearly dependent if at most four paths feed them.
+If they are independent and yet have the very same power, as a DFT's columns do, nothing fades.
 """
 
 import math
@@ -16,15 +17,21 @@ ANTENNAS = 4
 #: The mean diagonal entry of the inverse correlation matrix above which a hop counts as sparse. It
 #: is 1 under Rayleigh fading, 1.6 to 1.9 for a Rician factor of 1, and seldom below 3 for 4 paths.
 _INFLATION = 2.3
+#: Powers within this share of each other are the same, but for rounding to single precision.
+_SAME_POWER = 1e-6
 
 
 @kernel
-def _is_correlated(hop: Matrix, scratch: Matrix) -> tuple[bool, int]:
+def _looks_sparse(hop: Matrix, scratch: Matrix) -> tuple[bool, int]:
     size = min(len(hop), ANTENNAS)
     correlation, powers = scratch[:size, :size], scratch[ANTENNAS]
     count = gram(hop[:size], correlation)
+    spread = 0.0
     for i in range(size):
         powers[i] = correlation[i, i]
+        spread = max(spread, abs(powers[i].real - powers[0].real))
+    if size > 2 and spread <= _SAME_POWER * powers[0].real:
+        return True, count
     logarithm, products = invert(correlation, 1e-6 * trace_of(correlation), scratch[ANTENNAS + 1])
     inflation = 0.0
     for i in range(size):
@@ -35,10 +42,12 @@ def _is_correlated(hop: Matrix, scratch: Matrix) -> tuple[bool, int]:
 @kernel
 def has_few_paths(link: Link, scratch: Matrix) -> tuple[bool, int]:
     """Whether a hop is sparse, or has too few antennas to tell. `scratch` has two rows to spare."""
-    if max(len(link.forward), len(link.backward)) < ANTENNAS:
+    forward = link.forward[: link.flat.shape[1]]  # The first band
+    backward = link.backward[: len(link.backward) // link.bands]
+    if max(len(forward), len(backward)) < ANTENNAS:
         return True, 0
-    few, count = _is_correlated(link.forward, scratch)
+    few, count = _looks_sparse(forward, scratch)
     if few:
         return True, count
-    few, products = _is_correlated(link.backward, scratch)
+    few, products = _looks_sparse(backward, scratch)
     return few, count + products
