@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from fastris.arguments.points import random_pattern
 from fastris.arguments.stacks import frozen
 from fastris.engine.problem import MEMORY, KernelSurface, Problem, keep_better, pass_cost
 from fastris.engine.runner import Advance, Task
+from fastris.limits import MAX_STARTS
 from fastris.surfaces.base import Climb
 from fastris.surfaces.tables import UNIT_CIRCLE, StateTable
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, Job
@@ -17,11 +19,22 @@ _IMPROVED_ELEMENTS = 400
 _ROTATIONS, _BEFORE_A_CLIMB = 16, 8
 #: An optimum from which continuous phases climb on need not be exact.
 _COARSE_TOL = 1e-4
+#: With several users, the best states often lie near another optimum than the best one. So this
+#: many more are rounded, and of each further start only this many rotations are improved.
+_MORE_OPTIMA, _NARROW_BREADTH = 6, 2
+
+
+def _has_users(problem: Problem) -> bool:
+    """Whether the objective's parts are rows of the channel itself, and not subcarriers."""
+    return problem.objective.parts > 1 and not problem.objective.stacks
 
 
 def _search(problem: Problem, table: StateTable, centre: complex, radius: float) -> Task:
     """The search near centre + radius theta0; or with no radius, from the states in theta0."""
     objective, continuous = problem.objective, not len(table.states)
+    breadth = 1 + _IMPROVED_ELEMENTS // problem.sizes.n_ris // (5 if continuous else 1)
+    if len(problem.pattern) and _has_users(problem):
+        breadth = min(breadth, _NARROW_BREADTH)
     options = discrete.Options(
         objective=objective.options,
         surface=table.options,
@@ -29,7 +42,7 @@ def _search(problem: Problem, table: StateTable, centre: complex, radius: float)
         centre=centre,
         radius=radius,
         rotations=_BEFORE_A_CLIMB if continuous else _ROTATIONS,
-        breadth=1 + _IMPROVED_ELEMENTS // problem.sizes.n_ris // (5 if continuous else 1),
+        breadth=breadth,
     )
     label = "the search along an amplitude law" if continuous else "the search among states"
     return Task(
@@ -69,11 +82,16 @@ def _relax_and_round(
 def optimise(
     problem: Problem, table: StateTable, climb: Climb, trace_length: int, advance: Advance | None
 ) -> Job:
-    """The best of the searches from each of the table's circles, and from `theta0` itself."""
+    """The best of the searches from the table's circles, from other optima, and from `theta0`."""
     first, *others = table.circles
     best = _relax_and_round(problem, table, first, climb, trace_length, advance)
     for circle in others:
         keep_better(best, _relax_and_round(problem, table, circle, climb, trace_length))
+    if len(table.states) and _has_users(problem) and not problem.has_start:
+        n_tx, n_rx, _, _ = problem.sizes
+        for start in range(MAX_STARTS, MAX_STARTS + _MORE_OPTIMA):  # Those that `starts` leaves
+            other = problem._replace(pattern=random_pattern(problem.seed, start, n_rx, n_tx))
+            keep_better(best, _relax_and_round(other, table, first, climb, trace_length))
     if len(problem.theta0.items):  # The start itself may beat all that lies near the optimum.
         # Even phases take a start that is off their states, and round it.
         search = _search(problem, table, 0j, 1.0 if first is UNIT_CIRCLE else 0.0)
