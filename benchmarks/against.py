@@ -24,8 +24,11 @@ def _cases() -> dict[str, tuple[int, Callable[[], float]]]:
     import fastris
     from benchmarks.suites.cases import Case, drawn, rayleigh
 
-    def batch(case: Case) -> Any:
-        return len(case.channel), lambda: case.solve(threads=1).rate.mean()
+    def batch(case: Case, **options: Any) -> Any:
+        return len(case.channel), lambda: case.solve(threads=1, **options).rate.mean()
+
+    def users(n_tx: int, number: int, links: int) -> Any:
+        return batch(rayleigh(n_tx, number, 100, links, seed=7), objective="sum_rate")
 
     def one_by_one(case: Case, **options: Any) -> Any:
         links, solve = case.links(), fastris.solve
@@ -38,6 +41,10 @@ def _cases() -> dict[str, tuple[int, Callable[[], float]]]:
         "Rayleigh 256x16, N = 128": batch(rayleigh(256, 16, 128, 10)),
         "Rayleigh 64x64, N = 128": batch(rayleigh(64, 64, 128, 6)),
         "Rayleigh 8x4, N = 4,096": batch(rayleigh(8, 4, 4096, 200)),
+        "4 users, Nt = 4, N = 100": users(4, 4, 1000),
+        "64 users, Nt = 8, N = 100": users(8, 64, 8),
+        "32 users, Nt = 32, N = 100": users(32, 32, 6),
+        "64 users, Nt = 64, N = 100": users(64, 64, 2),
         "PGM, 50 iterations": one_by_one(paper, method="pgm", tol=0, max_iter=50),
     }
 

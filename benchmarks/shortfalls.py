@@ -14,6 +14,7 @@ import fastris
 from benchmarks import peers_users
 from benchmarks.peers import Link
 from benchmarks.quality import DIRECT, exhaustive
+from benchmarks.suites import optima
 from benchmarks.suites.cases import LOSSY_STATES, Case, panels, rayleigh, sparse, wideband
 from benchmarks.timing import markdown, prepare
 
@@ -83,6 +84,14 @@ def rows() -> Iterator[list[Any]]:
     yield _row("`BeyondDiagonal`", _narrowband(fastris.BeyondDiagonal(4), fastris.BeyondDiagonal()))
 
 
+def hard_rows(seed: int = 7) -> Iterator[list[Any]]:
+    """The seed is not that of asv, on whose links the starts were tuned."""
+    for name, links in optima.HARD_LINKS.items():
+        short = 1 - links.mean_rates(seed) / links.mean_rates(seed, starts=optima.STARTS)
+        yield [name, len(short), f"{100 * short.mean():.2f} %", f"{100 * short.max():.2f} %"]
+
+
 if __name__ == "__main__":
     header = ["Problem", "Classes", "Default, mean", "worst", "8 starts, mean", "worst"]
     print(prepare(), markdown(header, rows()), sep="\n\n")
+    print(markdown(["Links", "Classes", "Default, mean", "worst"], hard_rows()))

@@ -118,3 +118,42 @@ def wideband(
     h_dir, hop = decaying(taps, n_rx, n_tx), (taps + 1) // 2
     h1, h2 = decaying(hop, n_ris, n_tx), decaying(hop, n_rx, n_ris) / math.sqrt(n_ris)
     return Case(fastris.Channel.from_taps(h_dir, h1, h2, subcarriers=subcarriers), 10.0, 1.0)
+
+
+def real_valued(case: Case, phase: complex = 1) -> Case:
+    """The real parts of Rayleigh links, at the same mean gain. The direct link gets a `phase`."""
+    link = case.channel
+    h_dir, h1, h2 = (math.sqrt(2) * h.real for h in (link.h_dir, link.h1, link.h2))
+    return case._replace(channel=fastris.Channel(phase * h_dir, h1, h2))
+
+
+def dft_hops(
+    n_tx: int, n_rx: int, n_ris: int, count: int, snr_db: float, direct: Any, seed: int = 0
+) -> Case:
+    """Hops that are evenly spaced columns and rows of the DFT, beside a multiple of `direct`.
+
+    The spacings and the multiple are drawn for each link.
+    """
+    rng, dft = np.random.default_rng(seed), np.fft.fft(np.eye(n_ris))
+
+    def hop(antennas: int) -> Any:
+        spacings = rng.choice([1, 2, n_ris // antennas], (count, 1))
+        return dft[spacings * np.arange(antennas)]
+
+    h_dir = rng.uniform(0.5, 2, (count, 1, 1)) * np.broadcast_to(direct, (n_rx, n_tx))
+    channel = fastris.Channel(h_dir, hop(n_tx).swapaxes(1, 2), hop(n_rx) / math.sqrt(n_ris))
+    return Case(channel, 10 ** (snr_db / 10), 1.0)
+
+
+def delayed_rays(
+    n_tx: int, n_rx: int, delays: int, count: int, snr_db: float, direct: float, seed: int = 0
+) -> Case:
+    """Line of sight, N = 32, on 16 subcarriers: h1 has a ray a delay, h_dir two, and h2 one."""
+    rng, n_ris = np.random.default_rng(seed), 32
+
+    def hop(rays: int, *shape: int) -> Any:
+        phases = np.exp(2j * np.pi * rng.random((count, rays, 1, 1)))
+        return phases * _rays(rng, count, rays, *shape) / math.sqrt(rays)
+
+    taps = direct * hop(2, n_rx, n_tx), hop(delays, n_ris, n_tx) / n_ris, hop(1, n_rx, n_ris)
+    return Case(fastris.Channel.from_taps(*taps, subcarriers=16), 10 ** (snr_db / 10), 1.0)
