@@ -11,6 +11,7 @@ nav:
   - index.md
   - model.md
   - channels.md
+  - scenes.md
   - ray-tracers.md
   - solvers.md
   - users.md

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
         water_fill,
     )
     from fastris.scenario import Scenario
+    from fastris.scene.arrays import PlanarArray
+    from fastris.scene.hops import Hop
+    from fastris.scene.model import Scene
     from fastris.solution import ConvergenceWarning, Solution
     from fastris.solver import solve
     from fastris.studies.own_code import SweepError
@@ -41,11 +44,14 @@ __all__ = [
     "BeyondDiagonal",
     "Channel",
     "ConvergenceWarning",
+    "Hop",
     "InputWarning",
     "Multipath",
     "Objective",
+    "PlanarArray",
     "Rayleigh",
     "Scenario",
+    "Scene",
     "Solution",
     "States",
     "SumRate",
@@ -85,6 +91,9 @@ _HOMES = {
     "models": ["Multipath", "Rayleigh"],
     "objectives": ["Objective", "SumRate", "Wideband"],
     "scenario": ["Scenario"],
+    "scene.arrays": ["PlanarArray"],
+    "scene.hops": ["Hop"],
+    "scene.model": ["Scene"],
     "solution": ["ConvergenceWarning", "Solution"],
     "solver": ["solve"],
     "studies.own_code": ["SweepError"],

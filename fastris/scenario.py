@@ -15,6 +15,7 @@ from fastris.arguments.stacks import distinct
 from fastris.arguments.units import convert_fields
 from fastris.channel import Channel, adopt, require_channel
 from fastris.limits import check_sizes, require_memory
+from fastris.scene.arrays import Positions
 
 SPEED_OF_LIGHT = 3e8  # As the authors' program has it.
 N_RIS_ADVICE = (
@@ -184,6 +185,32 @@ class Scenario:
         return SPEED_OF_LIGHT / self.frequency
 
     @property
+    def positions(self) -> Positions:
+        """``tx``, ``ris`` and ``rx``, each (n, 3). Dropped users are at their disc's centre.
+
+        x is from the transmitter's wall, y from the surface's, and z up from the arrays' height.
+        """
+        require_memory(72 * self.n_ris, "the positions of the elements")
+        along, up = self._elements()
+
+        def points(x: Any, y: Any, z: Any) -> Real:
+            return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
+
+        return Positions(
+            tx=points(0.0, self.tx_offset - self._row(self.n_tx), 0.0),
+            ris=points(along, 0.0, up),
+            rx=points(self.distance, self.rx_offset - np.tile(self._row(self.n_rx), self.users), 0),
+        )
+
+    def _row(self, count: int) -> Real:
+        return (np.arange(count) - (count - 1) / 2) * self.wavelength / 2
+
+    def _elements(self) -> tuple[Real, Real]:
+        """How far each is along the wall, and upwards."""
+        along = np.repeat(self.ris_position + self._row(self.ris_shape[0]), self.ris_shape[1])
+        return along, np.tile(self._row(self.ris_shape[1]), self.ris_shape[0])
+
+    @property
     def hops(self) -> tuple[float, float]:
         """The paper's d1 and d2: transmitter to surface, and surface to receiver, in metres."""
         beyond = self.distance - self.ris_position
@@ -225,16 +252,12 @@ class Scenario:
     def _line_of_sight(self, distance: Any, offset: Any) -> list[Complex]:
         """For the rows' users at these places: numbers, or (..., rows, 1) arrays."""
 
-        def row(count: int) -> Real:
-            return (np.arange(count) - (count - 1) / 2) * self.wavelength / 2
-
         def phases(along: Any, across: Any, up: Any) -> Complex:
             return np.exp(-2j * np.pi / self.wavelength * np.sqrt(along**2 + across**2 + up**2))
 
-        tx = self.tx_offset - row(self.n_tx)
-        rx = offset - np.tile(row(self.n_rx), self.users)[:, None]
-        along = np.repeat(self.ris_position + row(self.ris_shape[0]), self.ris_shape[1])
-        up = np.tile(row(self.ris_shape[1]), self.ris_shape[0])
+        tx = self.tx_offset - self._row(self.n_tx)
+        rx = offset - np.tile(self._row(self.n_rx), self.users)[:, None]
+        along, up = self._elements()
         return [
             phases(distance, rx - tx, 0.0),
             phases(along[:, None], tx, up[:, None]),

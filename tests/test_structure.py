@@ -13,7 +13,7 @@ LAYERS = [
     *("cgroups", "limits", "extras"),
     "arguments",
     *("channel_data", "channel"),
-    *("fading", "scenario", "models", "tracers", "files"),
+    *("fading", "scene", "scenario", "models", "tracers", "files"),
     "engine",
     "objectives",
     "surfaces",

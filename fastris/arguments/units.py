@@ -184,9 +184,15 @@ def radians(name: str, value: Any) -> float:
     return float(digits) * _ANGLES[unit]
 
 
+def quantity(name: Any) -> Any:
+    """A swept field's key in `QUANTITIES`, if it has one. That of "rx.0.x" is "array.x"."""
+    match = re.fullmatch(r"(?:(tx|ris|rx)|direct|incident|reflected)(?:\.\d+)?\.(\w+)", str(name))
+    return f"{'array' if match[1] else 'hop'}.{match[2]}" if match else name
+
+
 def in_unit(name: str, values: Any, unit: str) -> Any:
     """Values of a quantity, from the unit of a bare number to another."""
-    convert = QUANTITIES[name][1]
+    convert = QUANTITIES[quantity(name)][1]
     if unit.lower().startswith("db"):
         with np.errstate(divide="ignore"):
             return np.round(10 * np.log10(values / convert(name, f"0 {unit}")), 10)
@@ -203,7 +209,7 @@ def mixed(name: str, texts: list[str]) -> str:
     """If only some of these values have a unit, a message with both ways to mean them."""
     parts = [split(text) for text in texts]
     written = [unit for digits, unit in parts if digits and unit]
-    base, convert = QUANTITIES.get(name, ("", None))
+    base, convert = QUANTITIES.get(quantity(name), ("", None))
     bare = [digits and not unit for digits, unit in parts]
     if not convert or not any(bare) or all(unit.lower() == base.lower() for unit in written):
         return ""
@@ -221,6 +227,9 @@ QUANTITIES: dict[str, tuple[str, Callable[[str, Any], float]]] = {
     "power": ("W", watts),
     "noise": ("W", watts),
     "frequency": ("Hz", hertz),
+    "bandwidth": ("Hz", hertz),
+    **dict.fromkeys(("array.x", "array.y", "array.z", "array.radius"), ("m", metres)),
+    **dict.fromkeys(("hop.rician_k", "hop.gain_at_1m"), ("", ratio)),
     "angle_spread": ("rad", radians),
     **dict.fromkeys(("rician_k", "nmse", "direct_gain", "h1_gain", "h2_gain"), ("", ratio)),
     **dict.fromkeys(

@@ -70,6 +70,8 @@ def _named(
     first_tap: Annotated[int, Option(help="For a file of taps: the delay of the first.")] = 0,
 ) -> Named:
     for path in files or []:
+        if path.suffix.lower() == ".toml":
+            raise ValueError(f"for a scene, use fastris simulate or sweep with --scene {path}")
         if units.plain(str(path)).lower() in units.POWER_UNITS and not path.exists():
             raise ValueError(f'{path} stands alone; quote it with its number, as in "30 {path}"')
     matrices = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import math
 import re
+from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from typer import Option
@@ -13,6 +14,8 @@ from fastris.cli.groups import expanding
 from fastris.engine.parts import read_value, split_list
 from fastris.models import Multipath, Rayleigh
 from fastris.scenario import N_RIS_ADVICE, Scenario
+from fastris.scene.fields import PARTS
+from fastris.scene.model import Scene
 
 _MODELS: dict[str, Any] = {"paper": Scenario, "rayleigh": Rayleigh, "multipath": Multipath}
 _HELP = {
@@ -53,11 +56,25 @@ _LONGEST_RANGE = 100_000
 _PLACEHOLDERS = dict.fromkeys(_COUNTS, "<int>") | {"ris_shape": "<int>x<int>", "direct_link": None}
 
 
+#: The flags that change a scene's file.
+_OF_A_SCENE = ("frequency", "power", "noise", "subcarriers", "direct_link")
+_SIDES = r"\s*(\d+)\s*[xX,\u00d7]\s*(\d+)\s*"
+
+
+def sides(text: str) -> tuple[int, int] | None:
+    """Those of text such as 8x16."""
+    match = re.fullmatch(_SIDES, text)
+    return (int(match[1]), int(match[2])) if match else None
+
+
 def field_value(name: str, text: str) -> Any:
     """The value of a field from its text. The model itself checks the range."""
     try:
         if name.startswith(("objective.", "surface.")):
             return read_value(text)
+        if "." in name and name.partition(".")[0] in PARTS:
+            value = (name.endswith(".shape") and sides(text)) or read_value(text)
+            return tuple(value) if isinstance(value, list) else value
         if name == "ris_shape":
             along, up = re.split(r"[xX,\u00d7]", text)
             return int(along), int(up)
@@ -104,6 +121,8 @@ def grid(axes: list[str]) -> dict[str, list[Any]]:
             raise ValueError(
                 f"--over takes FIELD=VALUES, once per field, as in n_tx=4,8; got {axis!r}"
             )
+        if name in PARTS:
+            raise ValueError(f"--over takes a field of {name}, as in rx.x or direct.exponent")
         texts = [text for part in split_list(values) for text in _expand(units.plain(part))]
         if doubt := units.mixed(name, texts):
             raise ValueError(doubt)
@@ -123,10 +142,29 @@ class Described(NamedTuple):
     name: str | None
     indoor: bool
     fields: dict[str, Any]
+    scene: Path | None
+
+    def _scene(self, path: Path) -> Scene:
+        if flag := self._other_flag(_OF_A_SCENE):
+            raise ValueError(f"--{flag} is no flag of a scene; describe the scene in {path}")
+        scene, changes = Scene.load(path), self.fields.copy()
+        if (wanted := changes.pop("direct_link", None)) and scene.direct is None:
+            raise ValueError(f"--direct-link needs a table [direct] in {path}, which blocks it")
+        return scene.replace(changes | ({"direct": None} if wanted is False else {}))
+
+    def _other_flag(self, allowed: tuple[str, ...]) -> str:
+        """The first that describes a model, and is not among these."""
+        given = [*self.fields, *["model"] * bool(self.name), *["indoor"] * self.indoor]
+        return next((name.replace("_", "-") for name in given if name not in allowed), "")
 
     def model(self) -> Any:
+        if self.scene:
+            return self._scene(self.scene)
         if (kind := _MODELS.get(name := (self.name or "paper").lower())) is None:
-            raise ValueError(f"--model must be one of {', '.join(_MODELS)}, got {self.name!r}")
+            raise ValueError(
+                f"--model must be one of {', '.join(_MODELS)}, got {self.name!r}; a TOML file goes "
+                "after --scene"
+            )
         own = [field.name for field in dataclasses.fields(kind)]
         if "n_ris" in self.fields and "n_ris" not in own:
             raise ValueError(N_RIS_ADVICE)
@@ -141,9 +179,7 @@ class Described(NamedTuple):
 
     def of_a_file(self) -> dict[str, Any]:
         """The flags that also apply to a file's channels, if no others are given."""
-        extra = [name for name in self.fields if name not in ("power", "noise", "subcarriers")]
-        if extra or self.name or self.indoor:
-            flag = (*extra, "model" if self.name else "indoor")[0].replace("_", "-")
+        if flag := "scene" if self.scene else self._other_flag(("power", "noise", "subcarriers")):
             raise ValueError(f"--{flag} describes a model, and these channels come from a file")
         return self.fields
 
@@ -158,11 +194,11 @@ def _defaults(field: str) -> dict[str, Any]:
     }
 
 
-def _described(model: str | None, indoor: bool, **fields: Any) -> Described:
+def _described(model: str | None, indoor: bool, scene: Path | None, **fields: Any) -> Described:
     given = {
         name: field_value(name, str(text)) for name, text in fields.items() if text is not None
     }
-    return Described(model, indoor, given)
+    return Described(model, indoor, given, scene)
 
 
 def _flag(name: str, kind: Any, default: Any, **look: Any) -> inspect.Parameter:
@@ -193,6 +229,7 @@ with_model = expanding(
             metavar="<name>",
         ),
         _flag("indoor", bool, False, help="Begin from the paper's indoor link."),
+        _flag("scene", Path | None, None, help="A TOML file of a scene, in place of --model."),
         *map(_field_flag, _HELP),
     ],
 )

@@ -50,7 +50,10 @@ class ProblemFlags(NamedTuple):
         """The objective for a model, of which these fields are swept."""
         taps = bool(getattr(model, "subcarriers", None)) or "subcarriers" in swept
         if self.offers(Feature.SUBCARRIERS) and not taps:
-            raise ValueError("--objective wideband needs --model multipath and --subcarriers")
+            raise ValueError(
+                "--objective wideband needs --model multipath and --subcarriers, or a scene with "
+                "subcarriers"
+            )
         return self.objective_with(taps)
 
     @property

@@ -85,10 +85,12 @@ def simulate(
     problem: ProblemFlags, run: Run, described: Described, realizations: options.Realizations = 200
 ) -> None:
     """Draw channels of the paper's link, or of another model, and optimise them."""
+    from fastris.studies.sources import Model  # It imports Numba.
+
     model = described.model()
     checks.integer("--realizations", realizations, 1)
     _check_out(run.out, run.force)
-    objective = fastris.Objective.for_users(problem.objective_of(model), model.users, model.n_rx)
+    objective = Model(model).objective(problem.objective_of(model))
     levels = {"power": model.power, "noise": model.noise}
     channel = model.sample(realizations, run.seed)
     _solve_and_print(channel, levels | {"objective": objective, "surface": problem.surface}, run)

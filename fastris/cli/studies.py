@@ -26,8 +26,8 @@ from fastris.studies.paper import catalogue
 
 _OVER = (
     "FIELD=VALUES, as in ris_position=40,460 or power=0:5:30dBm: a field of the model, power, "
-    "noise, bits, nmse, objective, surface, a field of those two (surface.group), or a file's "
-    "n_ris. Repeat it for a grid."
+    "noise, bits, nmse, objective, surface, a field of those two (surface.group) or of a scene "
+    "(rx.x), or a file's n_ris. Repeat it for a grid."
 )
 
 

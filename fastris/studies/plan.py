@@ -116,6 +116,8 @@ def _require_field(name: Any, source: Source) -> None:
     if "ris_shape" in source.values and str(name).lower() in ("n_ris", "n", "elements"):
         raise ValueError(N_RIS_ADVICE)
     known = list(dict.fromkeys([*source.values, *COMMON]))
+    if isinstance(source, Model) and source.parts:
+        known += ["rx.x", "rx.users", "tx.shape", "ris.shape", "direct.exponent"]
     close = difflib.get_close_matches(str(name), known, 1)
     hint = f"did you mean {close[0]!r}? " if close else ""
     raise ValueError(f"{source.title} has no field {name!r}; {hint}It has {', '.join(known)}")
@@ -130,7 +132,8 @@ def _axes(over: Any, source: Source) -> dict[str, list[tuple[str | None, Any]]]:
         _require_field(name, source)
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise TypeError(f"over[{name!r}] must be a list of values, got {values!r}")
-        if isinstance(values, Mapping) and (name in _PARTS or isinstance(source, Generator)):
+        is_part = name in _PARTS or (isinstance(source, Model) and name in source.parts)
+        if isinstance(values, Mapping) and (is_part or isinstance(source, Generator)):
             axes[name] = [(str(label), value) for label, value in values.items()]
         else:
             axes[name] = [(None, value) for value in values]
@@ -163,8 +166,8 @@ def _part(kind: str, given: dict[str, Any], source: Source | None = None) -> Any
     """The objective or the surface, with the values of its swept fields."""
     changes = {name.partition(".")[2]: v for name, v in given.items() if _part_of(name) == kind}
     part: Any
-    if kind == "objective" and isinstance(source, Model) and (users := source.users):
-        part = Objective.for_users(given[kind], *users, **changes)
+    if kind == "objective" and isinstance(source, Model):
+        part = source.objective(given[kind], **changes)
     else:
         part = _PARTS[kind].resolve(given[kind], **changes)
     if unknown := [name for name in changes if name not in part.options]:
@@ -181,6 +184,8 @@ def _point(source: Source, fixed: dict[str, Any], swept: dict[str, tuple[Any, An
     source = source.at(own | {name: v for name, v in named.items() if name in source.values})
     parts = {kind: _part(kind, given, source) for kind in _PARTS}
     values = source.values | common
+    if isinstance(source, Model):
+        values |= {name: source.shown(name) for name in own}
     for kind, part in parts.items():
         values[kind] = part.caption
         values |= {f"{kind}.{name}": value for name, value in part.options.items()}
@@ -205,9 +210,8 @@ def _check_point(point: Point, methods: tuple[Contender, ...]) -> None:
         if objective.batch_shape(source.channel) != source.batch:
             raise ValueError("either all swept objectives take the subcarriers, or none does")
     else:
-        n_ris, values = getattr(source.model, "n_ris", 0), source.values
-        rows = values.get("n_rx", 0) * values.get("users", 1)
-        if bool(values.get("subcarriers")) != (Feature.SUBCARRIERS in objective.offers):
+        n_ris, rows = getattr(source.model, "n_ris", 0), source.rows
+        if bool(source.values.get("subcarriers")) != (Feature.SUBCARRIERS in objective.offers):
             raise ValueError(
                 'objective="wideband" and a model with subcarriers, such as '
                 "Multipath(subcarriers=64), need each other"
@@ -226,11 +230,13 @@ def _warn_of_users(found: list[Point]) -> None:
             return
 
 
-def _units(axes: dict[str, list[tuple[Any, Any]]], source: Source) -> dict[str, str]:
+def _units(axes: dict[str, list[tuple[Any, Any]]], point: Point) -> dict[str, str]:
     found = {}
     for name, values in axes.items():
         written = {units.split(v)[1] if isinstance(v, str) else "" for _, v in values}
-        converted = name in units.QUANTITIES and (name in COMMON or isinstance(source, Model))
+        converted = units.quantity(name) in units.QUANTITIES and isinstance(
+            point.shown[name], float
+        )
         if converted and len(written) == 1 and (unit := written.pop()):
             found[name] = unit
     return found
@@ -275,4 +281,4 @@ def make_plan(
     max_iter = None if options["max_iter"] is None else checked["max_iter"]
     settings = checked["seed"], checked["starts"], checked["tol"], max_iter
     recipe = Recipe(compared, *settings, secrets.token_hex(8))
-    return Plan(list(axes), _units(axes, source), found, realizations, recipe)
+    return Plan(list(axes), _units(axes, found[0]), found, realizations, recipe)

@@ -17,6 +17,8 @@ from fastris.files.channels import load
 from fastris.models import Multipath, Rayleigh
 from fastris.objectives import Objective
 from fastris.scenario import Scenario
+from fastris.scene import fields
+from fastris.scene.model import Scene
 from fastris.studies.own_code import Function, blaming, by_value
 
 #: The channel entries of a chunk, by default: up to 4 MiB, which stays in cache from draw to solve.
@@ -43,7 +45,7 @@ class Model(NamedTuple):
     @property
     def is_built_in(self) -> bool:
         """Whether it is one of ours, whose fields settle all of its channels."""
-        return type(self.model) in (Scenario, Rayleigh, Multipath)
+        return type(self.model) in (Scenario, Rayleigh, Multipath, Scene)
 
     @property
     def name(self) -> str:
@@ -55,21 +57,56 @@ class Model(NamedTuple):
 
     @property
     def values(self) -> dict[str, Any]:
-        fields = dataclasses.fields(self.model)
-        return {field.name: getattr(self.model, field.name) for field in fields}
+        values = {name: getattr(self.model, name) for name in fields.names_of(self.model)}
+        return values | {name: fields.stated(values[name]) for name in self.parts}
+
+    @property
+    def parts(self) -> list[str]:
+        """The fields that have fields of their own."""
+        return list(fields.PARTS) if isinstance(self.model, Scene) else []
+
+    def shown(self, name: str) -> Any:
+        """A swept field's value, as the table has it."""
+        if (part := name.partition(".")[0]) not in self.parts:
+            return getattr(self.model, name)
+        current = getattr(self.model, part)
+        return fields.caption(current) if name == part else fields.value_of(name, current)
+
+    @property
+    def rows(self) -> int:
+        """Those of its channels, or 0 if it does not say."""
+        if isinstance(self.model, Scene):
+            return sum(self.model.antennas)
+        return self.values.get("n_rx", 0) * self.values.get("users", 1)
+
+    @property
+    def unlike_users(self) -> tuple[int, ...]:
+        """Each user's antennas, if they differ."""
+        antennas = self.model.antennas if isinstance(self.model, Scene) else ()
+        return antennas if len(set(antennas)) > 1 else ()
+
+    def objective(self, given: Any, **changes: Any) -> Objective:
+        """The one that `given` stands for. Text that does not say who the users are gets ours."""
+        if self.unlike_users:
+            return Objective.resolve(given, **{"antennas": self.unlike_users} | changes)
+        if users := self.users:
+            return Objective.for_users(given, *users, **changes)
+        return Objective.resolve(given, **changes)
 
     @property
     def users(self) -> tuple[int, int] | None:
         """How many there are, and the antennas of each, if it says so."""
-        if not (users := getattr(self.model, "users", 0)):
+        if not (users := getattr(self.model, "users", 0)) or self.unlike_users:
             return None
         rows = getattr(self.model, "n_rx", 0) or self.model.sample(1, 0, first=0).n_rx // users
         return users, rows
 
     def takes(self, name: str) -> bool:
-        return name in self.values
+        return name in self.values or str(name).partition(".")[0] in self.parts
 
     def at(self, changes: dict[str, Any]) -> "Model":
+        if isinstance(self.model, Scene):
+            return Model(self.model.replace(changes))
         return Model(dataclasses.replace(self.model, **changes))
 
     @property
@@ -216,7 +253,7 @@ Source = Model | Links | Generator
 def source_of(given: Any) -> Source:
     """The source that the first argument of `sweep` stands for."""
     if isinstance(given, str | os.PathLike):
-        given = load(given)
+        given = Scene.load(given) if os.fsdecode(given).lower().endswith(".toml") else load(given)
     if isinstance(given, Channel):
         return Links(given, given.batch_shape, given.n_ris)
     if not isinstance(given, type):

@@ -21,6 +21,7 @@ from fastris.methods import Method, advice
 from fastris.models import Multipath, Rayleigh
 from fastris.objectives import Objective
 from fastris.scenario import Scenario
+from fastris.scene.model import Scene
 from fastris.solution import DEFAULT_TOL, ConvergenceWarning
 from fastris.studies.checkpoint import Checkpoint
 from fastris.studies.chunks import SHOWN
@@ -51,7 +52,14 @@ DEFAULT_REALIZATIONS = _Default(200)
 
 
 def sweep(
-    scenario: Scenario | Rayleigh | Multipath | Channel | Callable[..., Channel] | str | Path,
+    scenario: Scenario
+    | Scene
+    | Rayleigh
+    | Multipath
+    | Channel
+    | Callable[..., Channel]
+    | str
+    | Path,
     over: Mapping[str, Iterable[Any]] | None = None,
     realizations: int = DEFAULT_REALIZATIONS,
     methods: Iterable[Compared] | Mapping[str, Compared] = ("lbfgs",),

@@ -1,0 +1,1 @@
+"""`Scene`: arrays anywhere in space, and the channels between them."""

@@ -1,0 +1,148 @@
+"""The channels of a scene: a block of a matrix for each pair of arrays."""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastris import fading
+from fastris.arguments.checks import Complex, Real
+from fastris.limits import require_memory
+from fastris.scene.arrays import PlanarArray
+from fastris.scene.hops import Hop, delayed, pairs, plane_waves
+
+#: The first of the random streams of the correlated blocks, which have one each.
+_CORRELATED = 1000
+
+
+class Block(NamedTuple):
+    """The hop from one array to another, and its place in h_dir, h1 or h2."""
+
+    hop: Hop | None
+    sender: PlanarArray
+    receiver: PlanarArray
+    rows: slice
+    columns: slice
+
+
+class Blocks(NamedTuple):
+    """Those of each matrix."""
+
+    h_dir: list[Block]
+    h1: list[Block]
+    h2: list[Block]
+
+
+def blocks_between(
+    senders: tuple[PlanarArray, ...], receivers: tuple[PlanarArray, ...], hops: list[Hop | None]
+) -> list[Block]:
+    """Receiver by receiver, and within each sender by sender, as `hops` lists them."""
+
+    def spans(arrays: tuple[PlanarArray, ...]) -> list[tuple[PlanarArray, slice]]:
+        edges = [0, *itertools.accumulate(array.size * array.users for array in arrays)]
+        return [(array, slice(*edges[k : k + 2])) for k, array in enumerate(arrays)]
+
+    ends = itertools.product(spans(receivers), spans(senders))
+    return [
+        Block(hop, sender, receiver, rows, columns)
+        for hop, ((receiver, rows), (sender, columns)) in zip(hops, ends, strict=True)
+    ]
+
+
+def user_shifts(receivers: tuple[PlanarArray, ...], indices: range, seed: int) -> Real:
+    """(n, users, 3): how far each realization moves each user from its array's position."""
+    radii = np.repeat([array.radius for array in receivers], [array.users for array in receivers])
+    (drawn,) = fading.gaussians([(len(radii),)], indices, seed, fading.PLACES)
+    # Of a Gaussian g, the angle and exp(-|g|^2) are uniform.
+    shifts = radii * np.exp(1j * np.angle(drawn) - abs(drawn) ** 2 / 2)
+    return np.stack([shifts.real, shifts.imag, np.zeros(shifts.shape)], axis=-1)
+
+
+class Matrix:
+    """One of h_dir, h1 and h2, at one placing of its receivers or at one for each realization."""
+
+    def __init__(self, blocks: list[Block], points: Real, wavelength: float) -> None:
+        self.blocks, self.wavelength = blocks, wavelength
+        self.shape = blocks[-1].rows.stop, blocks[-1].columns.stop
+        shape = points.shape[:-2] + self.shape
+        require_memory(96 * math.prod(shape), f"the distances of a channel of shape {shape}")
+        self.distance = np.zeros(shape)
+        #: The amplitudes of the line of sight and of the scattered part.
+        self.steady, self.spread = np.zeros(shape), np.zeros(shape)
+        for hop, sender, receiver, rows, columns in blocks:
+            if hop:
+                found = pairs(hop, sender, receiver, points[..., rows, :], wavelength)
+                self.distance[..., rows, columns] = found.distance
+                self.steady[..., rows, columns] = found.amplitude * math.sqrt(1 - hop.scattered)
+                self.spread[..., rows, columns] = found.amplitude * math.sqrt(hop.scattered)
+
+    @functools.cached_property
+    def line_of_sight(self) -> Complex:
+        """The mean channel at the carrier."""
+        return self.steady * np.exp(self.distance * (-2j * np.pi / self.wavelength))
+
+    @functools.cached_property
+    def spread_of_parts(self) -> Real:
+        """`spread` for the real and the imaginary part of each entry in turn."""
+        return self.spread.ravel().repeat(2)
+
+
+def fades(blocks: list[Block]) -> bool:
+    """Whether any of them has a scattered part."""
+    return any(block.hop and block.hop.scattered for block in blocks)
+
+
+def _correlated(block: Block, indices: range, seed: int, stream: int) -> Complex:
+    """(n, rows, columns) of unit power, with the correlation of each end that asks for it."""
+    ends = block.receiver, block.sender
+    waves = [plane_waves(*end.grid, end.spacing) if end.correlated else None for end in ends]
+    counts = [
+        math.prod(each.down.shape[:2]) if each else end.size
+        for each, end in zip(waves, ends, strict=True)
+    ]
+    users, n = block.receiver.users, len(indices)
+    largest = math.prod(max(count, end.size) for count, end in zip(counts, ends, strict=True))
+    require_memory(64 * n * users * largest, f"a correlated sample of {n} channels")
+    (drawn,) = fading.gaussians([(users, *counts)], indices, seed, stream)
+    for each in reversed(waves):  # The last axis is the sender's, and then the receiver's.
+        if each:
+            drawn = each.field(
+                drawn.reshape(*drawn.shape[:-1], *each.down.shape[:2]).swapaxes(2, 3)
+            )
+        drawn = drawn.mT
+    return drawn.reshape(n, users * block.receiver.size, block.sender.size)
+
+
+def draw(matrices: list[Matrix], indices: range, seed: int) -> list[Complex]:
+    """Each as (n, rows, columns) at the carrier, or without the n if it never changes."""
+    if not any(fades(matrix.blocks) for matrix in matrices):
+        return [matrix.line_of_sight for matrix in matrices]
+    # Every entry has its number also if it does not fade, so that no hop moves another's fading.
+    factors: list = [1.0 if each.spread.ndim > 2 else each.spread_of_parts for each in matrices]
+    shapes: list = [matrix.shape for matrix in matrices]
+    arrays = fading.gaussians(shapes, indices, seed, fading.FADING, factors)
+    for number, (matrix, array) in enumerate(zip(matrices, arrays, strict=True)):
+        if not fades(matrix.blocks):
+            arrays[number] = matrix.line_of_sight
+            continue
+        if matrix.spread.ndim > 2:
+            array *= matrix.spread
+        for place, block in enumerate(matrix.blocks):
+            if fades([block]) and (block.sender.correlated or block.receiver.correlated):
+                scattered = _correlated(block, indices, seed, _CORRELATED + 3 * place + number)
+                where = ..., block.rows, block.columns
+                array[where] = scattered * matrix.spread[where]
+        array += matrix.line_of_sight
+    return arrays
+
+
+def on_band(matrices: list[Matrix], arrays: list[Complex], offsets: Real) -> list[Complex]:
+    """Channels at the carrier as (..., S, rows, columns), each pair with its own delay."""
+    entries = sum(a.size + 2 * m.distance.size for m, a in zip(matrices, arrays, strict=True))
+    require_memory(16 * entries * len(offsets), f"a sample on {len(offsets)} subcarriers")
+    return [
+        array[..., None, :, :] * delayed(matrix.distance[..., None, :, :], offsets[:, None, None])
+        for matrix, array in zip(matrices, arrays, strict=True)
+    ]
