@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from benchmarks import peers
 from benchmarks.suites.cases import PAPER_LINKS, Case, drawn, rayleigh
 from benchmarks.timing import duration, markdown, prepare, race
-from fastris.studies.curves import fixed_colour
+from fastris.plots.curves import fixed_colour
 
 WITHIN = 1e-3
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         project_phases,
         water_fill,
     )
+    from fastris.plots.sweeps import plot_cdf, plot_sweep
     from fastris.scenario import Scenario
     from fastris.scene.arrays import PlanarArray
     from fastris.scene.hops import Hop
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from fastris.solution import ConvergenceWarning, Solution
     from fastris.solver import solve
     from fastris.studies.own_code import SweepError
-    from fastris.studies.plots import plot_cdf, plot_sweep
     from fastris.studies.sweeps import sweep
     from fastris.surfaces import AmplitudeLaw, BeyondDiagonal, States, Surface
     from fastris.tracers import from_deepmimo, from_sionna
@@ -97,7 +97,7 @@ _HOMES = {
     "solution": ["ConvergenceWarning", "Solution"],
     "solver": ["solve"],
     "studies.own_code": ["SweepError"],
-    "studies.plots": ["plot_cdf", "plot_sweep"],
+    "plots.sweeps": ["plot_cdf", "plot_sweep"],
     "studies.sweeps": ["sweep"],
     "surfaces": ["AmplitudeLaw", "BeyondDiagonal", "States", "Surface"],
     "tracers": ["from_deepmimo", "from_sionna"],

@@ -19,7 +19,7 @@ LAYERS = [
     "surfaces",
     *("lipschitz", "methods", "starts", "scoring", "solution", "baselines", "operations"),
     *("bound", "solver", "compat", "complexity", "gradient_check"),
-    *("studies", "cli", "__main__"),
+    *("plots", "studies", "cli", "__main__"),
     *("taps", "engine.blocks"),  # What old pickles name
 ]
 #: The exports, and the flags that were released before any part could be named in --surface.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fastris.files import atomic
-from fastris.studies.plots import COLUMNS
+from fastris.plots.sweeps import COLUMNS
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 #: Other programs would open a file with one of these names as something else than text.

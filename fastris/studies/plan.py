@@ -17,11 +17,11 @@ from fastris.engine.features import Feature, check_needs
 from fastris.limits import require_memory
 from fastris.methods import Method
 from fastris.objectives import Objective
+from fastris.plots.sweeps import COLUMNS
 from fastris.scenario import N_RIS_ADVICE
 from fastris.solver import check_solvable, solve
 from fastris.studies import digests
 from fastris.studies.contenders import UPPER_BOUND, Contender, contenders
-from fastris.studies.plots import COLUMNS
 from fastris.studies.sources import Generator, Links, Model, Source, source_of
 from fastris.surfaces import Surface
 

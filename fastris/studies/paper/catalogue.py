@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fastris import extras
-from fastris.studies.curves import Axes, plot_curves
+from fastris.plots.curves import Axes, plot_curves
 from fastris.studies.output import is_figure, is_table, write_figure, write_table
 from fastris.studies.paper import convergence, geometry, size, table_one
 

@@ -41,7 +41,7 @@ def test_a_column_that_tells_joined_tables_apart_gives_curves(by_bits):
         np.testing.assert_allclose(curves(table), means)
     np.testing.assert_allclose(curves(joined, x="bits"), means.T)
     labels = [text.get_text() for text in fastris.plot_sweep(joined).legends[0].texts]
-    assert labels == ["lbfgs, bits=1", "lbfgs, bits=2", "lbfgs, bits=None"]
+    assert labels == ["1 bit", "2 bits", "Continuous phases"]
 
 
 def test_joined_tables_with_no_such_column_get_a_warning(by_bits):
@@ -69,7 +69,8 @@ def test_the_axis_keeps_the_unit_that_was_given(by_power):
         axes = figure.axes[0]
         assert (axes.get_xlabel(), axes.get_xscale()) == ("Transmit power (dBm)", "linear")
         assert axes.lines[0].get_xdata().tolist() == [0, 15, 30]
-    assert fastris.plot_sweep(by_power).axes[0].lines[0].get_label() == "lbfgs, noise=-90 dBm"
+    label = fastris.plot_sweep(by_power).axes[0].lines[0].get_label()
+    assert label == "Optimised, noise power = -90 dBm"
     assert by_power.power.unique().tolist() == [1e-3, 10**-1.5, 1]
 
 
@@ -103,6 +104,35 @@ def table_of(field, values, methods=("lbfgs", "pgm")):
         for index in range(2)
     ]
     return pd.DataFrame(rows)
+
+
+def test_legends_are_in_words_and_keep_the_users_own():
+    def legend(*methods):
+        lines = fastris.plot_sweep(table_of("power", [1, 2], methods)).axes[0].lines
+        return [line.get_label() for line in lines]
+
+    assert legend("lbfgs", "no_surface", "random_phases", "upper_bound", "my_own") == [
+        *("Optimised", "No surface", "Random phases", "Upper bound", "my_own")
+    ]
+    assert legend("lbfgs", "pgm(restart_step=True)") == ["L-BFGS", "PGM (restart_step=True)"]
+    assert legend("no_surface", "No surface") == ["no_surface", "No surface"]
+
+
+@pytest.mark.parametrize("methods", [["lbfgs"], ["lbfgs", "pgm", "pgm(a=1)", "mine", "no_surface"]])
+def test_every_curve_has_its_own_colour(methods):
+    table = table_of("surface", ["full", "groups", "diagonal", "Ideal()"], methods)
+    lines = fastris.plot_cdf(table).axes[0].lines
+    assert len({line.get_color() for line in lines}) == len(lines) == 4 * len(methods)
+    assert lines[0].get_label() == ("full" if len(methods) == 1 else "L-BFGS, full")
+
+
+def test_a_scenes_fields_have_words_and_units():
+    axes = fastris.plot_sweep(table_of("rx.1.x", [0.5, 2.0]), unit="cm").axes[0]
+    assert (axes.get_xlabel(), *axes.lines[0].get_xdata()) == ("Receiver 1 x (cm)", 50, 200)
+    axes = fastris.plot_sweep(table_of("ris.shape", [(2, 3), 16])).axes[0]
+    assert (axes.get_xlabel(), *axes.lines[0].get_xdata()) == ("Surface elements N", 6, 16)
+    axes = fastris.plot_sweep(table_of("ris.shape", [(2, 8), (4, 4)])).axes[0]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["(2, 8)", "(4, 4)"]
 
 
 def drawn_texts(figure):
@@ -147,7 +177,7 @@ def test_values_that_are_no_real_numbers_get_a_tick_each(values, labels):
     assert [label.get_text() for label in axes.get_xticklabels()] == labels
     np.testing.assert_allclose(axes.lines[0].get_xydata(), [[0, 1], [1, np.log2(10)]])
     curves = [line.get_label() for line in fastris.plot_cdf(table).axes[0].lines]
-    assert curves == [f"no_surface, value={label}" for label in labels]
+    assert curves == [f"No surface, value={label}" for label in labels]
     assert type(table.value.tolist()[0]) is type(values[0])
 
 

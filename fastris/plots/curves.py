@@ -1,51 +1,22 @@
 """Line plots of a tidy table of curves, which stay legible in greyscale."""
 
+import colorsys
+import itertools
 import math
 import re
 import unicodedata
 import zlib
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fastris import extras
+from fastris.plots.words import LABELS
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-#: Axis labels, by column.
-LABELS = {
-    "rate": "Mean rate (bit/s/Hz)",
-    "iteration": "Iteration",
-    "seconds": "Time per channel, one thread (s)",
-    "n_tx": "Transmit antennas",
-    "n_rx": "Receive antennas",
-    "n_ris": "Surface elements N",
-    "frequency": "Frequency (Hz)",
-    "frequency_ghz": "Frequency (GHz)",
-    "distance": "Distance between the walls (m)",
-    "ris_position": "Surface position (m)",
-    "tx_offset": "Transmitter offset (m)",
-    "rx_offset": "Receiver offset (m)",
-    "rician_k": "Rician factor K (linear)",
-    "path_loss_exponent": "Path loss exponent",
-    "direct_link": "Direct link",
-    "bits": "Bits per phase",
-    "power": "Transmit power (W)",
-    "noise": "Noise power (W)",
-    "nmse": "CSI error, NMSE (linear)",
-    "users": "Users",
-    "surface": "Surface",
-    "subcarriers": "Subcarriers",
-    "direct_gain": "Gain of the direct link (linear)",
-    "h1_gain": "Gain of the first hop (linear)",
-    "h2_gain": "Gain of the second hop (linear)",
-    "angle_spread": "Angle spread (rad)",
-    "user_radius": "Radius of the users' disc (m)",
-    "iterations": "Mean iterations",
-    "multiplications": "Mean complex multiplications",
-    "converged": "Share that converged",
-}
-#: A method has one colour in every figure. It is known by how its curve's name begins.
+#: A method's first curve has one colour in every figure. It is known by how its curve's name begins.
 _FIXED_COLOURS = {
     "lbfgs|default solver": "#0072B2",
     "pgm": "#D55E00",
@@ -54,6 +25,7 @@ _FIXED_COLOURS = {
     "random_phases": "#B58900",
     "upper_bound|upper bound": "#000000",
 }
+_BRIGHT = ["#0072B2", "#D55E00", "#009E73"]
 _COLOURS = ["#CC79A7", "#5E3C99", "#56B4E9", "#8C510A", "#B2182B", "#6B8E23", "#E7298A"]
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
 _MARKERS = "os^DvPX*"
@@ -95,17 +67,38 @@ def _legend(owner: Any, *handles: Any, **look: Any) -> None:
         text.set_text(text.get_text().removeprefix(_SHIELD))
 
 
+def _further_colours() -> Iterator[str]:
+    """Without end, with hues a golden angle apart."""
+    for step in itertools.count():
+        parts = colorsys.hsv_to_rgb((0.08 + 0.381966 * step) % 1, 0.85, (0.85, 0.55)[step % 2])
+        yield "#" + "".join(f"{round(255 * part):02X}" for part in parts)
+
+
+def palette(count: int) -> list[str]:
+    """So many different colours."""
+    return list(itertools.islice(itertools.chain(_BRIGHT, _COLOURS, _further_colours()), count))
+
+
 def _styles(table: "pandas.DataFrame") -> dict[str, Any]:
-    """Each curve's colour, which is its method's, and its own dashes and marker."""
+    """Each curve's own colour, dashes and marker."""
     methods = dict(zip(table.curve, table.get("method", table.curve), strict=True))
+    firsts = {method: curve for curve, method in reversed(methods.items())}
     colours: dict[str, str] = {}
-    for method in sorted(set(methods.values())):
-        first = zlib.crc32(method.encode()) % len(_COLOURS)
-        free = (c for c in _COLOURS[first:] + _COLOURS[:first] if c not in colours.values())
-        colours[method] = fixed_colour(method) or next(free, _COLOURS[first])
+    for curve, method in methods.items():
+        if (fixed := fixed_colour(method)) and fixed not in colours.values():
+            colours[curve] = fixed
+    for method in sorted(method for method in firsts if not fixed_colour(method)):
+        start = zlib.crc32(method.encode()) % len(_COLOURS)
+        own = itertools.chain(_COLOURS[start:], _COLOURS[:start], _further_colours())
+        colours[firsts[method]] = next(each for each in own if each not in colours.values())
+    free = (each for each in palette(2 * len(methods)) if each not in colours.values())
     return {
-        curve: (colours[method], _DASHES[k % len(_DASHES)], _MARKERS[k % len(_MARKERS)])
-        for k, (curve, method) in enumerate(methods.items())
+        curve: (
+            colours.get(curve) or next(free),
+            _DASHES[k % len(_DASHES)],
+            _MARKERS[k % len(_MARKERS)],
+        )
+        for k, curve in enumerate(methods)
     }
 
 
@@ -136,7 +129,7 @@ def plot_curves(
     extras.require("matplotlib")
     from matplotlib.figure import Figure
 
-    from fastris.studies.notebook import new_figure
+    from fastris.plots.notebook import new_figure
 
     figure = (new_figure if show else Figure)(figsize=size, dpi=130, layout="constrained")
     lines: dict[str, Any] = {}

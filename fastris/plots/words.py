@@ -1,0 +1,133 @@
+"""What axes and legends call a sweep's columns, methods and settings."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+from fastris.arguments import units
+
+#: Axis labels, by column.
+LABELS = {
+    "rate": "Mean rate (bit/s/Hz)",
+    "iteration": "Iteration",
+    "seconds": "Time per channel, one thread (s)",
+    "n_tx": "Transmit antennas",
+    "n_rx": "Receive antennas",
+    "n_ris": "Surface elements N",
+    "frequency": "Frequency (Hz)",
+    "frequency_ghz": "Frequency (GHz)",
+    "distance": "Distance between the walls (m)",
+    "ris_position": "Surface position (m)",
+    "tx_offset": "Transmitter offset (m)",
+    "rx_offset": "Receiver offset (m)",
+    "rician_k": "Rician factor K (linear)",
+    "path_loss_exponent": "Path loss exponent",
+    "direct_link": "Direct link",
+    "bits": "Bits per phase",
+    "power": "Transmit power (W)",
+    "noise": "Noise power (W)",
+    "nmse": "CSI error, NMSE (linear)",
+    "users": "Users",
+    "surface": "Surface",
+    "subcarriers": "Subcarriers",
+    "direct_gain": "Gain of the direct link (linear)",
+    "h1_gain": "Gain of the first hop (linear)",
+    "h2_gain": "Gain of the second hop (linear)",
+    "angle_spread": "Angle spread (rad)",
+    "user_radius": "Radius of the users' disc (m)",
+    "iterations": "Mean iterations",
+    "multiplications": "Mean complex multiplications",
+    "converged": "Share that converged",
+    "bandwidth": "Bandwidth (Hz)",
+    "objective": "Objective",
+    "surface.group": "Elements in a group",
+}
+#: Those of a scene's dotted fields, with the words for their part.
+_OF_PARTS = {
+    **{f"array.{axis}": f"{{}} {axis} (m)" for axis in "xyz"},
+    "array.shape": "{} size",
+    "array.spacing": "{} spacing (wavelengths)",
+    "array.pattern": "{} pattern exponent",
+    "array.users": "Users",
+    "array.radius": "Radius of the users' disc (m)",
+    "hop.exponent": "{} path loss exponent",
+    "hop.rician_k": "{} Rician factor K (linear)",
+    "hop.gain_at_1m": "{} gain at 1 m (linear)",
+}
+_PARTS = {
+    "tx": "Transmitter",
+    "ris": "Surface",
+    "rx": "Receiver",
+    "direct": "Direct link",
+    "incident": "First hop",
+    "reflected": "Second hop",
+}
+_METHODS = {
+    "no_surface": "No surface",
+    "random_phases": "Random phases",
+    "upper_bound": "Upper bound",
+    "lbfgs": "L-BFGS",
+    "pgm": "PGM",
+    "ao": "AO",
+}
+#: The default solver, where no other is there to be told from it.
+_OPTIMISED = "Optimised"
+#: Fields whose values are names, and say by themselves what they are.
+_NAMED = ("surface", "objective")
+
+
+def axis_label(field: Any) -> str:
+    """With the unit of a bare number in brackets. A field of the user's own keeps its name."""
+    if form := _OF_PARTS.get(units.quantity(field)):
+        part, *number, _ = field.split(".")
+        if part in _PARTS:
+            return form.format(" ".join([_PARTS[part], *number]))
+    return LABELS.get(field, field)
+
+
+def value_label(value: Any) -> str:
+    """A field's value, on a tick or in a legend."""
+    if not isinstance(value, float):
+        return str(value)
+    text = f"{value:.12g}"
+    return {"inf": "\u221e", "nan": "None"}.get(text, text)
+
+
+def _method(label: str, methods: Collection[str]) -> str:
+    """Labels of the user's own stay as they are, and ours must not turn into one of them."""
+    ours = re.fullmatch(rf"({'|'.join(_METHODS)})(\(.*\))?", label)
+    solvers = [each for each in methods if re.match(r"(?i)(l-?bfgs|pgm|ao)\b", each)]
+    if label == "lbfgs" and len(solvers) == 1:
+        words = _OPTIMISED
+    else:
+        words = f"{_METHODS[ours[1]]} {ours[2] or ''}".strip() if ours else label
+    return label if words in methods else words
+
+
+def _setting(field: Any, value: Any, unit: str) -> str:
+    text, label = value_label(value), axis_label(field)
+    if field in _NAMED:
+        return text.removesuffix("()")
+    if field == "bits" and (text.isdecimal() or text == "None"):
+        return {"None": "continuous phases", "1": "1 bit"}.get(text, f"{text} bits")
+    if field == "direct_link" and text in ("True", "False"):
+        return "with direct link" if text == "True" else "direct link blocked"
+    if label == field:
+        return f"{field}={text} {unit}".strip()
+    name, _, base = label.removesuffix(")").partition(" (")
+    if not re.match("Rician|CSI", name):
+        name = name[0].lower() + name[1:]
+    return f"{name} = {text} {unit or base.removesuffix('linear')}".strip()
+
+
+def curve_label(
+    row: dict[str, Any], fields: list[str], chosen: dict[str, str], methods: Collection[str]
+) -> str:
+    """For the method and the fields of a row, in the `chosen` units, among all the `methods`."""
+    method = _method(str(row["method"]), methods)
+    settings = [_setting(field, row[field], chosen.get(field, "")) for field in fields]
+    if not settings or list(methods) != ["lbfgs"]:
+        return ", ".join([method, *settings])
+    text = ", ".join(settings)
+    is_users_text = fields[0] in _NAMED or axis_label(fields[0]) == fields[0]
+    return text if is_users_text else text[0].upper() + text[1:]
