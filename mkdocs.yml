@@ -12,6 +12,7 @@ nav:
   - model.md
   - channels.md
   - scenes.md
+  - pictures.md
   - ray-tracers.md
   - solvers.md
   - users.md

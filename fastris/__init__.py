@@ -22,6 +22,10 @@ if TYPE_CHECKING:
         project_phases,
         water_fill,
     )
+    from fastris.plots.elements import plot_surface
+    from fastris.plots.pattern import plot_pattern
+    from fastris.plots.plan_view import plot_coverage, plot_scene
+    from fastris.plots.radiation import snr_at
     from fastris.plots.sweeps import plot_cdf, plot_sweep
     from fastris.scenario import Scenario
     from fastris.scene.arrays import PlanarArray
@@ -68,11 +72,16 @@ __all__ = [
     "lipschitz_constant",
     "load",
     "plot_cdf",
+    "plot_coverage",
+    "plot_pattern",
+    "plot_scene",
+    "plot_surface",
     "plot_sweep",
     "project_covariance",
     "project_phases",
     "rate_with_random_phases",
     "rate_without_surface",
+    "snr_at",
     "solve",
     "sweep",
     "upper_bound",
@@ -90,6 +99,11 @@ _HOMES = {
     "methods": ["AO", "LBFGS", "PGM"],
     "models": ["Multipath", "Rayleigh"],
     "objectives": ["Objective", "SumRate", "Wideband"],
+    "plots.elements": ["plot_surface"],
+    "plots.pattern": ["plot_pattern"],
+    "plots.plan_view": ["plot_coverage", "plot_scene"],
+    "plots.radiation": ["snr_at"],
+    "plots.sweeps": ["plot_cdf", "plot_sweep"],
     "scenario": ["Scenario"],
     "scene.arrays": ["PlanarArray"],
     "scene.hops": ["Hop"],
@@ -97,7 +111,6 @@ _HOMES = {
     "solution": ["ConvergenceWarning", "Solution"],
     "solver": ["solve"],
     "studies.own_code": ["SweepError"],
-    "plots.sweeps": ["plot_cdf", "plot_sweep"],
     "studies.sweeps": ["sweep"],
     "surfaces": ["AmplitudeLaw", "BeyondDiagonal", "States", "Surface"],
     "tracers": ["from_deepmimo", "from_sionna"],

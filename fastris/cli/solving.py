@@ -17,6 +17,7 @@ from fastris.cli import options
 from fastris.cli.files import FILES, Named, with_files
 from fastris.cli.groups import expanding
 from fastris.cli.models import Described, with_model
+from fastris.cli.pictures import Pictures, with_pictures
 from fastris.cli.problems import ProblemFlags, with_problem
 from fastris.cli.summary import served, summary
 from fastris.engine.features import Feature, check_needs
@@ -25,7 +26,8 @@ from fastris.files.readings import flags
 from fastris.solution import DEFAULT_TOL
 
 Out = Annotated[
-    Path | None, Option(help="Save the solution as .mat or .npz, or a row per link as .csv.")
+    Path | None,
+    Option(help="Save the solution as .mat or .npz. A .csv gets a row per link, or see --grid."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, with a rate per channel.")]
 Bound = Annotated[bool, Option("--bound", help="Also give a rate that no theta can exceed.")]
@@ -54,6 +56,7 @@ with_run = expanding("run", Run)
 @with_files
 @with_problem
 @with_run
+@with_pictures
 def solve(
     power: Annotated[
         str,
@@ -66,34 +69,42 @@ def solve(
     named: Named,
     problem: ProblemFlags,
     run: Run,
+    pictures: Pictures,
     subcarriers: Annotated[
         int | None, Option(help="For a file of taps: the subcarriers of its band.")
     ] = None,
 ) -> None:
     """Optimise the channels in a file."""
     named.refuse_as_output(run.out)
-    _check_out(run.out, run.force)
+    _check_files(run, pictures)
     levels = {"power": watts("power", power), "noise": watts("noise", noise)}
     channel, objective = named.load(problem, subcarriers)
-    _solve_and_print(channel, levels | {"objective": objective, "surface": problem.surface}, run)
+    parts = {"objective": objective, "surface": problem.surface}
+    _solve_and_print(channel, levels | parts, run, pictures)
 
 
 @with_model
 @with_problem
 @with_run
+@with_pictures
 def simulate(
-    problem: ProblemFlags, run: Run, described: Described, realizations: options.Realizations = 200
+    problem: ProblemFlags,
+    run: Run,
+    pictures: Pictures,
+    described: Described,
+    realizations: options.Realizations = 200,
 ) -> None:
     """Draw channels of the paper's link, or of another model, and optimise them."""
     from fastris.studies.sources import Model  # It imports Numba.
 
     model = described.model()
     checks.integer("--realizations", realizations, 1)
-    _check_out(run.out, run.force)
+    _check_files(run, pictures)
     objective = Model(model).objective(problem.objective_of(model))
     levels = {"power": model.power, "noise": model.noise}
     channel = model.sample(realizations, run.seed)
-    _solve_and_print(channel, levels | {"objective": objective, "surface": problem.surface}, run)
+    parts = {"objective": objective, "surface": problem.surface}
+    _solve_and_print(channel, levels | parts, run, pictures, model)
 
 
 def inspect(files: Annotated[list[Path], Argument(help=FILES)]) -> None:
@@ -105,7 +116,9 @@ def _is_csv(path: Path) -> bool:
     return path.suffix.lower() == ".csv"
 
 
-def _check_out(out: Path | None, force: bool) -> None:
+def _check_files(run: Run, pictures: Pictures) -> None:
+    out, force = run.out, run.force
+    pictures.check_files(out, force)
     if out and _is_csv(out):
         atomic.check_writable(out.expanduser())
         options.protect(out.expanduser(), rows.is_ours, force)
@@ -117,7 +130,6 @@ def _check_out(out: Path | None, force: bool) -> None:
 def _timed(channel: fastris.Channel, settings: dict[str, Any], bar: bool) -> tuple[Any, float]:
     """Compiling, or loading the compiled code, is no part of the time."""
     batch = settings["objective"].batch_shape(channel)
-    fastris.solve(channel[None][:0], **settings)  # Checks the flags before anything compiles.
     small = channel[(0,) * len(batch)] if all(batch) else channel
     with contextlib.suppress(ValueError):  # The solve itself names the link.
         idle: dict[str, Any] = {"tol": 0, "max_iter": 0, "starts": 1}
@@ -126,7 +138,13 @@ def _timed(channel: fastris.Channel, settings: dict[str, Any], bar: bool) -> tup
     return fastris.solve(channel, **settings, progress=bar), time.perf_counter() - began
 
 
-def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run) -> None:
+def _solve_and_print(
+    channel: fastris.Channel,
+    problem: dict[str, Any],
+    run: Run,
+    pictures: Pictures,
+    model: Any = None,
+) -> None:
     out, objective, bar = run.out, problem["objective"], options.wants_bar(run.progress)
     surface = fastris.Surface.resolve(problem["surface"])
     has_users = Feature.USERS in objective.offers
@@ -137,7 +155,11 @@ def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run
         entries = math.prod(objective.batch_shape(channel)) * max(map(math.prod, shapes))
         results.check_target(out.expanduser(), 16 * entries)
     names = "method", "bits", "starts", "seed", "tol", "max_iter", "threads"
-    solution, seconds = _timed(channel, problem | {n: getattr(run, n) for n in names}, bar)
+    settings = problem | {name: getattr(run, name) for name in names}
+    empty = fastris.solve(channel[None][:0], **settings)  # Checks flags before anything compiles.
+    links = math.prod(objective.batch_shape(channel))
+    pictures.check_problem(model, channel.n_ris, empty, links, out)
+    solution, seconds = _timed(channel, settings, bar)
     link, batch = (channel, problem["power"], problem["noise"]), np.shape(solution.rate)
     per_link = {
         "rate": solution.rate,
@@ -148,14 +170,17 @@ def _solve_and_print(channel: fastris.Channel, problem: dict[str, Any], run: Run
     }
     if run.bound:
         per_link["upper_bound"] = fastris.upper_bound(*link, threads=run.threads, progress=bar)
-    if out and _is_csv(out):
+    if out and pictures.writes_states(out):
+        pictures.write_states(out.expanduser(), model, solution)
+    elif out and _is_csv(out):
         stated = {"reading": flags(channel.data.reading)} if channel.data.reading else {}
         users = rows.of_each_user("rate", solution.rates) if has_users else {}
         rows.write(out.expanduser(), batch, per_link | users | stated)
     elif out:
         solution.save(out)
-    if out:
+    if out and not pictures.writes_states(out):
         options.note(f"wrote {out}")
+    pictures.draw(model, solution, run.seed)
     if not run.as_json:
         print(summary(channel, objective, solution, per_link, seconds))
         return

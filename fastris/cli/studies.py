@@ -151,8 +151,8 @@ def _check_outputs(
     if out:
         output.check_table_name(out)
         options.protect(out, output.is_table, force)
-    if plot and plot.suffix.lower() not in output.FIGURE_SUFFIXES:
-        raise ValueError(f"--plot must end in .png, .pdf or .svg, got {plot}")
+    if plot:
+        output.check_figure_name(plot)
     if plot and not swept:
         raise ValueError("--plot needs a field along its horizontal axis; give one with --over")
     if plot:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-#: A method's first curve has one colour in every figure. It is known by how its curve's name begins.
+#: A method's first curve has one colour in every figure. It is known by how its name begins.
 _FIXED_COLOURS = {
     "lbfgs|default solver": "#0072B2",
     "pgm": "#D55E00",

@@ -158,6 +158,12 @@ class PlanarArray:
         return offsets.reshape(-1, 3) + self.position
 
 
+def is_behind(array: PlanarArray, points: Any, reach: float = 0.0) -> Any:
+    """Whether each point is behind its plane, or would be if it moved back by `reach`."""
+    offsets = np.subtract(points, array.position)
+    return offsets @ array.frame.normal - reach < -1e-9 * np.linalg.norm(offsets, axis=-1)
+
+
 def nearest_distance(first: PlanarArray, second: PlanarArray, wavelength: float) -> float:
     """That between the closest two of their antennas, in the time of the smaller array."""
     small, large = sorted((first, second), key=lambda array: array.size)

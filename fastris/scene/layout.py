@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fastris.arguments import input_warnings
-from fastris.scene.arrays import PlanarArray, nearest_distance
+from fastris.scene.arrays import PlanarArray, is_behind, nearest_distance
 from fastris.scene.drawing import Block
 from fastris.scene.hops import amplitude_at
 
@@ -55,20 +55,14 @@ def check_apart(named: Named, blocks: list[Block], wavelength: float) -> None:
             )
 
 
-def _is_behind(array: PlanarArray, other: PlanarArray) -> bool:
-    """Whether the other's centre is, or for dropped users any part of their disc."""
-    normal, offset = array.frame.normal, np.subtract(other.position, array.position)
-    reach = (other.radius + array.radius) * math.hypot(*normal[:2])
-    return bool(offset @ normal - reach < -1e-9 * np.linalg.norm(offset))
-
-
 def warn_of_backs(named: Named, blocks: list[Block]) -> None:
     """Point out the first end that is behind a surface, or behind antennas with a pattern."""
     ends = [(block.sender, block.receiver) for block in blocks if block.hop]
     for array, other in itertools.chain(*map(itertools.permutations, ends)):
         is_surface = _name(named, array).startswith("ris")
         has_back = array.pattern is not None or (is_surface and array.facing)
-        if has_back and _is_behind(array, other):
+        reach = (array.radius + other.radius) * math.hypot(*array.frame.normal[:2])  # Of a disc
+        if has_back and is_behind(array, other.position, reach):
             place = "can be dropped" if other.radius or array.radius else "is"
             effect = (
                 "a real surface reflects nothing there, though its isotropic elements do"

@@ -36,6 +36,12 @@ def check_table_name(path: Path) -> None:
         )
 
 
+def check_figure_name(path: Path) -> None:
+    """Refuse a name of another format than `write_figure` has."""
+    if path.suffix.lower() not in FIGURE_SUFFIXES:
+        raise ValueError(f"--plot must end in .png, .pdf or .svg, got {path}")
+
+
 def write_table(table: Any, path: Path) -> None:
     """Write a DataFrame as CSV."""
     with atomic.replacing(path) as stream:

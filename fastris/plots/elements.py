@@ -1,0 +1,99 @@
+"""`plot_surface`: the setting of each element, on the surface's grid."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastris import extras
+from fastris.plots import canvas
+from fastris.plots.radiation import one_link
+from fastris.scene.grids import element_grids
+from fastris.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LABELS = {"phases": "Phase (rad)", "amplitudes": "Amplitude", "states": "State"}
+_PHASE_TICKS = ["\u2212\u03c0", "\u2212\u03c0/2", "0", "\u03c0/2", "\u03c0"]
+_MOST_STATE_TICKS = 16
+#: A grid with more columns than this for each row is stretched, since its cells would vanish.
+_THINNEST = 12
+
+
+def _values_and_colours(
+    solution: Solution, reflection: Any, show: str
+) -> tuple[Any, dict[str, Any]]:
+    if show == "phases":
+        return np.angle(reflection), {"cmap": "twilight", "vmin": -math.pi, "vmax": math.pi}
+    if show == "amplitudes":
+        return abs(reflection), {
+            "cmap": "viridis",
+            "vmin": 0,
+            "vmax": max(abs(reflection).max(), 1),
+        }
+    if solution.states is None:
+        raise ValueError("the solution has no states: solve with bits=, or a table of states")
+    count = max(2 ** (solution.settings.get("bits") or 1), int(solution.states.max()) + 1)
+    cyclic = extras.require("matplotlib").colormaps["twilight"]
+    colours = extras.require("matplotlib.colors").ListedColormap(cyclic(np.arange(count) / count))
+    return solution.states, {"cmap": colours, "vmin": -0.5, "vmax": count - 0.5}
+
+
+def plot_surface(
+    solution: Solution, shape: Any, show: str = "phases", *, ax: Any = None
+) -> "Figure":
+    """The elements' phases, amplitudes or states, seen from the front. Needs the ``study`` extra.
+
+    Parameters
+    ----------
+    solution : Solution
+        Of one link. If its elements are connected, the diagonal of its `scattering` is drawn.
+    shape : (rows, columns), or a model
+        The grid, which theta fills row by row from the top left. A `Scene` gives the grid of each
+        of its surfaces, and a `Scenario` or `Multipath` stands its surface upright.
+    show : "phases", "amplitudes" or "states"
+        Phases and states are in a cyclic colour map.
+    ax : matplotlib.axes.Axes, or one for each surface, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Write it out with its ``savefig``.
+
+    Examples
+    --------
+    >>> import fastris
+    >>> model = fastris.Scenario(ris_shape=(6, 4))
+    >>> solution = fastris.solve(model.sample(1), 1, 1e-12)
+    >>> plot_surface(solution, model).axes[0].images[0].get_size()
+    (4, 6)
+    """
+    solution = one_link(solution)
+    if show not in _LABELS:
+        raise ValueError(f"show must be one of {', '.join(_LABELS)}, got {show!r}")
+    connected = solution.theta.ndim > 1
+    reflection = np.diagonal(solution.scattering) if connected else solution.theta
+    values, colours = _values_and_colours(solution, reflection, show)
+    grids = element_grids(shape, len(values))
+    tallest = max(max(grid.shape[0] / grid.shape[1], 1 / 5) for grid in grids)
+    side = min(5.4 / len(grids), 3.2 / min(tallest, 3))
+    size = len(grids) * (side + 0.6) + 0.9, min(side * tallest, 3.2) + 0.6 + 0.3 * (len(grids) > 1)
+    plots = canvas.axes_for(ax, len(grids), size)
+    if len(plots) < len(grids):
+        raise ValueError(f"ax must have an Axes for each of the {len(grids)} surfaces")
+    for number, (plot, grid) in enumerate(zip(plots, grids, strict=True)):
+        aspect: Any = "auto" if max(grid.shape) > _THINNEST * min(grid.shape) else "equal"
+        image = plot.imshow(values[grid], interpolation="nearest", aspect=aspect, **colours)
+        plot.set(xlabel="Column", ylabel="Row")
+        plot.locator_params(integer=True, min_n_ticks=1)
+        if len(grids) > 1:
+            plot.set_title(f"Surface {number}", fontsize="medium")
+    word, space, unit = _LABELS[show].partition(" ")
+    bar = canvas.colour_bar(image, plots, f"{word}{' of the diagonal' * connected}{space}{unit}")
+    if show == "phases":
+        bar.set_ticks(np.linspace(-math.pi, math.pi, len(_PHASE_TICKS)), labels=_PHASE_TICKS)
+    elif show == "states" and colours["cmap"].N <= _MOST_STATE_TICKS:
+        bar.set_ticks(range(colours["cmap"].N))
+    return plots[0].figure
