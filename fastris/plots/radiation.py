@@ -14,7 +14,7 @@ from fastris.limits import require_memory
 from fastris.objectives import Objective
 from fastris.scene import drawing
 from fastris.scene.arrays import PlanarArray, is_behind
-from fastris.scene.hops import SPEED_OF_LIGHT, Hop, pairs
+from fastris.scene.hops import Hop, delayed, pairs
 from fastris.scene.model import Scene
 from fastris.solution import Solution
 from fastris.surfaces import Surface
@@ -34,15 +34,6 @@ def one_link(solution: Any) -> Solution:
             f"pass solution[{first}]"
         )
     return solution[(0,) * np.ndim(solution.rate)] if np.ndim(solution.rate) else solution
-
-
-def _phasors(distance: Real, frequency: float) -> Complex:
-    """To 1e-7: the phase is reduced in double precision, so its sine can be taken in single."""
-    turns = distance * (frequency / SPEED_OF_LIGHT)
-    angles = ((np.rint(turns) - turns) * (2 * np.pi)).astype(np.float32)
-    phasors = np.empty(angles.shape, complex)
-    phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
-    return phasors
 
 
 class Radiation:
@@ -73,11 +64,9 @@ class Radiation:
         self.frequency = scene.frequency + float(scene.offsets[self.subcarrier] if on_band else 0)
         self.precoder = precoder / math.sqrt(settings["noise"])
         self.antenna_power = np.square(abs(self.precoder)).sum(-1, keepdims=True)
-        incident = drawing.Matrix(scene.blocks.h1, scene.positions.ris, scene.wavelength)
+        incident = drawing.Matrix(scene.blocks.h1, scene.positions.ris, scene.frequency)
         #: The mean signal at each element, and the power of the rest.
-        self.incident = (
-            incident.steady * _phasors(incident.distance, self.frequency) @ self.precoder
-        )
+        self.incident = delayed(incident.distance, self.frequency, incident.steady) @ self.precoder
         self.incident_scattered = incident.spread**2 @ self.antenna_power
 
     def _check_sizes(self) -> None:
@@ -124,8 +113,7 @@ class Radiation:
         distance, amplitude = pairs(hop, sender, probe, points, self.scene.wavelength)
         if sender in self.one_sided:
             amplitude[is_behind(sender, points)] = 0
-        mean = _phasors(distance, self.frequency)
-        mean *= amplitude * math.sqrt(1 - hop.scattered)
+        mean = delayed(distance, self.frequency, amplitude * math.sqrt(1 - hop.scattered))
         return mean, amplitude**2
 
     def _through(self, theta: Any, h_dir: Any, h1: Any, h2: Any) -> Any:

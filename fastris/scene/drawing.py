@@ -11,7 +11,7 @@ from fastris import fading
 from fastris.arguments.checks import Complex, Real
 from fastris.limits import require_memory
 from fastris.scene.arrays import PlanarArray
-from fastris.scene.hops import Hop, delayed, pairs, plane_waves
+from fastris.scene.hops import SPEED_OF_LIGHT, Hop, Pairs, delayed, pairs, plane_waves
 
 #: The first of the random streams of the correlated blocks, which have one each.
 _CORRELATED = 1000
@@ -63,30 +63,43 @@ def user_shifts(receivers: tuple[PlanarArray, ...], indices: range, seed: int) -
 class Matrix:
     """One of h_dir, h1 and h2, at one placing of its receivers or at one for each realization."""
 
-    def __init__(self, blocks: list[Block], points: Real, wavelength: float) -> None:
-        self.blocks, self.wavelength = blocks, wavelength
+    def __init__(self, blocks: list[Block], points: Real, frequency: float) -> None:
+        self.blocks, self.frequency = blocks, frequency
         self.shape = blocks[-1].rows.stop, blocks[-1].columns.stop
         shape = points.shape[:-2] + self.shape
         require_memory(96 * math.prod(shape), f"the distances of a channel of shape {shape}")
-        self.distance = np.zeros(shape)
+        found = [self._pairs(block, points) for block in blocks]
+        self.distance = self._joined([each.distance for each in found])
+        shares = [block.hop.scattered if block.hop else 0.0 for block in blocks]
+        parts = [(each.amplitude, share) for each, share in zip(found, shares, strict=True)]
         #: The amplitudes of the line of sight and of the scattered part.
-        self.steady, self.spread = np.zeros(shape), np.zeros(shape)
-        for hop, sender, receiver, rows, columns in blocks:
-            if hop:
-                found = pairs(hop, sender, receiver, points[..., rows, :], wavelength)
-                self.distance[..., rows, columns] = found.distance
-                self.steady[..., rows, columns] = found.amplitude * math.sqrt(1 - hop.scattered)
-                self.spread[..., rows, columns] = found.amplitude * math.sqrt(hop.scattered)
+        self.steady = self._joined([whole * math.sqrt(1 - share) for whole, share in parts])
+        self.spread = self._joined([whole * math.sqrt(share) for whole, share in parts])
+
+    def _pairs(self, block: Block, points: Real) -> Pairs:
+        ends = points[..., block.rows, :]
+        if block.hop is None:
+            zeros = np.zeros((*ends.shape[:-1], block.sender.size))
+            return Pairs(distance=zeros, amplitude=zeros)
+        return pairs(block.hop, block.sender, block.receiver, ends, SPEED_OF_LIGHT / self.frequency)
+
+    def _joined(self, parts: list[Real]) -> Real:
+        if len(parts) == 1:
+            return parts[0]
+        whole = np.empty(parts[0].shape[:-2] + self.shape)
+        for block, part in zip(self.blocks, parts, strict=True):
+            whole[..., block.rows, block.columns] = part
+        return whole
 
     @functools.cached_property
     def line_of_sight(self) -> Complex:
         """The mean channel at the carrier."""
-        return self.steady * np.exp(self.distance * (-2j * np.pi / self.wavelength))
+        return delayed(self.distance, self.frequency, self.steady)
 
     @functools.cached_property
     def spread_of_parts(self) -> Real:
         """`spread` for the real and the imaginary part of each entry in turn."""
-        return self.spread.ravel().repeat(2)
+        return (self.spread.ravel() * (1 + 1j)).view(float)
 
 
 def fades(blocks: list[Block]) -> bool:
@@ -140,9 +153,10 @@ def draw(matrices: list[Matrix], indices: range, seed: int) -> list[Complex]:
 
 def on_band(matrices: list[Matrix], arrays: list[Complex], offsets: Real) -> list[Complex]:
     """Channels at the carrier as (..., S, rows, columns), each pair with its own delay."""
-    entries = sum(a.size + 2 * m.distance.size for m, a in zip(matrices, arrays, strict=True))
-    require_memory(16 * entries * len(offsets), f"a sample on {len(offsets)} subcarriers")
-    return [
-        array[..., None, :, :] * delayed(matrix.distance[..., None, :, :], offsets[:, None, None])
-        for matrix, array in zip(matrices, arrays, strict=True)
-    ]
+    entries = sum(array.size for array in arrays)
+    require_memory(16 * entries * (len(offsets) + 2), f"a sample on {len(offsets)} subcarriers")
+    bands = [np.empty((*a.shape[:-2], len(offsets), *a.shape[-2:]), complex) for a in arrays]
+    for matrix, array, band in zip(matrices, arrays, bands, strict=True):
+        for index, offset in enumerate(offsets):
+            np.multiply(array, delayed(matrix.distance, offset), out=band[..., index, :, :])
+    return bands

@@ -13,6 +13,8 @@ from fastris.limits import require_memory
 from fastris.scene.arrays import PlanarArray
 
 SPEED_OF_LIGHT = 299_792_458.0
+_STEPS, _IN_CACHE = 4096, 8192
+_TURN = np.exp(-2j * np.pi / _STEPS * np.arange(_STEPS))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,9 +93,28 @@ def pairs(
     return Pairs(distance, amplitude)
 
 
-def delayed(distance: Real, frequency: Any) -> Complex:
-    """The phase factor of a wave that has travelled so far."""
-    return np.exp(distance * (-2j * np.pi / SPEED_OF_LIGHT * frequency))
+def delayed(distance: Real, frequency: float, amplitude: Real | None = None) -> Complex:
+    """``amplitude exp(-2 pi j distance / wavelength)``, to rounding.
+
+    A table and a short series for the rest take a third of the time of `numpy.exp`.
+    """
+    result = np.empty(distance.shape, complex)
+    waves, lengths = result.reshape(-1), distance.reshape(-1)
+    amplitudes = None if amplitude is None else amplitude.reshape(-1)
+    for first in range(0, len(waves), _IN_CACHE):
+        part = slice(first, first + _IN_CACHE)
+        steps = lengths[part] * (_STEPS * frequency / SPEED_OF_LIGHT)
+        whole = np.rint(steps)
+        rest = (whole - steps) * (2 * np.pi / _STEPS)
+        square, wave = rest * rest, waves[part]
+        wave.real, wave.imag = (
+            1 - square * (1 / 2 - square * (1 / 24)),
+            rest * (1 - square * (1 / 6)),
+        )
+        wave *= _TURN[np.minimum(whole, 2.0**62).astype(np.int64) & (_STEPS - 1)]
+        if amplitudes is not None:
+            wave *= amplitudes[part]
+    return result
 
 
 class PlaneWaves(NamedTuple):

@@ -255,7 +255,7 @@ class Scene:
     def _matrices(self, shifts: Any = 0.0) -> list[Matrix]:
         positions = self.positions
         ends = positions.rx + shifts, positions.ris, positions.rx + shifts
-        return [Matrix(*each, self.wavelength) for each in zip(self.blocks, ends, strict=True)]
+        return [Matrix(*each, self.frequency) for each in zip(self.blocks, ends, strict=True)]
 
     @functools.lru_cache(4)  # noqa: B019 (a scene is a few numbers)
     def _kept_matrices(self) -> list[Matrix]:

@@ -39,7 +39,7 @@ def test_the_map_is_the_solutions_snr_at_the_receiver(solution):
         left, right, bottom, top = plot.images[0].get_extent()
         row, column = int((1 - bottom) / (top - bottom) * 21), int((1 - left) / (right - left) * 21)
         assert plot.images[0].get_array()[row, column] == pytest.approx(
-            10 * np.log10(snr), abs=1e-5
+            10 * np.log10(snr), abs=1e-9
         )
     assert both[0].images[0].get_clim() == both[1].images[0].get_clim()
 
@@ -78,7 +78,7 @@ def test_any_objective_and_surface_gives_the_snr_of_a_receiver_there(changes, op
         link, q = link[0], q[0]
     q = q[1] if "user" in part else q.reshape(-1, 2, 2).sum(0)
     (z,) = link.h_dir + link.h2 @ found.scattering @ link.h1
-    assert_close(fastris.snr_at(scene, found, point, **part), (z @ q @ z.conj()).real / 1e-9, 1e-5)
+    assert_close(fastris.snr_at(scene, found, point, **part), (z @ q @ z.conj()).real / 1e-9, 1e-9)
     for figure in (fastris.plot_pattern(scene, found), fastris.plot_surface(found, scene)):
         assert figure.axes[0].has_data()
 
