@@ -1,7 +1,7 @@
 """What `solve` and `simulate` write of one link: its pictures, and its states as a grid."""
 
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import numpy as np
 from typer import Option
@@ -16,8 +16,10 @@ from fastris.files import atomic
 from fastris.scenario import Scenario
 from fastris.scene.grids import element_grids
 from fastris.scene.model import Scene
-from fastris.solution import Solution
 from fastris.studies import output
+
+if TYPE_CHECKING:  # It loads Numba, which --help should not wait for.
+    from fastris.solution import Solution
 
 _OF_ELEMENTS, _OF_A_SCENE = ("surface", "phases", "amplitudes", "states"), ("pattern", "coverage")
 _KINDS = ("scene", *_OF_ELEMENTS, *_OF_A_SCENE)
@@ -75,7 +77,9 @@ class Pictures(NamedTuple):
                 raise ValueError(f"--grid {self.grid} is not the model's own; pass --grid model")
         return shape
 
-    def check_problem(self, model: Any, n_ris: int, empty: Solution, links: int, out: Any) -> None:
+    def check_problem(
+        self, model: Any, n_ris: int, empty: "Solution", links: int, out: Any
+    ) -> None:
         """Likewise for what the problem cannot give. `empty` is its solution for no links."""
         kinds = {kind or "surface" for kind, _ in self.plots}
         if self.writes_states(out):
@@ -92,11 +96,11 @@ class Pictures(NamedTuple):
         if (placed := kinds - set(_OF_ELEMENTS)) and not isinstance(model, drawn):
             raise ValueError(f"--plot {min(placed)}= needs positions: use simulate with --scene")
 
-    def _chosen(self, solution: Solution) -> Solution:
+    def _chosen(self, solution: "Solution") -> "Solution":
         batch = np.shape(solution.rate)
         return solution[np.unravel_index(self.link, batch)] if batch else solution
 
-    def write_states(self, path: Path, model: Any, solution: Solution) -> None:
+    def write_states(self, path: Path, model: Any, solution: "Solution") -> None:
         """Whole numbers with no header, and several surfaces one below the other."""
         states = self._chosen(solution).states
         grid = np.vstack(element_grids(self._shape(model), len(states)))
@@ -104,7 +108,7 @@ class Pictures(NamedTuple):
             np.savetxt(stream, states[grid], "%d", ",")
         options.note(f"wrote the states of link {self.link} to {path}")
 
-    def draw(self, model: Any, solution: Solution, seed: int) -> None:
+    def draw(self, model: Any, solution: "Solution", seed: int) -> None:
         """Write each picture."""
         for kind, path in self.plots:
             link = self._chosen(solution)
@@ -122,7 +126,7 @@ class Pictures(NamedTuple):
             options.note(f"wrote {path}, of link {self.link}")
 
 
-def _overview(scene: Scene, solution: Solution) -> Any:
+def _overview(scene: Scene, solution: "Solution") -> Any:
     """All four pictures on a page."""
     figure = extras.require("matplotlib.figure").Figure((11, 11), dpi=130, layout="constrained")
     top, middle, bottom = figure.subfigures(3, height_ratios=[1.1, 0.8, 1.1])
