@@ -9,7 +9,7 @@ from fastris.arguments import checks
 from fastris.engine.features import Feature
 from fastris.plots import canvas
 from fastris.plots.curves import palette
-from fastris.plots.radiation import Radiation
+from fastris.plots.radiation import Radiation, warn_of_dropped_users
 from fastris.scene.arrays import PlanarArray
 from fastris.scene.hops import Hop
 from fastris.scene.model import Scene
@@ -65,6 +65,7 @@ def plot_pattern(
     45
     """
     radiation = Radiation(scene, solution, subcarrier=subcarrier)
+    warn_of_dropped_users(scene)
     ris = checks.integer("ris", ris, 0, len(scene.surfaces) - 1)
     array, has_users = scene.surfaces[ris], Feature.USERS in radiation.objective.offers
     ends = [each.position for each in scene.receivers for _ in range(each.users)]

@@ -11,7 +11,7 @@ from fastris.arguments.checks import Real
 from fastris.limits import require_memory
 from fastris.plots import canvas
 from fastris.plots.distances import Ruler
-from fastris.plots.radiation import Radiation
+from fastris.plots.radiation import Radiation, warn_of_dropped_users
 from fastris.scenario import Scenario
 from fastris.scene.model import Scene
 from fastris.solution import Solution
@@ -253,6 +253,7 @@ def plot_coverage(
     ['With the surface', 'Without the surface']
     """
     radiation = Radiation(scene, solution, user, subcarrier)
+    warn_of_dropped_users(scene)
     if plane not in _PLANES:
         raise ValueError(f"plane must be one of {', '.join(_PLANES)}, got {plane!r}")
     resolution = checks.integer("resolution", resolution, 2)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastris.arguments import checks
+from fastris.arguments import checks, input_warnings
 from fastris.arguments.checks import Complex, Real
 from fastris.channel import adopt
 from fastris.engine.features import Feature
@@ -34,6 +34,15 @@ def one_link(solution: Any) -> Solution:
             f"pass solution[{first}]"
         )
     return solution[(0,) * np.ndim(solution.rate)] if np.ndim(solution.rate) else solution
+
+
+def warn_of_dropped_users(scene: Scene) -> None:
+    """A picture cannot know where the solution's realization had them."""
+    if any(array.radius for array in scene.receivers):
+        input_warnings.warn(
+            "dropped users are drawn at the centre of their disc; to have them where realization i "
+            "does, pass scene.placed(i, seed)"
+        )
 
 
 class Radiation:

@@ -39,6 +39,7 @@ LABELS = {
     "multiplications": "Mean complex multiplications",
     "converged": "Share that converged",
     "bandwidth": "Bandwidth (Hz)",
+    "ris_shape": "Surface size",
     "objective": "Objective",
     "surface.group": "Elements in a group",
 }
@@ -108,6 +109,8 @@ def _setting(field: Any, value: Any, unit: str) -> str:
     text, label = value_label(value), axis_label(field)
     if field in _NAMED:
         return text.removesuffix("()")
+    if field == "ris_shape" or units.quantity(field) == "array.shape":
+        text = " \u00d7 ".join(re.findall(r"\d+", text)) or text
     if field == "bits" and (text.isdecimal() or text == "None"):
         return {"None": "continuous phases", "1": "1 bit"}.get(text, f"{text} bits")
     if field == "direct_link" and text in ("True", "False"):

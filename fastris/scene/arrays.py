@@ -11,6 +11,8 @@ from fastris.arguments.checks import Real
 
 #: In metres. Farther out, double precision would not resolve a phase.
 _FARTHEST = 1e10
+#: The highest exponent of a pattern, whose beam is then a tenth of a degree wide.
+_SHARPEST = 1e6
 
 
 class Positions(NamedTuple):
@@ -112,6 +114,8 @@ class PlanarArray:
                 raise ValueError("facing is the array's normal, and must not be zero")
         if self.pattern is not None:
             checks.keep(self, pattern=checks.positive("pattern", self.pattern, or_zero=True))
+            if vars(self)["pattern"] > _SHARPEST:
+                raise ValueError(f"pattern must be at most {_SHARPEST:g}, got {self.pattern:g}")
             if self.facing is None:
                 raise ValueError("a pattern needs facing, the direction in which it is strongest")
         if self.users > 1 and not self.radius:

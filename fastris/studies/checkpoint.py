@@ -184,7 +184,7 @@ class Checkpoint:
     def _other_fixed_values(self, theirs: list[dict[str, Any]]) -> list[str]:
         """What is not swept now, and has a value that no stored point has."""
         own = _values(self.keys[0])
-        if "n_rx" in self.plan.fields:  # The users' antennas may be swept with it.
+        if {"n_rx", "rx", "rx.shape"} & {*self.plan.fields}:  # They set the users' antennas.
             own, theirs = _without_antennas(own), list(map(_without_antennas, theirs))
         swept = {str(field).partition(".")[0] for field in self.plan.fields}
         fixed = [name for name in own if name not in swept and theirs]

@@ -113,10 +113,13 @@ def _require_field(name: Any, source: Source) -> None:
         raise ValueError(f"{name!r} is a column of the table; give the swept field another name")
     if name in COMMON or _part_of(name) or source.takes(name):
         return
-    if "ris_shape" in source.values and str(name).lower() in ("n_ris", "n", "elements"):
+    is_size = str(name).lower() in ("n_ris", "n", "elements")
+    if "ris_shape" in source.values and is_size:
         raise ValueError(N_RIS_ADVICE)
     known = list(dict.fromkeys([*source.values, *COMMON]))
     if isinstance(source, Model) and source.parts:
+        if is_size or name == "ris_shape":
+            raise ValueError(f'a scene has no field {name!r}; sweep "ris.shape", as in (8, 16)')
         known += ["rx.x", "rx.users", "tx.shape", "ris.shape", "direct.exponent"]
     close = difflib.get_close_matches(str(name), known, 1)
     hint = f"did you mean {close[0]!r}? " if close else ""

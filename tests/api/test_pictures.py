@@ -149,6 +149,9 @@ def test_a_map_takes_bounded_memory(solution):
 
 
 def test_mistakes_are_named(solution):
+    for plot in (fastris.plot_pattern, functools.partial(fastris.plot_coverage, resolution=2)):
+        with pytest.warns(fastris.InputWarning, match=r"scene\.placed"):
+            plot(ROOM.replace({"rx.radius": 0.1}), solution)
     batch = fastris.solve(ROOM.sample(2), 1, 1e-9)
     for cause, call in {
         r"pass solution\[0\]": lambda: fastris.plot_pattern(ROOM, batch),

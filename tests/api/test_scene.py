@@ -10,6 +10,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ellipkinc
 from typer.testing import CliRunner
 
 import fastris
@@ -17,6 +18,7 @@ from fastris import Hop, PlanarArray, Scene
 from fastris.cli.app import app
 from fastris.limits import TooLargeError
 from fastris.scene.hops import plane_waves
+from fastris.studies.sources import Model
 from tests.support import assert_close, assert_same_channel
 
 LIGHT = 299_792_458
@@ -116,8 +118,6 @@ def test_a_focus_in_the_near_field_has_the_closed_form_gain():
     ends = PlanarArray((0.4, 0, 0)), PlanarArray((0.2, 0, 0))
     scene = Scene("30 GHz", ends[0], PlanarArray((0, 0, 0), 400), ends[1], None)
     # Over a line, the sum of 1 / (d1 d2) is an elliptic integral of the first kind.
-    from scipy.special import ellipkinc
-
     step = scene.wavelength / 2
     integral = 2 / 0.4 * ellipkinc(math.atan(200 * step / 0.2), 1 - (0.2 / 0.4) ** 2)
     amplitude = (scene.wavelength / 4 / np.pi) ** 2 * integral / step
@@ -186,6 +186,7 @@ def test_dropped_users_fill_their_disc_and_placed_finds_them():
         ({"rx.x": 4, "rx.position": (1, 1, 1)}, "set twice"),
         ({"rx.position": (1, 2)}, "three finite numbers"),
         ({"rx.x": np.nan}, "three finite numbers"),
+        ({"ris.pattern": 1e308}, "pattern must be at most"),
         ({"rx.pattern": 2}, "needs facing"),
         ({"ris.spacing": "5 cm"}, "number of wavelengths"),
         ({"direct": None, "direct.exponent": 3}, "blocked"),
@@ -237,9 +238,12 @@ def test_dotted_fields_in_a_sweep_and_its_checkpoint(tmp_path):
     assert (table.direct.tolist(), table.rate[1]) == (["open", "blocked"], 0)
 
 
-def test_an_objective_as_text_takes_the_scenes_users():
-    from fastris.studies.sources import Model
-
+def test_an_objective_as_text_takes_the_scenes_users(tmp_path):
+    study = {"methods": ["no_surface"], "objective": "sum_rate", "checkpoint": tmp_path / "a.db"}
+    for antennas in (1, 2):
+        table = fastris.sweep(ROOM, {"rx.shape": [antennas]}, 1, **study)
+    assert_close(table.rate, fastris.rate_without_surface(ROOM.sample(1), 1, 1e-10), 1e-6)
+    assert fastris.plot_sweep(table).axes[0].get_ylabel() == "Mean sum rate (bit/s/Hz)"
     assert Model(CROWD).objective("sum_rate").antennas == 2
     unlike = ROOM.replace({"rx": [USER, PlanarArray((5, 1, 1))]})
     assert Model(unlike).objective("sum_rate").antennas == (2, 1)

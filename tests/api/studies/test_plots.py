@@ -133,6 +133,8 @@ def test_a_scenes_fields_have_words_and_units():
     assert (axes.get_xlabel(), *axes.lines[0].get_xdata()) == ("Surface elements N", 6, 16)
     axes = fastris.plot_sweep(table_of("ris.shape", [(2, 8), (4, 4)])).axes[0]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["(2, 8)", "(4, 4)"]
+    lines = fastris.plot_cdf(table_of("ris.shape", [(2, 8), 4], ["lbfgs"])).axes[0].lines
+    assert [line.get_label() for line in lines] == ["Surface size = 2 \u00d7 8", "Surface size = 4"]
 
 
 def drawn_texts(figure):
