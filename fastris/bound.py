@@ -20,7 +20,9 @@ from fastris_kernels.surfaces.relaxed import RelaxedOptions
 
 #: The rank of the relaxation. Too low a rank only loosens the bound.
 _LAYERS = 6
-_MEMORY, _TOL = 3, 1e-11
+_MEMORY = 3
+#: The loosest tolerance costs some 0.002 bit/s/Hz. Small surfaces can afford a tighter one.
+_TOL_PER_ELEMENT, _LOOSEST_TOL = 1e-11, 1e-7
 BOUND = Requirement("upper_bound", (Feature.ONE_RECEIVER, Feature.DIAGONAL))
 
 
@@ -72,7 +74,7 @@ def upper_bound(
         checks.batch_shape(channel=channel.batch_shape, **shapes),
         power,
         noise,
-        tol=_TOL,
+        tol=min(_TOL_PER_ELEMENT * channel.n_ris, _LOOSEST_TOL),
         max_iter=checks.integer("max_iter", max_iter, 0, MAX_ITERATIONS),
         threads=None if threads is None else checks.integer("threads", threads, 1, 4096),
     )

@@ -28,6 +28,12 @@ _MARGIN, _PER_AMPLITUDE = 1e-10, 1e-14
 _COARSE_TOL = 1e-4
 #: Each climb begins with a perturbation, since the last may have lost a rank that this one needs.
 _PERTURBATION = 0.03
+#: A majorant that cannot lower the bound by this share of it, or by so many nats, is not climbed.
+_WORTH_SHARE, _WORTH_NATS = 1e-4, 2e-3
+#: The stages of a climb. Each goes on from the last, to a tighter tolerance.
+_ROUGH, _COARSE, _FINE = range(3)
+#: A majorant that lies far below what is enough is first certified after a climb to this tolerance.
+_ROUGH_TOL, _FAR_BELOW = 3e-3, 0.95
 
 
 class Options(NamedTuple):
@@ -39,45 +45,53 @@ class Options(NamedTuple):
 
 
 @kernel
+def _notably_below(nats: float) -> float:
+    return nats - min(_WORTH_SHARE * nats, _WORTH_NATS)
+
+
+@kernel
 def _tighten(
     work: Workspace, buffers: Certificate, rule: StoppingRule, ceiling: float, enough: float
 ) -> tuple[float, int]:
     """The present majorant's bound, if it is below `ceiling`. It need not be below `enough`."""
     nats, count = reevaluate(work)
-    if nats >= ceiling:
-        return ceiling, count
-    count += perturb(work, _PERTURBATION)
-    result = climb(work, StoppingRule(_COARSE_TOL, rule.limit, False, rule.trace), 0, 0.0)
-    count += result.multiplications
-    if result.nats < enough:
-        nats, products = certify(work, buffers)
-        count += products
-        if nats <= enough:
-            return nats, count
-    if result.nats < ceiling:
-        result = climb(work, rule, result.iterations, 0.0)
+    worth, iterations = _notably_below(ceiling), 0
+    for stage in range(_ROUGH if nats < _FAR_BELOW * enough else _COARSE, _FINE + 1):
+        if nats >= worth:
+            break
+        if stage == _COARSE:
+            count += perturb(work, _PERTURBATION)
+        tol = _ROUGH_TOL if stage == _ROUGH else _COARSE_TOL if stage == _COARSE else rule.tol
+        result = climb(work, StoppingRule(tol, rule.limit, False, rule.trace), iterations, 0.0)
+        nats, iterations = result.nats, result.iterations
         count += result.multiplications
-    if result.nats < ceiling or ceiling == math.inf:
-        nats, products = certify(work, buffers)
-        ceiling, count = nats if nats < ceiling else ceiling, count + products
+        if nats < enough or (stage == _FINE and (nats < ceiling or ceiling == math.inf)):
+            proven, products = certify(work, buffers)
+            ceiling, count = proven if proven < ceiling else ceiling, count + products
+            if ceiling <= enough:
+                break
     return ceiling, count
 
 
 @kernel
-def _either_side(
-    work: Workspace, buffers: Certificate, rule: StoppingRule, ceiling: float, enough: float
-) -> tuple[float, float, int]:
-    """`_tighten` at both ends, the smaller first. Also returns the better one's price."""
-    (n_rx, n_tx), status, count = work.surface.link.direct.shape, work.objective.status, 0
-    price = status[PRICE]
-    for side in range(1 if min(n_rx, n_tx) == 1 else 2):
-        status[AT_TRANSMITTER] = 1.0 if (n_tx < n_rx) == (side == 0) else 0.0
-        nats, products = _tighten(work, buffers, rule, ceiling, enough)
-        price = status[PRICE] if nats < ceiling else price
-        ceiling, count = nats, count + products
-        if ceiling <= enough:
-            break
-    return ceiling, price, count
+def _choose_side(work: Workspace, side: int) -> None:
+    """Side 0 is the end with fewer antennas."""
+    n_rx, n_tx = work.surface.link.direct.shape
+    work.objective.status[AT_TRANSMITTER] = 1.0 if (n_tx < n_rx) == (side == 0) else 0.0
+
+
+@kernel
+def _likeliest_streams(work: Workspace, most: int) -> tuple[int, bool, int]:
+    """The streams whose majorant is highest here, and whether it is as high as the envelope."""
+    status, likeliest, highest = work.objective.status, 1, -math.inf
+    envelope, count = evaluate(work.objective, work.z, 0.0)
+    for streams in range(1, most + 1):
+        status[STREAMS] = streams
+        nats, products = evaluate(work.objective, work.z, 0.0)
+        likeliest, highest = (streams, nats) if nats > highest else (likeliest, highest)
+        count += products
+    status[STREAMS] = 0.0
+    return likeliest, highest >= _notably_below(envelope), count
 
 
 @kernel
@@ -85,20 +99,28 @@ def _least_bound(work: Workspace, buffers: Certificate, rule: StoppingRule) -> t
     """The envelope's bound, or the greatest of those for each number of streams if that is less."""
     (n_rx, n_tx), status = work.surface.link.direct.shape, work.objective.status
     status[STREAMS], count = 0.0, choose_pattern(work, 1) + align(work)
-    least, price, products = _either_side(work, buffers, rule, math.inf, 0.0)
-    count += products
-    if min(n_rx, n_tx) == 1 or price < 1.0 - 1.0 / KNEE:
-        return least, count
-    status[PRICE], highest, likeliest, most = price, price, 1, -math.inf
-    for streams in range(1, min(n_rx, n_tx) + 1):
-        status[STREAMS] = streams
-        nats, products = evaluate(work.objective, work.z, 0.0)
-        likeliest, most = (streams, nats) if nats > most else (likeliest, most)
+    most, least, price, likeliest, spent_side = min(n_rx, n_tx), math.inf, 0.0, 0, -1
+    for side in range(1 if most == 1 else 2):
+        _choose_side(work, side)
+        nats, products = _tighten(work, buffers, rule, least, 0.0)
         count += products
-    for turn in range(min(n_rx, n_tx)):
-        status[STREAMS] = (likeliest - 1 + turn) % min(n_rx, n_tx) + 1
-        nats, _, products = _either_side(work, buffers, rule, least, highest)
-        highest, count = max(highest, nats), count + products
+        if nats < least:
+            least, price, likeliest = nats, status[PRICE], 0
+            if most > 1 and price >= 1.0 - 1.0 / KNEE:
+                likeliest, is_same, products = _likeliest_streams(work, most)
+                # A majorant that meets the envelope at its top can prove no more than that did.
+                spent_side, count = side if is_same else -1, count + products
+    if not likeliest:
+        return least, count
+    status[PRICE], highest = price, price
+    for turn in range(most):
+        status[STREAMS], nats = (likeliest - 1 + turn) % most + 1, least
+        for side in range(2):
+            if nats > highest and (turn > 0 or side != spent_side):
+                _choose_side(work, side)
+                nats, products = _tighten(work, buffers, rule, nats, highest)
+                count += products
+        highest = max(highest, nats)
         if highest >= least:
             break
     return min(least, highest), count

@@ -71,6 +71,22 @@ def new_link(arena: Array, h_dir: Array, h1: Array, h2: Array, stop: Array) -> L
 
 
 @kernel
+def stretch_of(link: Link, start: int) -> Link:
+    """The same link with only the `CHUNK` elements from `start` on."""
+    return Link(
+        link.direct,
+        link.forward[:, start : start + CHUNK],
+        link.backward[:, start : start + CHUNK],
+        link.upright[start : start + CHUNK] if len(link.upright) else link.upright,
+        link.scratch,
+        link.flat,
+        link.strips,
+        link.bands,
+        link.stop,
+    )
+
+
+@kernel
 def _pack_band(
     h1: Array, h2: Array, gain: float, forward: Matrix, backward: Matrix
 ) -> tuple[float, int]:

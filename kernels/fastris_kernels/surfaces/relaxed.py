@@ -42,7 +42,14 @@ from fastris_kernels.surfaces.interface import (
     try_alignment,
     try_step,
 )
-from fastris_kernels.surfaces.link import Link, new_link, new_rounded_link, round_link
+from fastris_kernels.surfaces.link import (
+    CHUNK,
+    Link,
+    new_link,
+    new_rounded_link,
+    round_link,
+    stretch_of,
+)
 from fastris_kernels.surfaces.passes import add_reflection, element_gradient
 
 
@@ -113,8 +120,11 @@ def _direct_link(surface: RelaxedBuffers) -> Matrix:
 def _add_layers(surface: RelaxedBuffers, rows: Matrix, z: Matrix, out: Matrix) -> int:
     n_rx, count = len(surface.link.direct), 0
     clear(surface.scaled)
-    for k in range(len(rows)):
-        count += add_reflection(surface.single, rows[k], surface.scaled[k * n_rx : (k + 1) * n_rx])
+    for start in range(0, rows.shape[1], CHUNK):  # All layers use a stretch while it is in cache.
+        stretch = stretch_of(surface.single, start)
+        for k in range(len(rows)):
+            layer = surface.scaled[k * n_rx : (k + 1) * n_rx]
+            count += add_reflection(stretch, rows[k][start : start + CHUNK], layer)
     return count + add_scaled(z, surface.scales[0], surface.scaled, out)
 
 
@@ -135,9 +145,11 @@ def _pull_back(surface: RelaxedBuffers, z_gradient: Matrix) -> int:
     surface.scales[1] = norm * surface.scales[0]
     for r in range(len(z_gradient)):
         count += scale(z_gradient[r], 1.0 / norm, surface.scaled[r])
-    for k in range(len(surface.gradient)):
-        layer = surface.scaled[k * n_rx : (k + 1) * n_rx]
-        count += element_gradient(surface.single, layer, surface.gradient[k])
+    for start in range(0, surface.gradient.shape[1], CHUNK):
+        stretch = stretch_of(surface.single, start)
+        for k in range(len(surface.gradient)):
+            layer = surface.scaled[k * n_rx : (k + 1) * n_rx]
+            count += element_gradient(stretch, layer, surface.gradient[k][start : start + CHUNK])
     return count
 
 

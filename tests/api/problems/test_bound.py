@@ -92,3 +92,10 @@ def test_no_matrix_of_n_by_n_is_formed():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 16 * 5000**2 / 50
+
+
+def test_a_large_surface_is_bounded_as_tightly_as_by_exact_climbs():
+    """The figures are those of climbs to a tolerance of 1e-11, with no majorant left out."""
+    cases = rayleigh(8, 4, 10_000, 2), drawn(fastris.Scenario(ris_shape=(100, 100)), 2)
+    bounds = [fastris.upper_bound(*case).mean() for case in cases]
+    assert bounds == pytest.approx([50.6533, 45.2913], abs=0.01)
