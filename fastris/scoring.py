@@ -39,8 +39,8 @@ def parts_of_call(
     """`resolve_parts` for a user's call, with a warning if it takes a model's users otherwise."""
     data = require_channel(channel).data
     objective, surface = resolve_parts(channel, objective, surface, bits)
-    antennas = data.sizes.n_rx // data.users
-    if data.users > 1 and (doubt := objective.doubt_about_users(data.users, antennas)):
+    users = data.users
+    if users > 1 and (doubt := objective.doubt_about_users(users, data.sizes.n_rx // users)):
         input_warnings.warn(doubt)
     return objective, surface
 

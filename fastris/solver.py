@@ -15,6 +15,7 @@ from fastris.arguments.stacks import Stack
 from fastris.arguments.units import levels
 from fastris.channel import Channel
 from fastris.engine.features import Feature, Requirement, check_needs
+from fastris.engine.groups import solve_in_groups
 from fastris.engine.problem import Problem
 from fastris.engine.progress import progress_bar
 from fastris.limits import MAX_ITERATIONS, MAX_STARTS
@@ -193,8 +194,10 @@ def build_problem(
     if method.needs or objective.kernel_needs or surface.kernel_needs:
         check_solvable(method, objective, surface, channel)
     batch = objective.batch_shape(channel)
-    parts = objective.to_kernel(channel), surface.to_kernel(channel)
-    problem = Problem(channel, batch, power, noise, *parts, bits, tol, max_iter, seed, threads)
+    goal, elements = objective.to_kernel(channel), surface.to_kernel(channel)
+    problem = Problem(
+        channel, batch, power, noise, goal, elements, bits, tol, max_iter, seed, threads
+    )
     if theta0 is None and q0 is None and type(power) is type(noise) is float:
         return problem
     if theta0 is not None:
@@ -227,11 +230,12 @@ def solve_checked(
     method, starts = options.method, options.starts
     stride = method.trace_stride(channel.n_ris) if options.trace else 0
     length = options.max_iter * stride + 1 if stride else 0
+    optimise = _best_in_groups if problem.objective.quicker else best_of_starts
     if options.progress:
         with progress_bar("Solving", math.prod(problem.batch) * starts) as advance:
-            job = best_of_starts(problem, objective, surface, method, starts, length, advance)
+            job = optimise(problem, objective, surface, method, starts, length, advance)
     else:
-        job = best_of_starts(problem, objective, surface, method, starts, length)
+        job = optimise(problem, objective, surface, method, starts, length)
     results = objective.decode(job, problem) | surface.decode(job, problem)
     if problem.batch:
         figures = job.results.T.reshape(job.results.shape[1], *problem.batch)
@@ -239,13 +243,20 @@ def solve_checked(
         results["converged"] = figures[CONVERGED].astype(bool)
         results["multiplications"] = figures[MULTIPLICATIONS].astype(np.int64)
     else:
-        results["iterations"] = int(job.results.item(ITERATIONS))
-        results["converged"] = bool(job.results.item(CONVERGED))
-        results["multiplications"] = int(job.results.item(MULTIPLICATIONS))
+        row = job.results.tolist()[0]
+        results["iterations"] = int(row[ITERATIONS])
+        results["converged"] = row[CONVERGED] != 0.0
+        results["multiplications"] = int(row[MULTIPLICATIONS])
     if stride:
         results["trace"] = _trimmed_trace(job, problem, stride)
     results["settings"] = _settings(channel, objective, surface, options)
     return solution_of(results)
+
+
+def _best_in_groups(problem: Problem, objective: Objective, *arguments: Any) -> Job:
+    """`best_of_starts`, with each link in its quickest form."""
+    links = objective.batch_shape(problem.channel)
+    return solve_in_groups(problem, links, lambda part: best_of_starts(part, objective, *arguments))
 
 
 def _trimmed_trace(job: Job, problem: Problem, stride: int) -> Real:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,8 @@ class KernelObjective:
     climbs: int = 10  # The most that a solve takes
     highest_snr: float = HIGHEST_SNR
     snr_note: str = ""  # Why that limit is lower, in a refusal
+    #: Gives other forms that solve some links sooner, each after those links' numbers in the batch.
+    quicker: Callable[["Problem"], list[tuple[Any, "KernelObjective"]]] | None = None
     tasks: dict[Hashable, runner.Task] = dataclasses.field(default_factory=dict, init=False)
 
 
@@ -94,6 +96,7 @@ class Problem(NamedTuple):
     theta0: Stack = NO_PHASES
     beams0: Stack = NO_BEAMS
     pattern: Complex = NO_PATTERN  # A start in place of theta0: see `Job`.
+    origin: tuple[Shape, NDArray[np.intp]] | None = None  # A batch that it is these rows of
 
     @property
     def sizes(self) -> Sizes:
@@ -130,9 +133,9 @@ class Problem(NamedTuple):
         self, task: runner.Task, trace_length: int = 0, advance: runner.Advance | None = None
     ) -> Job:
         """Run `task` on every link, and return the job that holds the results."""
-        objective, links = self.objective, math.prod(self.batch)
-        h_dir, h1, h2 = objective.stacks or self.channel.data.stacks
-        n_tx, _, n_ris, _ = sizes = objective.sizes or self.channel.data.sizes
+        objective, data, links = self.objective, self.channel.data, math.prod(self.batch)
+        h_dir, h1, h2 = objective.stacks or data.stacks
+        n_tx, _, n_ris, _ = sizes = objective.sizes or data.sizes
         entries, covariances = self.surface.entries or n_ris, objective.parts or 1
         if not task.writes_setting:
             entries = covariances = 0
@@ -162,7 +165,7 @@ class Problem(NamedTuple):
         if links:
             shapes = sizes, h1.items.shape[1]
             runner.run(task, job, shapes, links, job.stop, self.threads, advance)
-            rates = job.results[0, RATE] if links == 1 else job.results[:, RATE].sum()
+            rates = job.results.item(RATE) if links == 1 else job.results[:, RATE].sum()
             if not math.isfinite(rates):
                 self.refuse_high_snr(~np.isfinite(job.results[:, RATE].reshape(self.batch)))
         return job
@@ -173,6 +176,9 @@ class Problem(NamedTuple):
             index = checks.first_index(beyond)
             power = np.broadcast_to(self.power, beyond.shape)[index]
             noise = np.broadcast_to(self.noise, beyond.shape)[index]
+            if self.origin:
+                batch, rows = self.origin
+                index = tuple(map(int, np.unravel_index(rows[index], batch)))
             limit = f"{10 * math.log10(self.objective.highest_snr):.0f} dB{self.objective.snr_note}"
             raise ValueError(
                 f"the SNR of {checks.entry('channel', index)} is above the limit of {limit}, with "

@@ -13,10 +13,14 @@ from fastris.arguments.taps import Taps, dft
 from fastris.channel import Channel
 from fastris.engine.features import Feature
 from fastris.engine.problem import KernelObjective, Problem
-from fastris.limits import require_memory
+from fastris.limits import TooLargeError, require_memory
+from fastris.objectives import few_taps
 from fastris.objectives.capacity import CAPACITY, Capacity
 from fastris_kernels.objectives.wideband import WidebandOptions
 from fastris_kernels.solvers import band_starts  # noqa: F401 (it implements the starts)
+
+#: Finding taps pays on links of so many entries, if it makes a pass so many times as quick.
+_WORTH_ENTRIES, _WORTH_SAVING = 2**14, 2.5
 
 
 def _folded(array: Complex, bands: int | None = None) -> Stack:
@@ -36,11 +40,15 @@ def _is_flat(array: Complex) -> bool:
     )
 
 
+def _saving(sizes: Sizes, subcarriers: int, length: Any) -> Any:
+    """A pass over S, over one over so many taps and their DFT, which is in double precision."""
+    n_tx, _, n_ris, _ = sizes
+    return subcarriers * n_ris * (1 + 1 / n_tx) / (length * (n_ris + 2 * subcarriers))
+
+
 def _is_cheaper(taps: Taps) -> bool:
-    """Whether a pass over the taps and their DFT, in double precision, beats one over S."""
-    (n_tx, _, n_ris, _), subcarriers = taps.sizes, taps.subcarriers
-    on_taps = taps.length * (n_ris + 2 * subcarriers)
-    return 1 < taps.length <= subcarriers and on_taps < subcarriers * n_ris * (1 + 1 / n_tx)
+    length, subcarriers = taps.length, taps.subcarriers
+    return 1 < length <= subcarriers and _saving(taps.sizes, subcarriers, length) > 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,30 +90,61 @@ class Wideband(Capacity):
         subcarriers, taps = self.covariance_shape(channel)[0], channel.data.taps
         n_tx, n_rx, n_ris, is_cascaded = channel.data.sizes
         if taps and _is_cheaper(taps):
-            length = taps.length
-            paths = taps.cascaded.reshape(*taps.cascaded.shape[:-2], n_rx * n_tx)
-            no_h2 = Stack.of(np.zeros((0, n_ris), complex), 2)
-            stacks = [_folded(taps.direct), _folded(paths), no_h2]
-        elif all(map(_is_flat, arrays := channel.data.arrays())):
+            return self._on_taps(taps.direct, taps.cascaded, subcarriers, taps.start)
+        if all(map(_is_flat, arrays := channel.data.arrays())):
             first = [array[..., :1, :, :] if array.ndim > 2 else array for array in arrays]
             return dataclasses.replace(
                 CAPACITY, stacks=tuple(map(_folded, first)), copies=subcarriers
             )
-        else:
-            length, bands = 0, (subcarriers, subcarriers if is_cascaded else None, subcarriers)
-            stacks = list(map(_folded, arrays, bands))
+        bands = subcarriers, subcarriers if is_cascaded else None, subcarriers
+        kernel = self._kernel(
+            stacks=tuple(map(_folded, arrays, bands)),
+            sizes=Sizes(n_tx, subcarriers * n_rx, n_ris, is_cascaded),
+            transform=dft(0, subcarriers),
+        )
+        if taps or subcarriers * n_ris * (n_tx + n_rx) < _WORTH_ENTRIES:
+            return kernel
+        return dataclasses.replace(kernel, quicker=self._on_found_taps)
+
+    def _kernel(
+        self, stacks: tuple[Stack, ...], sizes: Sizes, transform: Complex
+    ) -> KernelObjective:
+        length, subcarriers = transform.shape
+        n_tx, n_rx = sizes.n_tx, sizes.n_rx // (length or subcarriers)
         return KernelObjective(
-            options=WidebandOptions(
-                n_rx, subcarriers, dft(length, subcarriers, taps.start if taps else 0)
-            ),
+            options=WidebandOptions(n_rx, subcarriers, transform),
             title=self.title,
             parts=subcarriers,
-            stacks=tuple(stacks),
-            sizes=Sizes(n_tx, (length or subcarriers) * n_rx, n_ris, bool(length) or is_cascaded),
+            stacks=stacks,
+            sizes=sizes,
             coarse_tol=1e-3,
             extra_cost=subcarriers * n_rx * n_tx * (30 * min(n_rx, n_tx) + 2 * length),
             climbs=6,  # Five starts, and the perturbed one that a flat top gets
         )
+
+    def _on_taps(
+        self, direct: Complex, cascaded: Complex, subcarriers: int, start: int = 0
+    ) -> KernelObjective:
+        *leading, length, n_ris, n_rx, n_tx = cascaded.shape
+        paths = cascaded.reshape(*leading, length, n_ris, n_rx * n_tx)
+        no_h2 = Stack.of(np.zeros((0, n_ris), complex), 2)
+        return self._kernel(
+            stacks=(_folded(direct), _folded(paths), no_h2),
+            sizes=Sizes(n_tx, length * n_rx, n_ris, is_cascaded=True),
+            transform=dft(length, subcarriers, start),
+        )
+
+    def _on_found_taps(self, problem: Problem) -> list[tuple[Any, KernelObjective]]:
+        sizes, subcarriers = problem.channel.data.sizes, problem.channel.batch_shape[-1]
+
+        def pays(length: Any) -> Any:
+            return (length > 1) & (_saving(sizes, subcarriers, length) > _WORTH_SAVING)
+
+        try:
+            found = few_taps.find(problem.channel, pays, problem.threads)
+        except TooLargeError:  # The subcarriers are at hand, and serve as well.
+            return []
+        return [(f.links, self._on_taps(f.direct, f.cascaded, subcarriers)) for f in found]
 
     def value(self, z: Complex, precoders: Complex, noise: Level) -> Real:
         return super().value(z, precoders, noise).mean(-1)

@@ -26,7 +26,7 @@ def test_every_counter_is_what_the_operands_saw(findings):
 
 def test_the_audit_reaches_every_kernel_of_a_solve(findings):
     # Some defaults of the interfaces are for steps that their surfaces never take.
-    apart = ("operations.", "capacities.", "lapack.", "interface.")
+    apart = ("operations.", "capacities.", "few_taps.", "lapack.", "interface.")
     assert [n for n in findings["idle"] if not n.startswith(apart)] == ["pgm.automatic_scales"]
 
 
