@@ -10,7 +10,7 @@ from typing import Any
 
 import fastris
 from fastris.arguments.input_warnings import SILENCER
-from fastris.cli import outline, solving, studies
+from fastris.cli import compiling, outline, solving, studies
 from fastris.cli.options import note
 
 
@@ -56,5 +56,12 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-_COMMANDS = (solving.solve, solving.inspect, solving.simulate, studies.sweep, studies.reproduce)
+_COMMANDS = (
+    solving.solve,
+    solving.inspect,
+    solving.simulate,
+    studies.sweep,
+    studies.reproduce,
+    compiling.compile,
+)
 app = outline.new_app({command.__name__: _reporting(command) for command in _COMMANDS})

@@ -17,6 +17,7 @@ _SUMMARIES = {
     "simulate": "Optimise random channels of a model.",
     "sweep": "Compare methods over a grid, into a CSV table.",
     "reproduce": "Compute the paper's 13 result figures and its Table I.",
+    "compile": "Compile solvers ahead of their first use.",
 }
 
 

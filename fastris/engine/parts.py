@@ -84,14 +84,14 @@ class Part(abc.ABC):
         if "format_version" not in vars(cls):
             cls.format_version = FORMAT_OF_ANY_PART
         for name in (cls.name, *vars(cls).get("aliases", ())):
-            other = (cls._find(name) or [cls])[0]
+            other = (cls.find(name) or [cls])[0]
             # A notebook that runs a cell again defines the same class again.
             if (other.__module__, other.__qualname__) != (cls.__module__, cls.__qualname__):
                 raise ValueError(f"the {cls.kind} name {name!r} is taken by {other.__qualname__}")
         cls.registry[cls.name] = cls
 
     @classmethod
-    def _find(cls, name: str) -> tuple[Any, dict[str, Any]] | None:
+    def find(cls, name: str) -> tuple[Any, dict[str, Any]] | None:
         """The class of this name, and the options that the name implies."""
         for part in cls.registry.values():
             known = {part.name: {}, part.__name__: {}} | vars(part).get("aliases", {})
@@ -121,7 +121,7 @@ class Part(abc.ABC):
         rule = f"{cls.kind} must be None, an object or one of {cls.names()}, got {given!r}"
         if not isinstance(given, str):
             raise TypeError(rule)
-        if not (call := _CALL.fullmatch(given)) or not (found := cls._find(call[1])):
+        if not (call := _CALL.fullmatch(given)) or not (found := cls.find(call[1])):
             raise ValueError(rule)
         (part, implied), values, options = found, [], {}
         for item in filter(None, split_list(call[2] or "")):
@@ -147,7 +147,7 @@ class Part(abc.ABC):
     def _read(cls, text: str, unsaid: dict[str, Any]) -> Any:
         """A field's value, which may be another part."""
         call = _CALL.fullmatch(text)
-        return cls.resolve(text, **unsaid) if call and cls._find(call[1]) else read_value(text)
+        return cls.resolve(text, **unsaid) if call and cls.find(call[1]) else read_value(text)
 
     @classmethod
     def examples(cls, n_tx: int, n_rx: int, n_ris: int) -> list[Self]:
