@@ -16,6 +16,9 @@ MAX_NESTING = 32  # Structs and cells within one another, in a file.
 MAX_FILE_VARIABLES = 1_000_000  # Fields and cells included.
 MAX_UNPACKED_BYTES = 16 * 2**30
 
+#: The share of the rate that a converged link may still have to gain.
+DEFAULT_TOL = 1e-6
+
 #: Smaller requests are granted without asking the system, which takes longer than a solve.
 ALWAYS_AVAILABLE = 32 * 2**20
 

@@ -26,8 +26,6 @@ _FIGURES = (
     *("rate", "value", "feasible", "transmit_power"),
     *("iterations", "converged", "multiplications"),
 )
-#: The share of the rate that a converged link may still have to gain.
-DEFAULT_TOL = 1e-6
 
 
 class ConvergenceWarning(UserWarning):

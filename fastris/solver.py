@@ -18,11 +18,11 @@ from fastris.engine.features import Feature, Requirement, check_needs
 from fastris.engine.groups import solve_in_groups
 from fastris.engine.problem import Problem
 from fastris.engine.progress import progress_bar
-from fastris.limits import MAX_ITERATIONS, MAX_STARTS
+from fastris.limits import DEFAULT_TOL, MAX_ITERATIONS, MAX_STARTS
 from fastris.methods import AO, LBFGS, PGM, Method
 from fastris.objectives import Objective
 from fastris.scoring import parts_of_call
-from fastris.solution import DEFAULT_TOL, ConvergenceWarning, Solution, solution_of
+from fastris.solution import ConvergenceWarning, Solution, solution_of
 from fastris.starts import best_of_starts
 from fastris.surfaces import Surface
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, Job

@@ -23,7 +23,7 @@ from fastris.cli.summary import served, summary
 from fastris.engine.features import Feature, check_needs
 from fastris.files import atomic, inspection, results, rows
 from fastris.files.readings import flags
-from fastris.solution import DEFAULT_TOL
+from fastris.limits import DEFAULT_TOL
 
 Out = Annotated[
     Path | None,

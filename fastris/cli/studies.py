@@ -19,7 +19,7 @@ from fastris.cli.files import Named, with_files
 from fastris.cli.models import Described, grid, with_model
 from fastris.cli.problems import ProblemFlags, with_problem
 from fastris.files import atomic
-from fastris.solution import DEFAULT_TOL
+from fastris.limits import DEFAULT_TOL
 from fastris.studies import output
 from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import catalogue

@@ -1,28 +1,30 @@
 """What `solve` and `simulate` print."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastris.channel import Channel
 from fastris.engine.features import Feature
-from fastris.objectives import Objective
-from fastris.solution import Solution
+
+if TYPE_CHECKING:  # They load Numba, which --help should not wait for.
+    from fastris.objectives import Objective
+    from fastris.solution import Solution
 
 #: A user is served if its rate is above this share of all the users' together.
 _SERVED = 1e-6
 
 
-def served(solution: Solution) -> Any:
+def served(solution: "Solution") -> Any:
     """How many users each link serves."""
     return np.sum(solution.rates > _SERVED * solution.rates.sum(-1, keepdims=True), -1)
 
 
 def summary(
     channel: Channel,
-    objective: Objective,
-    solution: Solution,
+    objective: "Objective",
+    solution: "Solution",
     per_link: dict[str, Any],
     seconds: float,
 ) -> str:

@@ -16,13 +16,13 @@ from fastris.arguments import checks
 from fastris.arguments.checks import Real
 from fastris.channel import Channel
 from fastris.engine.progress import progress_bar
-from fastris.limits import usable_cores
+from fastris.limits import DEFAULT_TOL, usable_cores
 from fastris.methods import Method, advice
 from fastris.models import Multipath, Rayleigh
 from fastris.objectives import Objective
 from fastris.scenario import Scenario
 from fastris.scene.model import Scene
-from fastris.solution import DEFAULT_TOL, ConvergenceWarning
+from fastris.solution import ConvergenceWarning
 from fastris.studies.checkpoint import Checkpoint
 from fastris.studies.chunks import SHOWN
 from fastris.studies.division import Chunk, divide

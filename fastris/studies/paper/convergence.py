@@ -14,7 +14,7 @@ NEAR_TX, NEAR_RX = fastris.Scenario(), fastris.Scenario(ris_position=460)
 ENDS = {"Surface at 40 m": NEAR_TX, "Surface at 460 m": NEAR_RX}
 
 
-def _run(link: fastris.Scenario, channel: fastris.Channel, **options: Any) -> fastris.Solution:
+def _run(link: fastris.Scenario, channel: fastris.Channel, **options: Any) -> "fastris.Solution":
     usual: dict[str, Any] = {"method": "pgm", "max_iter": ITERATIONS, "tol": 0, "trace": True}
     return fastris.solve(channel, link.power, link.noise, **usual | options)
 
