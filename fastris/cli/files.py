@@ -40,22 +40,25 @@ class Named(NamedTuple):
             if out and out.exists() and path.exists() and out.samefile(path):
                 raise ValueError(f"--out {out} would overwrite the channels; choose another name")
 
-    def load(self, problem: ProblemFlags, subcarriers: int | None) -> tuple[Channel, "Objective"]:
-        """The channels, and the objective with what their axes say of it."""
-        wideband = problem.offers(Feature.SUBCARRIERS)
+    def load(
+        self, problems: list[ProblemFlags], subcarriers: int | None
+    ) -> tuple[Channel, list["Objective"]]:
+        """The channels, and each problem's objective with what their axes say of it."""
+        wideband = problems[0].offers(Feature.SUBCARRIERS)
         channel, reading = load_explained(
             self.paths, self.matrices, self.batch_axis, subcarriers, wideband, self.first_tap
         )
         options.note(f"read {reading}")
         users, (word, size) = reading.users or 0, next(reversed(reading.batch.items()), ("", 0))
-        objective = problem.objective_for(users, channel.n_rx // max(users, 1), bool(subcarriers))
+        antennas = channel.n_rx // max(users, 1)
+        objectives = [each.objective_for(users, antennas, bool(subcarriers)) for each in problems]
         if subcarriers and word != "tap":
             options.note(f"the last batch axis is taken as {size} taps")
-        elif Feature.SUBCARRIERS in objective.offers and word.startswith("batch"):
+        elif wideband and word.startswith("batch"):
             options.note(f"the last batch axis is taken as {size} subcarriers")
-        elif word == "subcarrier" and Feature.SUBCARRIERS not in objective.offers:
+        elif word == "subcarrier" and not wideband:
             options.note("each subcarrier gets its own theta; --objective wideband shares one")
-        return channel, objective
+        return channel, objectives
 
 
 def _named(

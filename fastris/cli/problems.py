@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from typer import Option
 
 import fastris
-from fastris.arguments import units
+from fastris.arguments import input_warnings, units
 from fastris.arguments.checks import spelling
 from fastris.cli import options
 from fastris.cli.groups import expanding
@@ -39,12 +39,11 @@ class ProblemFlags(NamedTuple):
 
     def objective_for(self, users: int, antennas: int, taps: bool) -> "Objective":
         """The objective for a file, which may be known to hold that many users."""
-        if users > 1 and not self.offers(Feature.USERS):
-            options.note(
-                f"the {users} users are taken as one receiver; --objective sum-rate serves each"
-            )
         stated = {"antennas": antennas} if users else {}
-        return fastris.Objective.resolve(self.objective_with(taps), **stated)
+        objective = fastris.Objective.resolve(self.objective_with(taps), **stated)
+        if users > 1 and (doubt := objective.doubt_about_users(users, antennas)):
+            input_warnings.warn(doubt)
+        return objective
 
     def objective_of(self, model: Any, swept: Collection[str] = ()) -> str | None:
         """The objective for a model, of which these fields are swept."""
@@ -157,7 +156,14 @@ def _flags(
         if text is not None:
             objective = _with_field(objective, field, _numbers(f"--{field}", text, kind))
     fastris.Objective.resolve(objective)  # A mistake is told before any file is read.
-    surfaces = [] if surface is None else [fastris.Surface.resolve(surface)]
+    if surface is not None:
+        if non_reciprocal or {states, amplitude_law, phase_range, group} != {None}:
+            raise ValueError(
+                "--surface takes its options in its brackets, as in "
+                '"beyond-diagonal(group=4, reciprocal=false)"; or else use only the other flags'
+            )
+        return ProblemFlags(objective, [fastris.Surface.resolve(surface)])
+    surfaces: list[Surface] = []
     if states is not None:
         surfaces.append(fastris.States(read_states(states)))
     if amplitude_law is not None:

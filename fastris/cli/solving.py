@@ -78,7 +78,7 @@ def solve(
     named.refuse_as_output(run.out)
     _check_files(run, pictures)
     levels = {"power": watts("power", power), "noise": watts("noise", noise)}
-    channel, objective = named.load(problem, subcarriers)
+    channel, (objective,) = named.load([problem], subcarriers)
     parts = {"objective": objective, "surface": problem.surface}
     _solve_and_print(channel, levels | parts, run, pictures)
 

@@ -124,9 +124,12 @@ def _source(
     subcarriers = levels.pop("subcarriers", None)
     if lacking := [name for name in ("power", "noise") if name not in levels | axes]:
         raise ValueError(f"a file's channels need --{lacking[0]}, or --over {lacking[0]}=")
-    channel, objective = named.load(problem, subcarriers)
-    batch = objective.batch_shape(channel)
-    return channel, math.prod(batch), levels | {"objective": objective}
+    problems = [problem._replace(objective=text) for text in axes.get("objective", [])]
+    channel, objectives = named.load(problems or [problem], subcarriers)
+    if problems:
+        axes["objective"] = objectives
+    links = math.prod(objectives[0].batch_shape(channel))
+    return channel, links, levels | {"objective": objectives[0]}
 
 
 @contextlib.contextmanager

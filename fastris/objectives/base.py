@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastris.arguments import points
+from fastris.arguments import input_warnings, points
 from fastris.arguments.checks import Complex, Level, Real
 from fastris.arguments.shapes import Shape
 from fastris.arguments.stacks import Stack, frozen
@@ -63,7 +63,12 @@ class Objective(Part):
             objective.user_antennas(users * antennas)
         except ValueError:
             if users == 1:  # It has options for several, who are then the one receiver's rows.
-                return cls.resolve(given, **fields)
+                objective = cls.resolve(given, **fields)
+                input_warnings.warn(
+                    f"{objective.caption} is for {len(objective.user_antennas(antennas))} users, "
+                    f"so it takes the {antennas} antennas of the model's one receiver for them. To "
+                    "mean that, state antennas; to draw several users, set users"
+                )
         return objective
 
     def user_antennas(self, n_rx: int) -> list[int]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastris import fading
+from fastris import fading, scoring
 from fastris.arguments import checks, points
 from fastris.channel import Channel, channel_of
 from fastris.engine.features import Feature
@@ -244,6 +244,8 @@ class Generator(NamedTuple):
                     hint = '; for subcarriers, pass objective="wideband"'
                     hint = "" if Feature.SUBCARRIERS in objective.offers else hint
                     raise ValueError(f"it must return one link, got {link}{hint}")
+            if index == 0:
+                scoring.parts_of_call(link, objective, None)  # It warns of a model's users.
             yield link if batch else link[None]
 
 

@@ -186,3 +186,10 @@ def test_a_mistake_is_a_message(run, line, message):
     done = run(line)
     assert (done.exit_code, done.stdout) == (2, "")
     assert message in done.stderr
+
+
+def test_a_user_axis_also_serves_swept_objectives(run):
+    done = run(f"sweep {USERS} --power 10 --noise 1 --over objective=sum-rate,sum-capacity")
+    rates = [fastris.solve(LINK, 10, 1, SumRate(None, 2, each)).rate for each in ("linear", "dpc")]
+    assert_close(pd.read_csv(io.StringIO(done.stdout)).rate, np.ravel(rates), 1e-6)
+    assert "one receiver" not in done.stderr

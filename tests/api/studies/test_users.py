@@ -116,3 +116,15 @@ def test_weights_for_each_row_make_one_receiver_several_users():
     rates = swept_rates(f"{FLAGS} --n-rx 2 --objective sum-rate --weights 2,1")
     channel = Rayleigh(n_tx=2, n_rx=2, n_ris=4).sample(2)
     assert_close(rates, fastris.solve(channel, 1, 1, fastris.SumRate([2, 1])).rate)
+
+
+def test_a_generator_of_a_models_links_warns_too():
+    with pytest.warns(fastris.InputWarning, match="3 users were drawn"):
+        fastris.sweep(lambda rng: THREE.sample(1), None, 2, objective="sum_rate", power=1, noise=1)
+
+
+def test_weights_that_split_one_receiver_say_so():
+    assert (
+        "is for 2 users"
+        in run(f"simulate {FLAGS} --n-rx 2 --objective sum-rate --weights 1,1").stderr
+    )
