@@ -245,6 +245,7 @@ class Solution:
         batch = np.shape(self.rate)
         figures = {name: getattr(self, name) for name in _FIGURES}
         figures |= {n: array for n, array in self._arrays().items() if np.shape(array) == batch}
+        figures |= {n: v for n in ("power", "noise") if np.ndim(v := self.settings.get(n, 0))}
         if Feature.USERS in self._objective.offers:
             figures |= rows.of_each_user("rate", self.rates)
             figures |= rows.of_each_user("sinr", self.sinrs)

@@ -15,7 +15,7 @@ _CALL = re.compile(r"\s*([A-Za-z][\w -]*?)\s*(?:\((.*)\))?\s*", re.DOTALL)
 _KEYWORD = re.compile(r"\s*([A-Za-z][\w-]*)\s*=(.*)", re.DOTALL)
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
 _DEEPEST = 20
-_WORDS = {"true": True, "false": False, "none": None}
+_WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
 #: Saved solutions of this version or a later one may hold any registered part.
 FORMAT_OF_ANY_PART = 3
 
@@ -177,7 +177,7 @@ class Part(abc.ABC):
             for name, value in self.options.items()
             if _plain(value) != _plain(defaults[name])
         ]
-        return f"{self.title}({', '.join(changed)})"
+        return self.name if self == self.default else f"{self.title}({', '.join(changed)})"
 
     def describe(self) -> dict[str, Any] | None:
         """Its name and its options, as plain values. The default parts give None."""

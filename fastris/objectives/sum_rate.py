@@ -180,4 +180,4 @@ class SumRate(Objective):
 
     def summary(self, rates: Any) -> str:
         kind = "sum rate" if self.precoding == "linear" else "sum capacity"
-        return f"{kind}, {rates.shape[-1]} users"
+        return f"{kind}, {rates.shape[-1]} user{'s' if rates.shape[-1] > 1 else ''}"

@@ -122,6 +122,9 @@ def _require_field(name: Any, source: Source) -> None:
             raise ValueError(f'a scene has no field {name!r}; sweep "ris.shape", as in (8, 16)')
         known += ["rx.x", "rx.users", "tx.shape", "ris.shape", "direct.exponent"]
     close = difflib.get_close_matches(str(name), known, 1)
+    for kind, base in _PARTS.items():
+        if any(name in part.__dataclass_fields__ for part in base.registry.values()):
+            close = [f"{kind}.{name}"]
     hint = f"did you mean {close[0]!r}? " if close else ""
     raise ValueError(f"{source.title} has no field {name!r}; {hint}It has {', '.join(known)}")
 
@@ -176,7 +179,10 @@ def _part(kind: str, given: dict[str, Any], source: Source | None = None) -> Any
     if unknown := [name for name in changes if name not in part.options]:
         fields = ", ".join(part.options) or "none"
         raise ValueError(f"the {kind} {part.title} has no field {unknown[0]!r}; it has {fields}")
-    return dataclasses.replace(part, **changes) if changes else part
+    try:
+        return dataclasses.replace(part, **changes) if changes else part
+    except TypeError as error:  # As for the same value in a part's text.
+        raise ValueError(f"a swept value does not fit the {kind} {part.title}: {error}") from None
 
 
 def _point(source: Source, fixed: dict[str, Any], swept: dict[str, tuple[Any, Any]]) -> Point:

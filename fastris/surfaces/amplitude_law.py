@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fastris.arguments import checks, points
+from fastris.arguments import checks, points, units
 from fastris.arguments.checks import Complex, Real
 from fastris.channel import Channel
 from fastris.engine.features import Feature
@@ -40,10 +40,10 @@ class AmplitudeLaw(Surface):
         The least amplitude, linear, from 0 to 1.
     alpha : float
         The steepness.
-    phi : float
-        In radians. The amplitude is least at ``phi - pi / 2``.
+    phi : float or str
+        In radians, or text such as "77 deg". The amplitude is least at ``phi - pi / 2``.
     phase_range : (float, float), optional
-        The lowest and the highest phase, in radians.
+        The lowest and the highest phase, likewise.
 
     Examples
     --------
@@ -64,7 +64,7 @@ class AmplitudeLaw(Surface):
     phase_range: Any = None
 
     def __post_init__(self) -> None:
-        beta_min, phi = checks.real("beta_min", self.beta_min), checks.real("phi", self.phi)
+        beta_min, phi = checks.real("beta_min", self.beta_min), units.radians("phi", self.phi)
         if not 0 <= beta_min <= 1:
             raise ValueError(f"beta_min must be a linear amplitude from 0 to 1, got {beta_min:g}")
         if not abs(phi) <= 2 * math.pi + SLACK:
@@ -73,14 +73,14 @@ class AmplitudeLaw(Surface):
         checks.keep(self, beta_min=beta_min, alpha=alpha, phi=phi)
         if self.phase_range is None:
             return
-        ends = checks.as_array("phase_range", self.phase_range)
+        ends = np.array(checks.without_tensors(self.phase_range), object)
         if ends.size != 2:
             raise ValueError(f"phase_range must be (lowest, highest), got {self.phase_range!r}")
-        low, high = (checks.real("phase_range", end) for end in ends.ravel())
+        low, high = (units.radians("phase_range", end) for end in ends.ravel().tolist())
         if high - low > 2 * math.pi + 1e-4 or max(abs(low), abs(high)) > 4 * math.pi:
             raise ValueError(
                 f"phase_range must be in radians and span at most 2 pi, got ({low:g}, {high:g}); "
-                "if those are degrees, pass np.radians(phase_range)"
+                f'if those are degrees, write ("{low:g}deg", "{high:g}deg")'
             )
         if not low < high:
             raise ValueError(f"phase_range must be (lowest, highest), got ({low:g}, {high:g})")

@@ -31,7 +31,7 @@ class BeyondDiagonal(Surface):
 
     Parameters
     ----------
-    group : int, optional
+    group : int or "all", optional
         The elements in a block, which must divide N. By default all are connected.
     reciprocal : bool
         Whether the blocks are also symmetric, as those of a network of impedances are.
@@ -55,7 +55,8 @@ class BeyondDiagonal(Surface):
     reciprocal: bool = True
 
     def __post_init__(self) -> None:
-        group = None if self.group is None else checks.integer("group", self.group, 1)
+        whole = self.group is None or str(self.group).lower() == "all"
+        group = None if whole else checks.integer("group", self.group, 1)
         checks.keep(self, group=group, reciprocal=checks.flag("reciprocal", self.reciprocal))
 
     @classmethod

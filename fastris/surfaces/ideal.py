@@ -24,10 +24,6 @@ class Ideal(Surface):
     offers: ClassVar = frozenset({Feature.FULL_REFLECTION, Feature.ANY_PHASE, Feature.DIAGONAL})
     format_version: ClassVar[int] = 1
 
-    @property
-    def caption(self) -> str:
-        return self.name
-
     def to_kernel(self, channel: Channel) -> KernelSurface:
         return UNIT_CIRCLE
 

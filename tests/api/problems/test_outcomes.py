@@ -59,9 +59,9 @@ def test_a_frame_has_a_row_per_link():
         "transmit_power",
     ]
     row = table.iloc[5]
-    assert (row.index_0, row.index_1, row.value) == (2, 1, found.rate[2, 1])
+    assert (row.index_0, row.index_1, row.power, row.value) == (2, 1, 3, found.rate[2, 1])
     assert (row.rate_3, row.sinr_0) == (found.rates[2, 1, 3], found.sinrs[2, 1, 0])
-    assert found[0, 0].to_frame().shape == (1, table.shape[1] - 2)
+    assert found[0, 0].to_frame().shape == (1, table.shape[1] - 3)
 
 
 def test_matlab_finds_the_beamformer(tmp_path):
