@@ -123,7 +123,7 @@ class SumRate(Objective):
             title=self.title,
             parts=len(order),
             weight=largest,
-            coarse_tol=2e-4,
+            coarse_tol=1e-4,
             climbs=24,  # The starts, their neighbours, and the last ones
             extra_cost=n_rx * n_rx * (n_rx + 8 * n_tx) + 2e3,
             highest_snr=HIGHEST_USERS_SNR,

@@ -48,9 +48,9 @@ from fastris_kernels.surfaces.interface import WITHOUT_VARIABLES, direct_link, r
 #: The more streams there are, the less the optima differ. So the most further starts are the first
 #: over the square of their number, and the most streams that are replaced the second over it.
 _START_BUDGET, _REPLACEMENT_BUDGET = 256, 24
-#: The most further starts, and how many must confirm the best rate. Few do if all are served.
-_MOST_STARTS, _CONFIRMATIONS = 12, 4
-_FEW_STARTS, _FEW_CONFIRMATIONS = 4, 3
+#: The range of that number, and how many must confirm the best rate. If it is clear that all users
+#: are served, there are no more starts than that.
+_FEWEST_STARTS, _MOST_STARTS, _CONFIRMATIONS = 3, 12, 4
 _PHASE_UPDATES = 4
 #: A stream with this weighted rate under zero forcing (13 dB) is clearly worth serving.
 _CLEARLY_SERVED = math.log(21.0)
@@ -205,14 +205,14 @@ def _further_starts(
     objective: SumRateBuffers, work: Workspace, result: ClimbResult
 ) -> tuple[int, int, int]:
     streams, count = served_streams(objective)
-    most = min(max(_START_BUDGET // max(streams * streams, 1), 1), _MOST_STARTS)
+    most = min(max(_START_BUDGET // max(streams * streams, 1), _FEWEST_STARTS), _MOST_STARTS)
     if _is_crowded(objective):
         return most, _CONFIRMATIONS, count
     in_doubt, products = _has_weak_stream(objective, work.z)
     count += products
     if in_doubt:
         return most, _CONFIRMATIONS, count
-    return min(most, _FEW_STARTS), _FEW_CONFIRMATIONS, count
+    return min(most, _CONFIRMATIONS), _CONFIRMATIONS, count
 
 
 @kernel
