@@ -33,7 +33,8 @@ class ChannelData:
     held: tuple[Stack, ...]  # `stacks`, or nothing until those of taps are asked for
     from_slices: bool = False  # Then h1 and h2 are right only in each element's product.
     taps: Taps | None = None  # Then the subcarriers are the last batch axis.
-    users: int = 1  # Those that a model drew, with equally many rows each
+    antennas: tuple[int, ...] = ()  # The rows of each user, if a model or a ray tracer said so
+    receiver_axes: int = 0  # So many leading batch axes are known to be no subcarriers.
     reading: dict[str, Any] | None = None  # The arguments of `load`, if it is from a file
 
     @classmethod
@@ -107,7 +108,21 @@ class ChannelData:
     @property
     def inherited(self) -> dict[str, Any]:
         """The fields that hold for any channel that is made from this one."""
-        return {"from_slices": self.from_slices, "users": self.users}
+        return {
+            "from_slices": self.from_slices,
+            "antennas": self.antennas,
+            "receiver_axes": self.receiver_axes,
+        }
+
+    @property
+    def users(self) -> int:
+        """Those whose rows it is known to hold."""
+        return len(self.antennas) or 1
+
+    @property
+    def ends_in_receivers(self) -> bool:
+        """Whether the last batch axis is known to hold several receivers, and no subcarriers."""
+        return 0 < len(self.batch) == self.receiver_axes and self.batch[-1] > 1
 
     def _with_taps(self, arrays: dict[str, Complex]) -> "ChannelData":
         """Other impulse responses, at the same delays and on the same band."""
@@ -141,6 +156,16 @@ class ChannelData:
 
     def at(self, index: Any) -> "ChannelData":
         """The links at `index`, which applies to the batch axes alone."""
+        links = self._at(index)
+        if self.receiver_axes:
+            has_band = self.receiver_axes < len(self.batch)
+            subcarrier = np.arange(self.batch[-1]) if has_band else 0
+            picked = np.atleast_1d(np.broadcast_to(subcarrier, self.batch)[index])
+            is_band = picked.shape[-1] == 1 or bool((picked != picked[..., :1]).any())
+            links.receiver_axes = max(len(links.batch) - is_band, 0)
+        return links
+
+    def _at(self, index: Any) -> "ChannelData":
         parts = index if isinstance(index, tuple) else (index,)
         if self.taps:
             axes = sum(part is not None for part in parts)

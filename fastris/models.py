@@ -122,7 +122,7 @@ class Rayleigh(_Model):
                 gain = amplitude * math.sqrt(1 - scattered) * np.exp(1j * phase)[..., None]
                 column, row = gain * _response(to, arrival, 0), _response(sender, departure, 0)
                 array += (column[..., None] * row[..., None, :].conj()).reshape(array.shape)
-        return adopt(arrays, (len(drawing[0]),), users=self.users)
+        return adopt(arrays, (len(drawing[0]),), antennas=(self.n_rx,) * self.users)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -268,6 +268,8 @@ class Multipath(_Model):
         )
         if self.subcarriers:
             taps = {"h_dir": h_dir, "h1": h1, "h2": h2}
-            return channel_of(ChannelData.of_taps(taps, self.subcarriers, users=self.users))
+            return channel_of(
+                ChannelData.of_taps(taps, self.subcarriers, antennas=(self.n_rx,) * self.users)
+            )
         arrays = [hop[:, 0].copy() for hop in (h_dir, h1, h2)]
-        return adopt(arrays, (len(indices),), users=self.users)
+        return adopt(arrays, (len(indices),), antennas=(self.n_rx,) * self.users)

@@ -39,8 +39,7 @@ def parts_of_call(
     """`resolve_parts` for a user's call, with a warning if it takes a model's users otherwise."""
     data = require_channel(channel).data
     objective, surface = resolve_parts(channel, objective, surface, bits)
-    users = data.users
-    if users > 1 and (doubt := objective.doubt_about_users(users, data.sizes.n_rx // users)):
+    if len(data.antennas) > 1 and (doubt := objective.doubt_about_users(data.antennas)):
         input_warnings.warn(doubt)
     return objective, surface
 

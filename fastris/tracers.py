@@ -44,7 +44,9 @@ def _channel(hops: dict[str, NDArray[Any]], users: bool) -> Channel:
         h1=arranged(incident, True),
         h2=arranged(reflected, users),
     )
-    return channel_of(dataclasses.replace(data, users=receivers if users else 1))
+    if users:
+        return channel_of(dataclasses.replace(data, antennas=(n_rx,) * receivers))
+    return channel_of(dataclasses.replace(data, receiver_axes=1))
 
 
 def _sionna_paths(name: str, given: Any) -> tuple[NDArray[Any], NDArray[Any]]:

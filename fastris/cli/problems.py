@@ -41,7 +41,7 @@ class ProblemFlags(NamedTuple):
         """The objective for a file, which may be known to hold that many users."""
         stated = {"antennas": antennas} if users else {}
         objective = fastris.Objective.resolve(self.objective_with(taps), **stated)
-        if users > 1 and (doubt := objective.doubt_about_users(users, antennas)):
+        if doubt := objective.doubt_about_users((antennas,) * users):
             input_warnings.warn(doubt)
         return objective
 

@@ -75,19 +75,21 @@ class Objective(Part):
         """The rows of each of its receivers. It refuses a number of rows that will not do."""
         return [n_rx]
 
-    def doubt_about_users(self, users: int, antennas: int) -> str:
+    def doubt_about_users(self, antennas: tuple[int, ...]) -> str:
         """What to warn of, if it does not serve several users of so many rows each as they are."""
-        split = self.user_antennas(users * antennas)
-        if users < 2 or split == [antennas] * users:
+        users = len(antennas)
+        if users < 2 or self.user_antennas(sum(antennas)) == list(antennas):
             return ""
         if Feature.USERS not in self.offers:
             return (
                 f"the {users} users are taken as one receiver; an objective for several users, "
                 "such as sum_rate, serves each"
             )
+        each = antennas[0] if len(set(antennas)) == 1 else antennas
+        flag = str(each).strip("()").replace(" ", "")
         return (
-            f"the {users} users were drawn with n_rx={antennas}, and {self.caption} splits their "
-            f"rows otherwise; antennas={antennas} (--antennas {antennas}) serves each"
+            f"the {users} users were drawn with n_rx={each}, and {self.caption} splits their "
+            f"rows otherwise; antennas={each} (--antennas {flag}) serves each"
         )
 
     def easier(self, channel: Channel) -> "Objective | None":

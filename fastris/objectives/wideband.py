@@ -81,6 +81,12 @@ class Wideband(Capacity):
                 "give matrices of shape (..., S, rows, columns), or use Channel.from_taps. In a "
                 "file, name that axis subcarrier"
             )
+        if channel.data.ends_in_receivers:
+            raise ValueError(
+                f"Wideband needs the subcarriers as the last batch axis, and that of {channel} "
+                "holds a ray tracer's receivers. On one subcarrier, leave the objective out; for a "
+                "band, give from_sionna its frequencies, or select several subcarriers in DeepMIMO"
+            )
         return channel.batch_shape[:-1]
 
     def covariance_shape(self, channel: Channel) -> Shape:

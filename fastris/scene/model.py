@@ -286,7 +286,7 @@ class Scene:
         if self.subcarriers:
             arrays = drawing.on_band(matrices, arrays, self.offsets)
             batch.append(self.subcarriers)
-        return adopt(arrays, tuple(batch), users=self.users if len(set(antennas)) == 1 else 1)
+        return adopt(arrays, tuple(batch), antennas=antennas)
 
     def placed(self, realization: int = 0, seed: int = 0) -> "Scene":
         """The scene with each dropped user as a receiver, where one realization has it.

@@ -233,8 +233,8 @@ def _check_point(point: Point, methods: tuple[Contender, ...]) -> None:
 
 def _warn_of_users(found: list[Point]) -> None:
     for point in found:
-        users = None if isinstance(point.source, Generator) else point.source.users
-        if users and (doubt := point.objective.doubt_about_users(*users)):
+        antennas = () if isinstance(point.source, Generator) else point.source.antennas
+        if doubt := point.objective.doubt_about_users(antennas):
             input_warnings.warn(doubt)
             return
 

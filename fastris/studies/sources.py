@@ -79,27 +79,23 @@ class Model(NamedTuple):
             return sum(self.model.antennas)
         return self.values.get("n_rx", 0) * self.values.get("users", 1)
 
-    @property
-    def unlike_users(self) -> tuple[int, ...]:
-        """Each user's antennas, if they differ."""
-        antennas = self.model.antennas if isinstance(self.model, Scene) else ()
-        return antennas if len(set(antennas)) > 1 else ()
-
     def objective(self, given: Any, **changes: Any) -> Objective:
         """The one that `given` stands for. Text that does not say who the users are gets ours."""
-        if self.unlike_users:
-            return Objective.resolve(given, **{"antennas": self.unlike_users} | changes)
-        if users := self.users:
-            return Objective.for_users(given, *users, **changes)
-        return Objective.resolve(given, **changes)
+        if not (antennas := self.antennas):
+            return Objective.resolve(given, **changes)
+        if len(set(antennas)) > 1:
+            return Objective.resolve(given, **{"antennas": antennas} | changes)
+        return Objective.for_users(given, len(antennas), antennas[0], **changes)
 
     @property
-    def users(self) -> tuple[int, int] | None:
-        """How many there are, and the antennas of each, if it says so."""
-        if not (users := getattr(self.model, "users", 0)) or self.unlike_users:
-            return None
+    def antennas(self) -> tuple[int, ...]:
+        """Those of each user, if it says who they are."""
+        if isinstance(self.model, Scene):
+            return self.model.antennas
+        if not (users := getattr(self.model, "users", 0)):
+            return ()
         rows = getattr(self.model, "n_rx", 0) or self.model.sample(1, 0, first=0).n_rx // users
-        return users, rows
+        return (rows,) * users
 
     def takes(self, name: str) -> bool:
         return name in self.values or str(name).partition(".")[0] in self.parts
@@ -145,9 +141,9 @@ class Links(NamedTuple):
         return {"n_ris": self.n_ris}
 
     @property
-    def users(self) -> tuple[int, int]:
+    def antennas(self) -> tuple[int, ...]:
         """As a model's, if one drew the links."""
-        return self.channel.data.users, self.channel.n_rx // self.channel.data.users
+        return self.channel.data.antennas
 
     def takes(self, name: str) -> bool:
         return name == "n_ris"

@@ -290,3 +290,17 @@ def test_a_toml_file_on_the_command_line(tmp_path, monkeypatch):
     ]:
         done = run(f"{line} --scene a.toml", text)
         assert (done.exit_code, cause in done.stderr) == (2, True), done.stderr
+
+
+def test_users_of_unequal_antennas_are_not_split_in_silence():
+    scene = ROOM.replace({"rx": [USER, PlanarArray((5, 1, 1))]})
+    links, study = scene.sample(2), {"realizations": 1, "methods": ["no_surface"]}
+    for call in (
+        lambda: fastris.solve(links[0], 1, 1e-12, "sum-rate"),
+        lambda: fastris.sweep(scene, objective=fastris.SumRate(), **study),
+        lambda: fastris.sweep(links, objective=fastris.SumRate(), power=1, noise=1, **study),
+    ):
+        with pytest.warns(fastris.InputWarning, match=r"antennas=\(2, 1\) \(--antennas 2,1\)"):
+            call()
+    found = fastris.solve(links[0], 1, 1e-12, fastris.SumRate(antennas=scene.antennas))
+    assert found.rates.shape == (2,)

@@ -193,3 +193,16 @@ def test_first_tap_in_solves_sweeps_checkpoints_and_flags(rng, tmp_path):
     assert report["settings"]["reading"]["first_tap"] == -2
     with pytest.raises(ValueError, match="needs --subcarriers"):
         fastris.load(file, first_tap=-2)
+
+
+def test_receivers_are_never_taken_for_subcarriers(rng):
+    hops = traced(rng)
+    one, band = fastris.from_sionna(*hops), fastris.from_sionna(*hops, OFFSETS)
+    deepmimo = fastris.from_deepmimo(*(hop.cfr(np.zeros(1))[:, :, 0, :, 0] for hop in hops))
+    copies = pickle.loads(pickle.dumps(one)), one.with_errors(0.1), one.without_direct_link()
+    for channel in (one, deepmimo, *copies, one[1:], one[None], band[:, 2], band[1:][..., 0]):
+        with pytest.raises(ValueError, match="holds a ray tracer's receivers"):
+            fastris.solve(channel, 1, 1, "wideband")
+    links = fastris.Wideband().batch_shape
+    bands = band, band[0], band[:, 1:3], band[[0, 2]], one[:, None], one[:1]
+    assert list(map(links, bands)) == [(3,), (), (3,), (2,), (3,), ()]
