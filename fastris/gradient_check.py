@@ -40,6 +40,7 @@ def _probe(job: Job, probe: Probe, first: int, last: int, arena: Array) -> None:
     work = climb.new_workspace(arena, job, probe.objective, probe.surface, 1, 1)
     if first == last or not surfaces.load_link(work.surface, job, first)[0]:
         return
+    objectives.begin_link(work.objective, job, first)
     starts.choose_pattern(work, 1)
     starts.start_from_pattern(work.objective, work)
     if probe.accuracy == 0.0:

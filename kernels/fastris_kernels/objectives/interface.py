@@ -2,15 +2,22 @@
 
 An objective may have variables, such as precoders, which climb with the surface's. Like a surface,
 it then holds their setting, a trial and a kept one. `evaluate` uses the trial.
+
+The *rate* that `evaluate` gives may be any value to be maximised, of either sign. The overridable
+methods suit a positive rate in nats with no constraints, and any other objective implements them.
 """
 
 from typing import Any
 
-from fastris_kernels.compiler.interfaces import interface
-from fastris_kernels.job import Job
+from fastris_kernels.compiler.interfaces import interface, overridable
+from fastris_kernels.job import BITS_PER_NAT, Job
 from fastris_kernels.simd import Array, Matrix, Vector
 
 SETTING, TRIAL, KEPT = range(3)
+#: What `next_round` gives after the last.
+NO_ROUND = -2.0
+#: A point that breaks constraints ranks at this times its violation, from 1e-30 to 1e40.
+INFEASIBLE = -1e200
 
 
 @interface
@@ -60,6 +67,45 @@ def try_objective_step(objective: Any, step: Vector) -> int:
 @interface
 def copy_variables(objective: Any, source: int, target: int) -> None:
     """Copy the variables between `SETTING`, `TRIAL` and `KEPT`."""
+
+
+@overridable
+def begin_link(objective: Any, job: Job, index: int) -> bool:
+    """Forget the last link. Returns whether climbs may begin in single precision."""
+    return True
+
+
+@overridable
+def scale_of(objective: Any, value: float) -> float:
+    """After `derivative` near a point of this value, the positive size that `tol` is a share of."""
+    return value
+
+
+@overridable
+def traced(objective: Any, value: float, floor: float) -> float:
+    """After `evaluate`, what a trace shows in the user's unit, if it is to stay above `floor`."""
+    return max(value, floor) * BITS_PER_NAT
+
+
+@overridable
+def has_constraints(objective: Any) -> bool:
+    """Whether its value may have to fall for constraints to be met."""
+    return False
+
+
+@overridable
+def next_round(objective: Any, number: int, tol: float, gap: float) -> float:
+    """Prepare climb `number` of those that meet the constraints, and return its tolerance.
+
+    The one before it, if any, ended with this gap. After the last, return `NO_ROUND`.
+    """
+    return NO_ROUND if number else tol
+
+
+@overridable
+def rank_of(objective: Any, value: float) -> float:
+    """After `evaluate`, what the point is compared by. One that is feasible must come first."""
+    return value
 
 
 #: What an objective with no variables `inherits`.

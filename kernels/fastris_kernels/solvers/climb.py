@@ -5,15 +5,20 @@ from typing import Any, NamedTuple
 
 from fastris_kernels.algebra.entrywise import copy
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.job import Job, record
+from fastris_kernels.job import Job
 from fastris_kernels.objectives.interface import (
+    NO_ROUND,
     SETTING,
     TRIAL,
     copy_variables,
     derivative,
     evaluate,
     new_objective,
+    next_round,
     objective_slopes,
+    rank_of,
+    scale_of,
+    traced,
     try_objective_step,
 )
 from fastris_kernels.simd import Array, Matrix, Vector, is_set
@@ -65,7 +70,7 @@ class Workspace(NamedTuple):
 class StoppingRule(NamedTuple):
     """When a climb ends, and how exactly it works."""
 
-    tol: float  # At a gap within this share of the rate. A negative one is never met.
+    tol: float  # At a gap within this share of the objective's scale. -1 is never met.
     limit: int  # At this iteration
     single_precision: bool  # Then evaluations may be inexact too.
     trace: Array
@@ -137,7 +142,7 @@ def _search_line(
         count += products
         if tried - nats > max(_ARMIJO * promised, 0.0):
             return tried, count
-        if not math.inf > promised > max(_ROUNDING, accuracy) * nats:
+        if not math.inf > promised > max(_ROUNDING, accuracy) * scale_of(work.objective, nats):
             break
         # The maximum of the parabola through both rates and the slope, within reason.
         share = max(0.1, 0.5 * promised / (promised - (tried - nats)))
@@ -154,7 +159,8 @@ def climb(work: Workspace, rule: StoppingRule, first: int, floor: float) -> Clim
     nats, count = reevaluate(work)
     iterations, pairs, scale, unit, stepped, gap = first, 0, 1.0, nats, False, math.inf
     while True:
-        record(rule.trace, iterations, max(nats, floor))
+        if iterations < len(rule.trace):
+            rule.trace[iterations] = traced(work.objective, nats, floor)
         if (
             rule.single_precision and iterations >= rule.limit
         ):  # Only an exact climb reports its gap.
@@ -162,8 +168,9 @@ def climb(work: Workspace, rule: StoppingRule, first: int, floor: float) -> Clim
         slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
         count += derivative(work.objective, work.z, work.z_gradient)
         count += pull_back(work.surface, work.z_gradient)
-        if not stepped:  # Slopes are relative to the rate, which keeps them in float32's range.
-            pairs, scale, unit = 0, 1.0, nats
+        size = scale_of(work.objective, nats)
+        if not stepped:  # Slopes are relative to that, which keeps them in float32's range.
+            pairs, scale, unit = 0, 1.0, size
         gap, products = slopes(work.surface, unit, slope, work.inverse_curvature)
         objective_gap, more = objective_slopes(
             work.objective,
@@ -173,7 +180,7 @@ def climb(work: Workspace, rule: StoppingRule, first: int, floor: float) -> Clim
             work.inverse_curvature[work.objective_offset :],
         )
         gap, count = gap + objective_gap, count + products + more
-        met = rule.tol >= 0.0 and gap <= rule.tol * nats
+        met = rule.tol >= 0.0 and gap <= rule.tol * size
         if met or iterations >= rule.limit or is_set(work.stop):
             break
         if stepped:
@@ -181,7 +188,7 @@ def climb(work: Workspace, rule: StoppingRule, first: int, floor: float) -> Clim
                 work.memory, pairs, work.step, before, slope, work.inverse_curvature
             )
 
-        accuracy = _RELATIVE_ERROR * min(0.1, gap / nats) if rule.single_precision else 0.0
+        accuracy = _RELATIVE_ERROR * min(0.1, gap / size) if rule.single_precision else 0.0
         tried, stepped = nats, False
         if iterations == first:  # Far from an optimum, the phase update gains most.
             count += try_alignment(work.surface)
@@ -206,3 +213,20 @@ def climb(work: Workspace, rule: StoppingRule, first: int, floor: float) -> Clim
                 break
         iterations += 1
     return ClimbResult(nats, gap, iterations, count)
+
+
+@kernel
+def climb_in_rounds(work: Workspace, rule: StoppingRule, first: int, floor: float) -> ClimbResult:
+    """`climb`, as often as the objective's constraints ask. The result has the point's rank."""
+    tol, iterations = next_round(work.objective, 0, rule.tol, 0.0), first
+    number = count = 0
+    while True:
+        this_round = StoppingRule(tol, rule.limit, rule.single_precision, rule.trace)
+        result = climb(work, this_round, iterations, floor)
+        number, iterations, count = number + 1, result.iterations, count + result.multiplications
+        if iterations >= rule.limit or is_set(work.stop):
+            break
+        tol = next_round(work.objective, number, rule.tol, result.gap)
+        if tol == NO_ROUND:
+            break
+    return ClimbResult(rank_of(work.objective, result.nats), result.gap, iterations, count)

@@ -13,11 +13,17 @@ from fastris_kernels.compiler.references import by_reference
 from fastris_kernels.job import Job, write_results
 from fastris_kernels.objectives.interface import (
     KEPT,
+    NO_ROUND,
     SETTING,
     TRIAL,
+    begin_link,
     copy_variables,
     derivative,
     evaluate,
+    has_constraints,
+    next_round,
+    rank_of,
+    scale_of,
     write_covariance,
 )
 from fastris_kernels.simd import LANES, Array, Vector, inside, is_set, load, store
@@ -118,9 +124,12 @@ def _anneal(work: Workspace) -> int:
 def _improve(work: Workspace, search: Search, rule: StoppingRule, best: Best, count: int) -> Best:
     """Improve the surface's setting, and keep it if it ends above `best`."""
     part, rounds, changed, jumping = work.surface.exact, 0, True, work.objective_offset == 0
-    iterations = best.iterations
+    iterations, number = best.iterations, 0
+    tol = next_round(work.objective, 0, rule.tol, 0.0)
     while True:
-        result = climb(work, rule, iterations, best.nats)
+        this_round = StoppingRule(tol, rule.limit, False, rule.trace)
+        result = climb(work, this_round, iterations, best.nats)
+        nats, size = rank_of(work.objective, result.nats), scale_of(work.objective, result.nats)
         iterations, count = result.iterations, count + result.multiplications
         if rounds == _MOST_ROUNDS or is_set(work.stop):
             break
@@ -128,30 +137,34 @@ def _improve(work: Workspace, search: Search, rule: StoppingRule, best: Best, co
         if jumping:
             count += best_states(work.surface.table, part.gradient, part.trial)
             tried, products = _rate_of(work, part.trial)
-            jumping, count = tried > result.nats * (1.0 + MARGIN), count + products
+            jumping, count = tried > result.nats + MARGIN * size, count + products
         if jumping:
             assign(part.trial, part.theta)
         else:
             changed, products = change_singly(work, search.shortlist, result.nats)
             count += products
         if not changed:
-            break
+            if has_constraints(work.objective):  # The last change that was tried was not kept.
+                count += reevaluate(work)[1]
+            number += 1
+            tol = next_round(work.objective, number, rule.tol, result.gap)
+            if tol == NO_ROUND:
+                break
         rounds += 1
     count += best.multiplications
-    if not result.nats > best.nats:
+    if not nats > best.nats:
         copy_variables(work.objective, KEPT, SETTING)
         return Best(best.nats, best.converged, best.iterations, count)
     keep(work.surface)
     copy_variables(work.objective, SETTING, KEPT)
-    return Best(
-        result.nats, not changed and result.gap <= rule.tol * result.nats, iterations, count
-    )
+    converged = not changed and result.gap <= rule.tol * scale_of(work.objective, result.nats)
+    return Best(nats, converged, iterations, count)
 
 
 @kernel
 def _search(work: Workspace, search: Search, options: Options, rule: StoppingRule) -> Best:
     part, table, scores = work.surface.exact, work.surface.table, search.scores
-    best, count = Best(-1.0, False, 0, 0), path_energies(part.link, search.shortlist.energies)
+    best, count = Best(-math.inf, False, 0, 0), path_energies(part.link, search.shortlist.energies)
     assign(part.theta, search.optimum)
     count += _relax(work, search, options) if options.radius else 0
     count += optimise_precoders(work.objective, work, rule)
@@ -166,7 +179,7 @@ def _search(work: Workspace, search: Search, options: Options, rule: StoppingRul
         chosen = 0
         for rotation in range(len(scores)):
             chosen = rotation if scores[rotation] > scores[chosen] else chosen
-        scores[chosen] = -1.0
+        scores[chosen] = -math.inf
         best, count = (
             _improve(work, search, rule, best, count + _round_rotated(work, search, chosen)),
             0,
@@ -189,6 +202,7 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
     for index in range(first, last):
         usable, _, count = load_link(work.surface, job, index)
         if usable:
+            begin_link(work.objective, job, index)
             rule = StoppingRule(max(job.tol, MARGIN), job.max_iter, False, job.trace[index])
             best = _search(work, search, options, rule)
             restore(work.surface)

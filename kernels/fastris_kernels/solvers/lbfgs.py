@@ -1,18 +1,27 @@
 """The default solver: which starts to climb from, and how to finish the best of them."""
 
+import math
 from typing import Any, NamedTuple
 
 from fastris_kernels.algebra.entrywise import transfer
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.compiler.references import by_reference
 from fastris_kernels.job import Job, has_start, write_results
-from fastris_kernels.objectives.interface import KEPT, SETTING, copy_variables, write_covariance
+from fastris_kernels.objectives.interface import (
+    KEPT,
+    SETTING,
+    begin_link,
+    copy_variables,
+    has_constraints,
+    scale_of,
+    write_covariance,
+)
 from fastris_kernels.simd import Array, is_set
 from fastris_kernels.solvers.climb import (
     ClimbResult,
     StoppingRule,
     Workspace,
-    climb,
+    climb_in_rounds,
     new_workspace,
     reevaluate,
 )
@@ -61,8 +70,8 @@ def try_other_start(
 
     Also returns the rate that this climb reached.
     """
-    other = climb(work, rule, result.iterations + 1, result.nats)
-    if other.nats > result.nats * (1.0 + max(rule.tol, 1e-12)):
+    other = climb_in_rounds(work, rule, result.iterations + 1, result.nats)
+    if other.nats > result.nats + max(rule.tol, 1e-12) * scale_of(work.objective, result.nats):
         return other, other.nats
     restore(work.surface)
     copy_variables(work.objective, KEPT, SETTING)
@@ -104,7 +113,7 @@ def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[Clim
         count = start_from_pattern(work.objective, work)
     else:
         count = default_start(work.objective, work, 0, rule)
-    result = climb(work, rule, 0, 0.0)
+    result = climb_in_rounds(work, rule, 0, -math.inf)
     further, enough, products = (
         (0, 0, 0) if has_start(job) else further_starts(work.objective, work, result)
     )
@@ -118,8 +127,9 @@ def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[Clim
         best = result.nats
         result, reached = try_other_start(work, rule, result)
         count += result.multiplications
-        if reached >= best * (1.0 - _SAME_OPTIMUM):
-            confirmations = 0 if reached > best * (1.0 + _SAME_OPTIMUM) else confirmations + 1
+        alike = _SAME_OPTIMUM * scale_of(work.objective, best)
+        if reached >= best - alike:
+            confirmations = 0 if reached > best + alike else confirmations + 1
     if has_start(job):
         return result, count
     result, products = _best_of_neighbours(work, rule, result)
@@ -129,13 +139,14 @@ def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[Clim
 @kernel
 def _is_flat(job: Job, work: Workspace, result: ClimbResult) -> tuple[bool, int]:
     """Whether an exact climb ended with so little gradient that a symmetry may have held it."""
-    if result.gap <= (_FLAT if result.iterations else _FLAT_START) * result.nats:
+    size = scale_of(work.objective, result.nats)
+    if result.gap <= (_FLAT if result.iterations else _FLAT_START) * size:
         return True, 0
     if not len(job.theta0) or work.objective_offset == len(work.step):
         return False, 0
     # A given start may be held while the objective's variables climb, and those hide it in the gap.
-    gap, count = slopes(work.surface, result.nats, work.slopes[0], work.inverse_curvature)
-    return gap <= _FLAT_START * result.nats, count
+    gap, count = slopes(work.surface, size, work.slopes[0], work.inverse_curvature)
+    return gap <= _FLAT_START * size, count
 
 
 @kernel
@@ -147,16 +158,16 @@ def _optimise(
         job, work, StoppingRule(max(tol, coarse_tol), limit, single_precision, trace)
     )
     if single_precision and tol < coarse_tol and result.iterations < limit:
-        result = climb(
+        result = climb_in_rounds(
             work,
             StoppingRule(max(tol, _SINGLE_PRECISION_TOL), limit, True, trace),
             result.iterations,
-            0.0,
+            -math.inf,
         )
         count += result.multiplications
     exact = StoppingRule(tol, limit, False, trace)
     count += make_exact(work.surface)
-    result = climb(work, exact, result.iterations, 0.0)
+    result = climb_in_rounds(work, exact, result.iterations, -math.inf)
     count += result.multiplications
     flat, products = _is_flat(job, work, result)
     count += products
@@ -166,9 +177,11 @@ def _optimise(
         result = try_other_start(work, exact, result)[0]
         count += result.multiplications + reevaluate(work)[1]
     if job.tol == 0.0 and result.iterations < limit:
-        result = climb(work, StoppingRule(-1.0, limit, False, trace), result.iterations, 0.0)
+        to_the_limit = StoppingRule(-1.0, limit, False, trace)
+        result = climb_in_rounds(work, to_the_limit, result.iterations, -math.inf)
         count += result.multiplications
-    for step in range(min(result.iterations, len(trace) - 1), 0, -1):
+    rising = 0 if has_constraints(work.objective) else min(result.iterations, len(trace) - 1)
+    for step in range(rising, 0, -1):
         trace[step - 1] = min(trace[step - 1], trace[step])  # Inexact rates may be a little high.
     return result, count
 
@@ -183,8 +196,10 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
     for index in range(first, last):
         usable, single_precision, count = load_link(work.surface, job, index)
         if usable:
+            single_precision &= begin_link(work.objective, job, index)
             result, products = _optimise(job, index, work, single_precision, options.coarse_tol)
             count += write_setting(work.surface, job, index)
             nats, more = write_covariance(work.objective, work.z, job, index)
-            converged = job.tol > 0.0 and result.gap <= job.tol * result.nats
+            allowed = job.tol * scale_of(work.objective, result.nats)
+            converged = job.tol > 0.0 and result.gap <= allowed
             write_results(job, index, nats, result.iterations, converged, count + products + more)

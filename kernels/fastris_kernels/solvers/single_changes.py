@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import copy
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.objectives.interface import evaluate
+from fastris_kernels.objectives.interface import evaluate, scale_of
 from fastris_kernels.simd import Array, Vector, abs2, is_set, real_dot
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 from fastris_kernels.solvers.climb import Workspace
@@ -83,7 +83,7 @@ def change_singly(work: Workspace, shortlist: Shortlist, nats: float) -> tuple[b
         count += add_element(part.link, element, state - part.theta[element], work.trial_z)
         tried, products = evaluate(work.objective, work.trial_z, ACCURACY)
         count += products
-        if tried > nats * (1.0 + MARGIN):
+        if tried > nats + MARGIN * scale_of(work.objective, nats):
             copy(work.trial_z, work.z)
             part.theta[element], nats, changed = state, tried, True
     return changed, count

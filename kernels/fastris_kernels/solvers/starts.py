@@ -6,17 +6,18 @@ An objective whose optima need other starts overrides the methods here.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastris_kernels.algebra.entrywise import energy, scale
 from fastris_kernels.algebra.scatter import break_symmetry, scattered
 from fastris_kernels.algebra.water_filling import TINY
-from fastris_kernels.compiler.interfaces import overridable
+from fastris_kernels.compiler.interfaces import implements, inherits, overridable
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.objectives.interface import equal_power_derivative
-from fastris_kernels.simd import LANES, Matrix, load, mul_add, splat, total
+from fastris_kernels.simd import LANES, Matrix, Vector, load, mul_add, splat, total
 from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace
 from fastris_kernels.surfaces.interface import (
+    WITHOUT_VARIABLES,
     accept,
     direct_link,
     is_sparse,
@@ -37,6 +38,39 @@ _WEAK_DIRECT_LINK, _QUICKLY = 0.05, 3
 #: to any optimum, so it gets the starts of a sparse link.
 _REAL = 1e-9
 NO_NEIGHBOUR = -1
+
+
+class FixedSurface(NamedTuple):
+    """A surface that stays as it is."""
+
+    stop: Vector
+
+
+inherits(FixedSurface, *WITHOUT_VARIABLES)
+
+
+@implements(reflect, FixedSurface)
+def _reflect(surface: FixedSurface, z: Matrix) -> int:
+    return 0
+
+
+@kernel
+def at_fixed_surface(objective: Any, work: Workspace) -> Workspace:
+    """The same buffers, for a climb over the objective's variables alone, at `work.z`."""
+    offset = work.objective_offset
+    return Workspace(
+        objective,
+        FixedSurface(work.stop),
+        work.z,
+        work.trial_z,
+        work.z_gradient,
+        work.memory,
+        work.slopes[:, offset:],
+        work.inverse_curvature[offset:],
+        work.step[offset:],
+        work.objective_offset - offset,
+        work.stop,
+    )
 
 
 @kernel

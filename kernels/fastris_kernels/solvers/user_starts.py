@@ -5,11 +5,10 @@ pattern. The neighbours of the best of those serve a stream fewer, a stream more
 """
 
 import math
-from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import copy, energy, scale
 from fastris_kernels.algebra.scatter import break_symmetry
-from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.interfaces import implements
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.compiler.references import by_reference
 from fastris_kernels.objectives.interface import (
@@ -31,11 +30,12 @@ from fastris_kernels.objectives.streams import (
     served_streams,
 )
 from fastris_kernels.objectives.sum_rate import LINEAR, SPARE, SumRateBuffers, share_equally
-from fastris_kernels.simd import Matrix, Vector
+from fastris_kernels.simd import Matrix
 from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace, climb
 from fastris_kernels.solvers.starts import (
     NO_NEIGHBOUR,
     align,
+    at_fixed_surface,
     choose_pattern,
     default_start,
     further_starts,
@@ -43,7 +43,7 @@ from fastris_kernels.solvers.starts import (
     optimise_precoders,
     start_from_pattern,
 )
-from fastris_kernels.surfaces.interface import WITHOUT_VARIABLES, direct_link, reflect
+from fastris_kernels.surfaces.interface import direct_link, reflect
 
 #: The more streams there are, the less the optima differ. So the most further starts are the first
 #: over the square of their number, and the most streams that are replaced the second over it.
@@ -66,20 +66,6 @@ _DIRTY_PAPER_TOL = 1e-11
 _STREAMS_PER_DROP = 24
 #: The neighbours' numbers. Those that replace a stream come before them.
 _FEWER_STREAMS, _MORE_STREAMS, _NEW_PRECODERS, _FROM_DIRECT_LINK = range(100, 104)
-
-
-class FixedSurface(NamedTuple):
-    """A surface that stays as it is."""
-
-    stop: Vector
-
-
-inherits(FixedSurface, *WITHOUT_VARIABLES)
-
-
-@implements(reflect, FixedSurface)
-def _reflect(surface: FixedSurface, z: Matrix) -> int:
-    return 0
 
 
 @kernel
@@ -123,22 +109,8 @@ def _climb_dirty_paper(objective: SumRateBuffers, work: Workspace, rule: Stoppin
 @kernel
 def _precode(objective: SumRateBuffers, work: Workspace, rule: StoppingRule) -> int:
     """The best of several climbs over the users' variables alone, at a fixed Z."""
-    offset, users = work.objective_offset, len(objective.users.weights)
-    alone = by_reference(
-        Workspace(
-            objective,
-            FixedSurface(work.stop),
-            work.z,
-            work.trial_z,
-            work.z_gradient,
-            work.memory,
-            work.slopes[:, offset:],
-            work.inverse_curvature[offset:],
-            work.step[offset:],
-            work.objective_offset - offset,
-            work.stop,
-        )
-    )
+    users = len(objective.users.weights)
+    alone = by_reference(at_fixed_surface(objective, work))
     count = rank_users(objective, work.z)
     highest, streams = -1.0, most_streams(objective)
     tol = _PRECODER_TOL if objective.users.linear else _DIRTY_PAPER_TOL
