@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fastris import compat, complexity
-    from fastris.arguments.input_warnings import InputWarning
+    from fastris.arguments.input_warnings import InfeasibleWarning, InputWarning
     from fastris.baselines import capacity, rate_with_random_phases, rate_without_surface
     from fastris.bound import upper_bound
     from fastris.channel import Channel
     from fastris.files.channels import load
     from fastris.methods import AO, LBFGS, PGM
     from fastris.models import Multipath, Rayleigh
-    from fastris.objectives import Objective, SumRate, Wideband
+    from fastris.objectives import CustomObjective, Objective, SumRate, Wideband
     from fastris.operations import (
         achievable_rate,
         gradient,
@@ -48,7 +48,9 @@ __all__ = [
     "BeyondDiagonal",
     "Channel",
     "ConvergenceWarning",
+    "CustomObjective",
     "Hop",
+    "InfeasibleWarning",
     "InputWarning",
     "Multipath",
     "Objective",
@@ -91,14 +93,14 @@ __all__ = [
 #: Where each name lives, if not in `operations`. It is imported at its first use, so that
 #: `fastris --help` need not wait a second for Numba.
 _HOMES = {
-    "arguments.input_warnings": ["InputWarning"],
+    "arguments.input_warnings": ["InfeasibleWarning", "InputWarning"],
     "baselines": ["capacity", "rate_with_random_phases", "rate_without_surface"],
     "bound": ["upper_bound"],
     "channel": ["Channel"],
     "files.channels": ["load"],
     "methods": ["AO", "LBFGS", "PGM"],
     "models": ["Multipath", "Rayleigh"],
-    "objectives": ["Objective", "SumRate", "Wideband"],
+    "objectives": ["CustomObjective", "Objective", "SumRate", "Wideband"],
     "plots.elements": ["plot_surface"],
     "plots.pattern": ["plot_pattern"],
     "plots.plan_view": ["plot_coverage", "plot_scene"],

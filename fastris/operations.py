@@ -146,7 +146,8 @@ def achievable_rate(
         return rates_of(job, batch)
     precoders = _beams(covariance, channel.n_tx)[0].conj().mT
     z = scoring.effective_channel(channel, setting, chosen, surface)
-    return scoring.value(chosen, z, precoders, noise)
+    values = chosen.value_of_covariance(z, precoders, noise)
+    return per_link(values, np.shape(values))
 
 
 def gradient(

@@ -79,6 +79,8 @@ class Solution:
         What was optimised, in the objective's own unit. For the rate objectives it is `rate`.
     feasible : bool or array
         Whether the objective's targets or constraints were met. Without any, it is True.
+    constraints : (..., C) array or None
+        The value of each constraint of a `CustomObjective`, which is met from 0 up.
     transmit_power : float or array
         What is really spent, in the unit of `power`. On a band it is the subcarriers' mean.
     sinrs : (..., K) array or None
@@ -86,7 +88,7 @@ class Solution:
     beamformer : (..., Nt, streams) complex array
         The W or F of papers, with ``W W^H = Q``. One receiver has min(Nt, Nr) columns. Users are
         side by side, each with a column per antenna (at most Nt), also if it is not served. On a
-        band it is (..., S, Nt, streams).
+        band it is (..., S, Nt, streams). For a `CustomObjective` it is the F of its function.
 
     Examples
     --------
@@ -109,6 +111,9 @@ class Solution:
     rates: Any = None
     states: Any = None
 
+    #: An objective that holds the user's function, which is never stored.
+    _given_objective = None
+
     def __post_init__(self) -> None:
         if hasattr(self.theta, "expand"):  # A compact form, which is held until theta is asked for.
             vars(self)["_blocks"] = vars(self).pop("theta")
@@ -121,15 +126,18 @@ class Solution:
             self.theta = vars(self)["_blocks"].expand()
             return self.theta
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: held for name, held in vars(self).items() if name != "_given_objective"}
+
     @property
     def _objective(self) -> Objective:
-        return Objective.from_description(self.settings.get("objective"))
+        return self._given_objective or Objective.from_description(self.settings.get("objective"))
 
     @property
     def _surface(self) -> Surface:
         return Surface.from_description(self.settings.get("surface"))
 
-    # An objective may give these five, and otherwise they follow from the fields.
+    # An objective may give these six, and otherwise they follow from the fields.
 
     @_Derived
     def value(self) -> Any:
@@ -140,6 +148,11 @@ class Solution:
     def feasible(self) -> Any:
         """Whether the targets or constraints were met."""
         return np.ones(np.shape(self.rate), bool) if np.ndim(self.rate) else True
+
+    @_Derived
+    def constraints(self) -> Real | None:
+        """(..., C), if the objective has any."""
+        return None
 
     @_Derived
     def transmit_power(self) -> Any:
@@ -173,13 +186,15 @@ class Solution:
         """F with ``F F^H = Q``, of Q's shape: a column per stream, strongest first, then zeros."""
         return square_root(self.covariance)[0]
 
-    def rate_on(self, channel: Channel) -> Any:
+    def rate_on(self, channel: Channel, objective: Objective | None = None) -> Any:
         """The rate of this theta and these covariances on another channel, at the same noise.
 
         Parameters
         ----------
         channel : Channel
             Of the same sizes, with a batch that broadcasts: the truth, if this was an estimate.
+        objective : Objective, optional
+            The one that was solved for, if it has a function: files and pickles do not hold that.
 
         Returns
         -------
@@ -194,7 +209,8 @@ class Solution:
         >>> round(plan.rate_on(true).mean())
         8
         """
-        channel, objective, surface = require_channel(channel), self._objective, self._surface
+        channel, surface = require_channel(channel), self._surface
+        objective = self._objective if objective is None else Objective.resolve(objective)
         check_needs([objective, surface], objective, surface, channel)
         theta = vars(self)["theta" if "theta" in vars(self) else "_blocks"]
         axes = np.ndim(self.rate)
@@ -207,7 +223,8 @@ class Solution:
                 f"{theirs[0]} and {theirs[1]}"
             )
         z = scoring.effective_channel(channel, theta, objective, surface)
-        return scoring.value(objective, z, self.precoder, np.array(self.settings["noise"]))
+        precoders = self.beamformer if objective.keeps_beamformer else self.precoder
+        return scoring.value(objective, z, precoders, np.array(self.settings["noise"]))
 
     def __getitem__(self, index: Any) -> "Solution":
         """The solution of the links at `index`, which applies to the batch axes alone."""
@@ -225,7 +242,8 @@ class Solution:
         }
         if "theta" not in arrays:
             arrays["theta"] = vars(self)["_blocks"].at(index)
-        return solution_of(arrays | {"settings": self.settings | levels})
+        settings = self.settings | levels
+        return solution_of(arrays | {"settings": settings}, objective=self._given_objective)
 
     def _arrays(self) -> dict[str, Any]:
         """All that it holds for each link."""
@@ -249,6 +267,7 @@ class Solution:
         if Feature.USERS in self._objective.offers:
             figures |= rows.of_each_user("rate", self.rates)
             figures |= rows.of_each_user("sinr", self.sinrs)
+        figures |= rows.of_each_user("constraint", self.constraints)
         return extras.require("pandas").DataFrame(rows.columns(batch, figures))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -299,9 +318,13 @@ class Solution:
         return f"Solution(batch {self.rate.shape}{mean}, {self.converged.sum()} converged)"
 
 
-def solution_of(attributes: dict[str, Any], kind: type[Solution] = Solution) -> Solution:
+def solution_of(
+    attributes: dict[str, Any], kind: type[Solution] = Solution, objective: Objective | None = None
+) -> Solution:
     """From its fields, and whatever else an objective or a surface gives for each link."""
     solution = object.__new__(kind)
     solution.__dict__ = attributes
+    if objective and objective.own_function:
+        attributes["_given_objective"] = objective
     solution.__post_init__()
     return solution

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastris import methods
 from fastris.arguments import checks, points
 from fastris.arguments.checks import Level, Real
+from fastris.arguments.input_warnings import warn_of_infeasible
 from fastris.arguments.stacks import Stack
 from fastris.arguments.units import levels
 from fastris.channel import Channel
@@ -145,6 +146,8 @@ def solve(
     -----
     ConvergenceWarning
         Once, if any link did not converge and `tol` is not 0.
+    InfeasibleWarning
+        Once, in place of that, if any link misses the objective's constraints.
     InputWarning
         If a model drew several users, and the objective takes the rows otherwise.
 
@@ -162,7 +165,13 @@ def solve(
     objective, surface = parts_of_call(channel, objective, surface, options.bits)
     solution = solve_checked(channel, objective, surface, options, theta0, q0)
     converged = solution.converged
-    if options.tol and converged is not True and not np.all(converged):
+    if converged is True or np.all(converged):
+        return solution
+    if missed := np.size(converged) - np.count_nonzero(solution.feasible):
+        stalled = np.size(converged) - np.count_nonzero(converged) - missed if options.tol else 0
+        rest = f", and {stalled} more did not converge" if stalled else ""
+        warn_of_infeasible(missed, np.size(converged), f"; solution.feasible says which{rest}")
+    elif options.tol:
         warnings.warn(
             f"{options.method.name} did not converge on {np.size(converged) - np.sum(converged)} "
             f"of {np.size(converged)} links (max_iter={options.max_iter}, tol={options.tol:g}); "
@@ -199,7 +208,7 @@ def build_problem(
         channel, batch, power, noise, goal, elements, bits, tol, max_iter, seed, threads
     )
     if theta0 is None and q0 is None and type(power) is type(noise) is float:
-        return problem
+        return objective.adapt(problem)
     if theta0 is not None:
         check_needs([THETA0], objective, surface)
         start = surface.start(theta0, channel, seed)
@@ -214,7 +223,7 @@ def build_problem(
         power=np.shape(power),
         noise=np.shape(noise),
     )
-    return problem._replace(batch=batch)
+    return objective.adapt(problem._replace(batch=batch))
 
 
 def solve_checked(
@@ -249,8 +258,10 @@ def solve_checked(
         results["multiplications"] = int(row[MULTIPLICATIONS])
     if stride:
         results["trace"] = _trimmed_trace(job, problem, stride)
+    if "feasible" in results:
+        results["converged"] &= results["feasible"]
     results["settings"] = _settings(channel, objective, surface, options)
-    return solution_of(results)
+    return solution_of(results, objective=objective)
 
 
 def _best_in_groups(problem: Problem, objective: Objective, *arguments: Any) -> Job:

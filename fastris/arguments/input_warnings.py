@@ -1,8 +1,10 @@
-"""The warning for input that is legal, but far more often a mistake."""
+"""Warnings about input that is legal: it is more often a mistake, or it asks for too much."""
 
 import inspect
 import warnings
 from typing import Any
+
+import numpy as np
 
 from fastris.arguments import checks
 
@@ -15,12 +17,29 @@ class InputWarning(UserWarning):
     __module__ = "fastris"
 
 
-def warn(text: str) -> None:
+class InfeasibleWarning(UserWarning):
+    """No setting was found that meets the objective's constraints; `feasible` says where."""
+
+    __module__ = "fastris"
+
+
+def _warn_outside(text: str, category: type[Warning]) -> None:
     """Warn at the nearest line outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "fastris":
         frame, level = frame.f_back, level + 1
-    warnings.warn(f"{text}.{SILENCER}", InputWarning, stacklevel=level)
+    warnings.warn(text, category, stacklevel=level)
+
+
+def warn(text: str) -> None:
+    """Point out a likely mistake."""
+    _warn_outside(f"{text}.{SILENCER}", InputWarning)
+
+
+def warn_of_infeasible(missed: int | np.integer, links: int, rest: str) -> None:
+    """Say how many links are not feasible, and then `rest`."""
+    text = f"{missed} of {links} links are infeasible: their constraints were not met{rest}"
+    _warn_outside(text, InfeasibleWarning)
 
 
 def warn_of_parts(core: int, **matrices: Any) -> None:

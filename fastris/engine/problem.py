@@ -51,6 +51,11 @@ class KernelObjective:
     snr_note: str = ""  # Why that limit is lower, in a refusal
     #: Gives other forms that solve some links sooner, each after those links' numbers in the batch.
     quicker: Callable[["Problem"], list[tuple[Any, "KernelObjective"]]] | None = None
+    figures: int = 0  # Further columns of a link's row of `Job.results`
+    variables: int = 0  # Numbers that it writes in place of covariances, and can resume from
+    memory: int = 0  # The fewest past steps that its climb keeps
+    threads: int | None = None  # In place of the user's, if more would not help
+    check: Callable[["Problem"], None] | None = None  # Raises what ended a job early.
     tasks: dict[Hashable, runner.Task] = dataclasses.field(default_factory=dict, init=False)
 
 
@@ -110,11 +115,15 @@ class Problem(NamedTuple):
 
     def starting_at(self, job: Job) -> "Problem":
         """The same problem, from where `job` ended."""
-        return self._replace(theta0=Stack(frozen(job.theta), self.batch), pattern=NO_PATTERN)
+        resumed = self._replace(theta0=Stack(frozen(job.theta), self.batch), pattern=NO_PATTERN)
+        if self.objective.variables:
+            return resumed._replace(beams0=Stack(frozen(job.covariance), self.batch))
+        return resumed
 
     def climb(self, memory: int = MEMORY) -> runner.Task:
         """The task of the climb that all objectives and surfaces share."""
         objective, surface, sizes = self.objective, self.surface, self.sizes
+        memory = max(memory, objective.memory)
         key = surface, sizes, memory, self.max_iter
         if (task := objective.tasks.get(key)) is None:
             if len(objective.tasks) > 64:
@@ -139,7 +148,9 @@ class Problem(NamedTuple):
         entries, covariances = self.surface.entries or n_ris, objective.parts or 1
         if not task.writes_setting:
             entries = covariances = 0
-        numbers = 2 * (entries + covariances * n_tx * n_tx) + trace_length + objective.parts + 10
+        written = (1, objective.variables) if objective.variables else (n_tx, n_tx)
+        columns = RATES + objective.parts + objective.figures
+        numbers = 2 * (entries + covariances * math.prod(written)) + trace_length + columns + 6
         require_memory(
             8 * links * numbers,
             "the result, with its trace of up to max_iter steps," if trace_length else "the result",
@@ -155,8 +166,8 @@ class Problem(NamedTuple):
             self.pattern,
             picks((h_dir, h1, h2, self.theta0, self.beams0, levels), self.batch),
             np.empty((links, entries), complex),
-            np.empty((links * covariances, n_tx, n_tx), complex),
-            np.zeros((links, RATES + objective.parts)),
+            np.empty((links * covariances, *written), complex),
+            np.zeros((links, columns)),
             np.empty((links, trace_length)) if trace_length or links > 1 else _NO_TRACE,
             np.zeros(1),
             self.tol,
@@ -164,7 +175,10 @@ class Problem(NamedTuple):
         )
         if links:
             shapes = sizes, h1.items.shape[1]
-            runner.run(task, job, shapes, links, job.stop, self.threads, advance)
+            threads = objective.threads or self.threads
+            runner.run(task, job, shapes, links, job.stop, threads, advance)
+            if objective.check:
+                objective.check(self)
             rates = job.results.item(RATE) if links == 1 else job.results[:, RATE].sum()
             if not math.isfinite(rates):
                 self.refuse_high_snr(~np.isfinite(job.results[:, RATE].reshape(self.batch)))
@@ -193,7 +207,10 @@ def rates_of(job: Job, batch: Shape) -> Any:
 
 
 def keep_better(best: Job, other: Job) -> None:
-    """Take over the links on which `other` did better, and add up the work of both."""
+    """Take over the links on which `other` did better, and add up the work of both.
+
+    An objective with constraints writes a rank as its rate, in which feasible points come first.
+    """
     spent = best.results[:, MULTIPLICATIONS] + other.results[:, MULTIPLICATIONS]
     better = other.results[:, RATE] > best.results[:, RATE]
     for name in ("theta", "covariance", "results", "trace"):

@@ -2,7 +2,8 @@
 
 from fastris.objectives.base import Objective
 from fastris.objectives.capacity import Capacity
+from fastris.objectives.custom import CustomObjective
 from fastris.objectives.sum_rate import SumRate
 from fastris.objectives.wideband import Wideband
 
-__all__ = ["Capacity", "Objective", "SumRate", "Wideband"]
+__all__ = ["Capacity", "CustomObjective", "Objective", "SumRate", "Wideband"]

@@ -1,9 +1,11 @@
 """`Objective`: what the rest of the package asks of whatever is maximised."""
 
 import abc
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastris.arguments import input_warnings, points
 from fastris.arguments.checks import Complex, Level, Real
@@ -38,6 +40,10 @@ class Objective(Part):
     #: What a plot of a sweep draws, by the column of its table, and the words on that axis.
     plotted: ClassVar[str] = "rate"
     axis_label: ClassVar[str] = "Mean rate (bit/s/Hz)"
+    #: Whether `decode` gives its precoders as the beamformer, since Q does not determine them.
+    keeps_beamformer: ClassVar[bool] = False
+    #: Whether it can have constraints. It then has `is_feasible`, and `decode` gives "feasible".
+    constrained: ClassVar[bool] = False
 
     @abc.abstractmethod
     def to_kernel(self, channel: Channel) -> KernelObjective:
@@ -46,6 +52,23 @@ class Objective(Part):
     @abc.abstractmethod
     def value(self, z: Complex, precoders: Complex, noise: Level) -> Real:
         """Its value for each link, in NumPy. The kernel is tested against this."""
+
+    def adapt(self, problem: Problem) -> Problem:
+        """The problem with what `to_kernel` could not know without its powers and its batch."""
+        return problem
+
+    def is_feasible(self, z: Complex, precoders: Complex, noise: Level) -> NDArray[np.bool_]:
+        """Whether each link meets its constraints. It broadcasts against `value`."""
+        return np.ones((), bool)
+
+    def value_of_covariance(self, z: Complex, root: Complex, noise: Level) -> Real:
+        """`value` from the square root of a covariance, unless that does not decide it."""
+        return self.value(z, root, noise)
+
+    @property
+    def own_function(self) -> Callable[..., Any] | None:
+        """Any code of the user's that it calls. That may be slow, be edited or fail."""
+        return None
 
     def batch_shape(self, channel: Channel) -> Shape:
         """The channel's batch axes that count links, each of which gets its own theta."""
@@ -101,7 +124,10 @@ class Objective(Part):
         return points.random_pattern(problem.seed, start, problem.sizes.n_rx, problem.sizes.n_tx)
 
     def decode(self, job: Job, problem: Problem) -> dict[str, Any]:
-        """Its attributes of a `Solution`, from a finished job."""
+        """Its attributes of a `Solution`, from a finished job.
+
+        Any further arrays for each link, such as `feasible`, are then held, indexed and saved.
+        """
         kernel, batch = problem.objective, problem.batch
         rate = job.results[:, RATE].reshape(batch) if batch else job.results.item(RATE)
         results = {"rate": rate * kernel.weight}
@@ -128,15 +154,25 @@ class Objective(Part):
             tol=1e-9,
             max_iter=MAX_ITER,
         )
+        problem = self.adapt(problem)
         return self.decode(problem.run(problem.climb()), problem)
 
     def best_precoders(self, z: Complex, problem: Problem) -> Complex:
         """The best precoders at a fixed Z, for the batch, power and noise of `problem`."""
-        return points.square_root(self._climb_precoders(z, problem)["covariance"])[0]
+        found = self._climb_precoders(z, problem)
+        if self.keeps_beamformer:
+            return found["beamformer"]
+        return points.square_root(found["covariance"])[0]
 
     def best_value(self, z: Complex, problem: Problem) -> Real:
-        """The value under `best_precoders`."""
-        return self._climb_precoders(z, problem)["rate"]
+        """The value under `best_precoders`, with a warning if they miss any constraints."""
+        found = self._climb_precoders(z, problem)
+        feasible = np.asarray(found.get("feasible", True))
+        if missed := feasible.size - np.count_nonzero(feasible):
+            input_warnings.warn_of_infeasible(
+                missed, feasible.size, ", and their values say little"
+            )
+        return found["rate"]
 
     def transmit_power(self, covariance: Complex) -> Real:
         """What each link spends."""

@@ -157,7 +157,9 @@ class Checkpoint:
         theirs = [_values(key) for key in dict.fromkeys(each.point for each in entries)]
         if differing := differing + self._other_fixed_values(theirs):
             cause = f"is a checkpoint of other settings (they differ in: {', '.join(differing)})"
-            if "objective" in differing:
+            if "objective" in differing and "code" in (theirs[0]["objective"] or ()):
+                cause += "; the objective's function or options have been edited"
+            elif "objective" in differing:
                 objective = Objective.from_description(theirs[0]["objective"])
                 cause += f"; its rates are those of objective={objective!r}"
             raise self._refusal(cause)
@@ -171,6 +173,8 @@ class Checkpoint:
         if cause := origin.other_channels(plan, stored):
             raise self._refusal(f"holds the results of other channels ({cause})")
         stored = self._confirmed(origin.without_wrong_estimates(plan, stored))
+        if origin.is_other_objective(plan, stored):
+            raise self._refusal("holds other values than the objective's function gives today")
         self._check_algorithms(stored)
         return stored
 

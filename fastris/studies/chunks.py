@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 
 from fastris import scoring
+from fastris.arguments import digests
 from fastris.arguments.checks import Complex, Real
 from fastris.bound import upper_bound
 from fastris.channel import Channel, channel_of
 from fastris.methods import Method
 from fastris.solver import Options, solve_checked
-from fastris.studies import digests, own_code
+from fastris.studies import own_code
 from fastris.studies.contenders import NO_SURFACE, UPPER_BOUND
 from fastris.studies.own_code import Function, SweepError, blaming
 from fastris.studies.plan import Point, Recipe
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, RATE, RATES
 
 #: A row of results has the first columns of a job's, and then what a checkpoint checks: the
-#: fingerprint of the channel's entries, and digests of its layout and of an own algorithm's code.
-#: Last come the objective's value, and whether it is feasible.
+#: fingerprint of the channel's entries, and digests of its layout and of the user's code: an
+#: own algorithm, or else the objective's function. Last come the objective's value, and whether
+#: it is feasible.
 FIGURES, ENTRIES = slice(RATES), slice(RATES, RATES + 3)
 LAYOUT, CODE, VALUE, FEASIBLE, WIDTH = range(RATES + 3, RATES + 8)
 #: Those that the table shows, by its names for them.
@@ -87,11 +89,24 @@ def _solved(
         trace=False,
         progress=False,
     )
-    found = solve_checked(known, *point.parts(known), options)
+    objective, surface = point.parts(known)
+    found = solve_checked(known, objective, surface, options)
     figures = {name: getattr(found, name) for name in SHOWN}
     if known is not truth:
         figures["rate"] = figures["value"] = found.rate_on(truth)
+    if known is not truth and objective.constrained:
+        z = scoring.effective_channel(truth, found.theta, objective, surface)
+        figures["feasible"] = objective.is_feasible(z, found.beamformer, point.noise)
     return figures
+
+
+def _figures(value: Any, feasible: Any = True) -> dict[str, Any]:
+    return {"rate": value, "value": value, "feasible": feasible}
+
+
+def _judged(point: Point, z: Complex, precoders: Complex) -> dict[str, Any]:
+    value = scoring.value(point.objective, z, precoders, point.noise)
+    return _figures(value, point.objective.is_feasible(z, precoders, point.noise))
 
 
 def _effective(point: Point, channels: list[Channel], theta: Any) -> list[Complex]:
@@ -100,19 +115,22 @@ def _effective(point: Point, channels: list[Channel], theta: Any) -> list[Comple
     return [scoring.effective_channel(each, theta, objective, surface) for each in channels]
 
 
-def _scored(point: Point, known: Channel, effective: list[Complex]) -> Any:
+def _scored(point: Point, known: Channel, effective: list[Complex]) -> dict[str, Any]:
     batch = point.objective.batch_shape(known)
     problem = scoring.at_levels(known, point.objective, batch, point.power, point.noise)
-    return scoring.best_value(point.objective, problem._replace(threads=1), *effective)
+    problem = problem._replace(threads=1)
+    if point.objective.constrained:
+        return _judged(point, effective[-1], point.objective.best_precoders(effective[0], problem))
+    return _figures(scoring.best_value(point.objective, problem, *effective))
 
 
 def _baseline(
     name: str, points: list[Point], channels: list[Channel], seed: int, first: int
-) -> list[Any]:
-    """Its values at points that differ only in power and noise, and so have one Z."""
+) -> list[dict[str, Any]]:
+    """Its figures at points that differ only in power and noise, and so have one Z."""
     known, truth = channels[0], channels[-1]
     if name == UPPER_BOUND:
-        return [upper_bound(truth, point.power, point.noise, threads=1) for point in points]
+        return [_figures(upper_bound(truth, p.power, p.noise, threads=1)) for p in points]
     if name == NO_SURFACE:
         effective = [channel.data.direct_link() for channel in channels]
     else:
@@ -121,16 +139,21 @@ def _baseline(
     return [_scored(point, known, effective) for point in points]
 
 
-def _own_rate(function: Function, point: Point, links: list[Channel]) -> float:
+def _by_own_code(function: Function, point: Point, links: list[Channel]) -> dict[str, Any]:
     returned = function.call(links[0], point.power, point.noise)
     objective, surface = point.parts(links[0])
     theta, beamformer = own_code.theta_and_beamformer(returned, links[0], surface)
     theta = own_code.feasible_theta(theta, links[0], surface)
     if beamformer is None:
-        return float(_scored(point, links[0], _effective(point, links, theta)))
+        return _scored(point, links[0], _effective(point, links, theta))
     precoders = own_code.feasible_precoders(beamformer, links[0], objective, point.power)
     z = scoring.effective_channel(links[-1], theta, objective, surface)
-    return float(scoring.value(objective, z, precoders, point.noise))
+    return _judged(point, z, precoders)
+
+
+def _write(rows: Real, figures: dict[str, Any]) -> None:
+    for name, figure in figures.items():
+        rows[..., SHOWN[name]] = figure
 
 
 def _fill(
@@ -139,14 +162,12 @@ def _fill(
     """Fill in the rows of points that differ only in power and noise."""
     for number, (_, method) in enumerate(recipe.methods):
         if isinstance(method, str):
-            values = _baseline(method, points, channels, recipe.seed, first)
-            for rows, value in zip(results, values, strict=True):
-                rows[number, :, RATE] = rows[number, :, VALUE] = value
+            found = _baseline(method, points, channels, recipe.seed, first)
+            for rows, figures in zip(results, found, strict=True):
+                _write(rows[number], figures)
         elif not isinstance(method, Function):
             for rows, point in zip(results, points, strict=True):
-                figures = _solved(method, point, channels[0], channels[-1], recipe)
-                for name, figure in figures.items():
-                    rows[number, :, SHOWN[name]] = figure
+                _write(rows[number], _solved(method, point, channels[0], channels[-1], recipe))
     # These come last, so that a failure leaves the rest finished.
     for rows, point in zip(results, points, strict=True):
         _fill_own(rows, point, channels, first, recipe)
@@ -161,7 +182,7 @@ def _fill_own(
             for link, row in enumerate(rows):
                 with blaming(f"the method {label}", point.place, first + link):
                     links = [each[link] for each in channels]
-                    row[RATE] = row[VALUE] = _own_rate(method, point, links)
+                    _write(row, _by_own_code(method, point, links))
 
 
 def alike_but_for(points: Sequence[Point], fields: Iterable[str]) -> list[list[int]]:
@@ -182,6 +203,7 @@ def _solve_batch(
     if recipe.marked:
         results[..., ENTRIES] = fingerprints(truth)
         results[..., LAYOUT] = layout(truth)
+        results[..., CODE] = [[point.program] for point in points]
     nmse, channels = 0.0, [truth]
     groups = alike_but_for(points, ("power", "noise"))
     for group in sorted(groups, key=lambda group: points[group[0]].nmse):
@@ -209,6 +231,11 @@ def solve_chunk(
             done += len(truth)
     except SweepError as error:
         error.chunk_results = results
+        raise
+    except Exception as error:
+        if point.objective.own_function:  # Such a point has a chunk to itself.
+            where = f" at {point.place}" if point.place else ""
+            error.add_note(f"in a sweep{where}, where link 0 is realization {first + done}")
         raise
     if done != count:
         raise ValueError(f"{point.source.title}.sample gave {done} links in place of {count}")

@@ -64,7 +64,8 @@ def divide(
                     lacking.setdefault(methods, []).append(point)
             for methods, points in lacking.items():
                 step = plan.points[points[0]].source.chunk_size
-                if any(isinstance(plan.recipe.methods[m].method, Function) for m in methods):
+                is_own = (isinstance(plan.recipe.methods[m].method, Function) for m in methods)
+                if any(is_own) or any(plan.points[n].objective.own_function for n in points):
                     most, step = 1, size or min(step, OWN_CODE_CHUNK)
                 else:
                     most, step = _extent(

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastris.arguments import digests
 from fastris.arguments.checks import Real
 from fastris.channel import Channel
-from fastris.studies import digests
 from fastris.studies.chunks import (
     CODE,
     ENTRIES,
@@ -162,7 +162,9 @@ def of_algorithm(plan: Plan, stored: list[Stored], function: Function) -> Verdic
         return float(_again(plan, point, method, index)[0])
 
     try:
-        changed = (p for p, before in probes.items() if abs(rate(p) - before) > _ROUNDING * before)
+        changed = (
+            p for p, before in probes.items() if abs(rate(p) - before) > _ROUNDING * abs(before)
+        )
         if (probe := next(changed, None)) is None:
             return Verdict.SAME
         # Several tries, since a random one may well agree with itself once.
@@ -177,6 +179,19 @@ def of_algorithm(plan: Plan, stored: list[Stored], function: Function) -> Verdic
     return Verdict.UNSURE if 0 in codes else Verdict.SAME
 
 
+def is_other_objective(plan: Plan, stored: list[Stored]) -> bool:
+    """Whether the objective's function reads other data than it did, and gives other values."""
+    for point, method, first, rows in {(s.point, s.method): s for s in stored}.values():
+        program = plan.points[point].program
+        is_own = isinstance(plan.recipe.methods[method].method, Function)
+        if program and not is_own and rows[0, CODE] != program:
+            theirs = rows[:_RESOLVED_BY_OURS, RATE]
+            ours = _again(plan, point, method, first, len(theirs))
+            if (abs(ours - theirs) > _ROUNDING * abs(theirs)).any():
+                return True
+    return False
+
+
 def of_solvers(plan: Plan, stored: list[Stored]) -> Verdict:
     """Whether our own methods give most of a few stored rates, at every point."""
     ours = (s for s in stored if not isinstance(plan.recipe.methods[s.method].method, Function))
@@ -185,8 +200,8 @@ def of_solvers(plan: Plan, stored: list[Stored]) -> Verdict:
     for point, method, first, rows in longest.values():
         theirs = rows[:_RESOLVED_BY_OURS, RATE]
         distance = abs(_again(plan, point, method, first, len(theirs)) - theirs)
-        if np.mean(distance <= _SAME_RATES * theirs) < 0.5:
+        if np.mean(distance <= _SAME_RATES * abs(theirs)) < 0.5:
             return Verdict.OTHER
-        if np.mean(distance <= _SAME_OPTIMUM * theirs) < 0.5:
+        if np.mean(distance <= _SAME_OPTIMUM * abs(theirs)) < 0.5:
             verdict = Verdict.UNSURE
     return verdict

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from fastris import scoring
-from fastris.arguments import checks, input_warnings, points, units
+from fastris.arguments import checks, digests, input_warnings, points, units
 from fastris.bound import BOUND
 from fastris.channel import Channel
 from fastris.engine.features import Feature, check_needs
@@ -20,8 +20,8 @@ from fastris.objectives import Objective
 from fastris.plots.sweeps import COLUMNS
 from fastris.scenario import N_RIS_ADVICE
 from fastris.solver import check_solvable, solve
-from fastris.studies import digests
 from fastris.studies.contenders import UPPER_BOUND, Contender, contenders
+from fastris.studies.own_code import by_value
 from fastris.studies.sources import Generator, Links, Model, Source, source_of
 from fastris.surfaces import Surface
 
@@ -43,6 +43,11 @@ class Point(NamedTuple):
     nmse: float
     shown: dict[str, Any]  # The swept values, as the table has them
     contents: int = 0  # A digest of the swept functions and objects, which names do not tell apart
+    code: int = 0  # A digest of the code of the objective's function, if it has one
+    program: int = 0  # And of all that it reads besides
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return by_value(Point, *self) if self.objective.own_function else (Point, tuple(self))
 
     @property
     def place(self) -> str:
@@ -57,7 +62,10 @@ class Point(NamedTuple):
     def named_key(self) -> str:
         """All its values, swept or not, as JSON. Functions and objects are only named."""
         values = self.source.values | {name: getattr(self, name) for name in COMMON}
-        return key_of(values | {kind: values[kind].describe() for kind in _PARTS})
+        values |= {kind: values[kind].describe() for kind in _PARTS}
+        if self.code:
+            values["objective"] |= {"code": f"{self.code:x}"}
+        return key_of(values)
 
     def parts(self, channel: Channel | None = None) -> tuple[Objective, Surface]:
         """The objective, and the surface with its bits, if they combine."""
@@ -200,8 +208,15 @@ def _point(source: Source, fixed: dict[str, Any], swept: dict[str, tuple[Any, An
         values |= {f"{kind}.{name}": value for name, value in part.options.items()}
     shown = {name: label or values[name] for name, (label, _) in swept.items()}
     opaque = {name: values[name] for name in sorted(own) if not digests.is_plain(values[name])}
+    code = program = 0
+    if function := parts["objective"].own_function:
+        code, program = digests.of_source(function), digests.of_program(function)
+        if swept.keys() & {"objective", "objective.function"}:
+            opaque["objective"] = program
     contents = digests.of_value(opaque) if opaque else 0
-    return Point(source, **common | parts, shown=shown, contents=contents)
+    return Point(
+        source, **common | parts, shown=shown, contents=contents, code=code, program=program
+    )
 
 
 def _check_point(point: Point, methods: tuple[Contender, ...]) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from fastris import extras
 from fastris.arguments import checks
 from fastris.arguments.checks import Real
+from fastris.arguments.input_warnings import warn_of_infeasible
 from fastris.channel import Channel
 from fastris.engine.progress import progress_bar
 from fastris.limits import DEFAULT_TOL, usable_cores
@@ -219,8 +220,12 @@ def sweep(
                 raise ConnectionError(f"{cause}. {_kept(results, store)}") from error
             raise
 
-    if tol and (missed := np.count_nonzero(results[..., CONVERGED] == 0)):
-        failed = (results[..., CONVERGED] == 0).any(axis=(0, 2))
+    feasible = results[..., list(SHOWN).index("feasible")] != 0
+    if missed := feasible.size - np.count_nonzero(feasible):
+        warn_of_infeasible(missed, feasible.size, '; the column "feasible" says which')
+    unconverged = feasible & (results[..., CONVERGED] == 0)
+    if tol and (missed := np.count_nonzero(unconverged)):
+        failed = unconverged.any(axis=(0, 2))
         stalled: Any = [each.method for each in itertools.compress(plan.recipe.methods, failed)]
         warnings.warn(
             f"{missed} of {results[..., 0].size} solves did not converge; the column "
@@ -258,6 +263,8 @@ def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
         )  # A field may be "value".
     table = pandas.DataFrame(columns)
     drawn = {(each.objective.plotted, each.objective.axis_label) for each in plan.points}
+    if len(drawn) > 1 and any(column == "value" for column, _ in drawn):
+        drawn = {("value", "Mean value")}  # They are not all rates.
     if len(drawn) == 1 and drawn != {(Objective.plotted, Objective.axis_label)}:
         table.attrs["plotted"], table.attrs["axis_label"] = drawn.pop()
     if plan.units:

@@ -38,7 +38,7 @@ def _search(problem: Problem, table: StateTable, centre: complex, radius: float)
     options = discrete.Options(
         objective=objective.options,
         surface=table.options,
-        memory=MEMORY,
+        memory=max(MEMORY, objective.memory),
         centre=centre,
         radius=radius,
         rotations=_BEFORE_A_CLIMB if continuous else _ROTATIONS,

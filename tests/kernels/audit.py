@@ -11,6 +11,7 @@ import json
 import operator
 
 import numpy as np
+import pytest
 
 from fastris_kernels.compiler import jit
 
@@ -18,7 +19,7 @@ from fastris_kernels.compiler import jit
 NOT_COUNTING = {
     *("_fill", "water_fill", "fill_modes", "isotropic_beams", "remember", "best_index"),
     *("modes_to_follow", "_water_level", "_new", "new_surface", "new_objective"),
-    *("_padded", "next_user", "most_streams", "uplink_slopes"),
+    *("_padded", "_favourites", "next_user", "most_streams", "uplink_slopes"),
 }
 
 seen = 0
@@ -173,6 +174,15 @@ def other_problems(fastris, support, run):
         run(small, surface=fastris.BeyondDiagonal(*surface), starts=2)
     run(small, objective="sum_capacity", surface=fastris.BeyondDiagonal(2))
     run(cases.panels(2, 2, 1).channel[0], surface=fastris.BeyondDiagonal(16), tol=1e-3, max_iter=50)
+    for objective in fastris.CustomObjective.examples(3, 4, 5):
+        run(link, objective=objective, starts=2)
+    run(support.link(4, 2, 24), objective=fastris.CustomObjective.examples(4, 2, 24)[0], trace=True)
+    limited = fastris.CustomObjective.examples(2, 2, 3)[1]
+    run(support.link(2, 2, 3), objective=limited, theta0="random", tol=1e-2, max_iter=99)
+    run(support.link(2, 2, 3), objective=limited, bits=1, tol=1e-2, max_iter=99)
+    with pytest.raises(ValueError, match="NaN"):
+        run(link, objective=fastris.CustomObjective(lambda y: np.nan))
+    run(link, objective=fastris.CustomObjective(lambda y: -abs(y[0, 0].real - 1)), max_iter=99)
     for shape in [(2, 1, 4), (2, 2, 5), (2, 3, 2)]:
         fastris.upper_bound(support.link(*shape), 1, 1, max_iter=3)
     fastris.upper_bound(support.noisy_cascade(small, np.random.default_rng(0)), 9, 1, max_iter=1)
