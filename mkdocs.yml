@@ -17,6 +17,7 @@ nav:
   - solvers.md
   - users.md
   - wideband.md
+  - custom.md
   - elements.md
   - beyond-diagonal.md
   - bound.md
