@@ -100,7 +100,7 @@ def against_built_in(links: int) -> str:
 def against_size(links: int) -> str:
     """Secrecy."""
     rows = []
-    for n_ris in (100, 1000, 10_000, 100_000):
+    for n_ris in (100, 1000, 10_000):
         case, began = rayleigh(8, 8, n_ris, min(links, 2)), time.process_time()
         iterations, spent = ours(case, own.secrecy).iterations, time.process_time() - began
         each = [timing.duration(spent / count) for count in (len(iterations), iterations.sum())]
