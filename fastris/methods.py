@@ -41,6 +41,11 @@ class Method(abc.ABC):
         """What messages call it."""
         return type(self).__name__
 
+    @property
+    def has_fixed_task(self) -> bool:
+        """Whether links of equal sizes share its `task`, which is then small enough to keep."""
+        return False
+
     @abc.abstractmethod
     def task(self, problem: Problem) -> Task:
         """Its kernel, with the options for this problem."""
@@ -80,6 +85,10 @@ class LBFGS(Method):
 
     def __post_init__(self) -> None:
         checks.keep(self, memory=checks.integer("memory", self.memory, 1, 100))
+
+    @property
+    def has_fixed_task(self) -> bool:
+        return True
 
     def task(self, problem: Problem) -> Task:
         return problem.climb(self.memory)
@@ -155,6 +164,10 @@ class PGM(Method):
         )
         if not 0.0 < self.rho <= 0.999:
             raise ValueError(f"rho must be above 0 and at most 0.999, got {self.rho!r}")
+
+    @property
+    def has_fixed_task(self) -> bool:
+        return self.step != "guaranteed"
 
     def optimise(
         self, problem: Problem, surface: Surface, trace_length: int, advance: Advance | None

@@ -115,7 +115,8 @@ class Solution:
     _given_objective = None
 
     def __post_init__(self) -> None:
-        if hasattr(self.theta, "expand"):  # A compact form, which is held until theta is asked for.
+        if type(self.theta) is not np.ndarray and hasattr(self.theta, "expand"):
+            # A compact form, which is held until theta is asked for.
             vars(self)["_blocks"] = vars(self).pop("theta")
 
     if not TYPE_CHECKING:  # Type checkers would take any misspelt name for an attribute.

@@ -3,6 +3,7 @@
 import functools
 import math
 import warnings
+from collections.abc import Hashable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -19,12 +20,13 @@ from fastris.engine.features import Feature, Requirement, check_needs
 from fastris.engine.groups import solve_in_groups
 from fastris.engine.problem import Problem
 from fastris.engine.progress import progress_bar
+from fastris.engine.rerun import Rerun
 from fastris.limits import DEFAULT_TOL, MAX_ITERATIONS, MAX_STARTS
 from fastris.methods import AO, LBFGS, PGM, Method
 from fastris.objectives import Objective
 from fastris.scoring import parts_of_call
 from fastris.solution import ConvergenceWarning, Solution, solution_of
-from fastris.starts import best_of_starts
+from fastris.starts import best_of_starts, only_task
 from fastris.surfaces import Surface
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, Job
 
@@ -72,6 +74,8 @@ def check_options(*arguments: Any) -> Options:
 #: A loop over links passes the same options every time, and checking them is a tenth of a solve.
 _check_once = functools.lru_cache(64, typed=True)(check_options)
 _IMMUTABLE = frozenset({bool, float, int, str, type(None), np.float64, LBFGS, PGM, AO})
+#: For such a loop: the last run, and the objects whose ids are in the key.
+_repeats: dict[Hashable, tuple[Rerun, Any]] = {}
 
 
 def solve(
@@ -235,8 +239,18 @@ def solve_checked(
     q0: Any = None,
 ) -> Solution:
     """`solve`, after its checks and without its warnings."""
+    data, method, starts = channel.data, options.method, options.starts
+    alone = theta0 is q0 is None and not (data.batch or options.trace or options.progress)
+    key = id(options), id(objective), id(surface), data.sizes, data.from_slices
+    rerun = _repeats.get(key, (None,))[0] if alone else None
+    if (
+        rerun
+        and rerun.objective is objective.to_kernel(channel)
+        and rerun.surface is surface.to_kernel(channel)
+    ):
+        problem, job = rerun.on(channel)
+        return _solution(problem, job, objective, surface, options)
     problem = build_problem(channel, objective, surface, options, theta0, q0)
-    method, starts = options.method, options.starts
     stride = method.trace_stride(channel.n_ris) if options.trace else 0
     length = options.max_iter * stride + 1 if stride else 0
     optimise = _best_in_groups if problem.objective.quicker else best_of_starts
@@ -245,7 +259,22 @@ def solve_checked(
             job = optimise(problem, objective, surface, method, starts, length, advance)
     else:
         job = optimise(problem, objective, surface, method, starts, length)
-    results = objective.decode(job, problem) | surface.decode(job, problem)
+    solution = _solution(problem, job, objective, surface, options)
+    if stride:
+        solution.trace = _trimmed_trace(job, problem, stride)
+    task = alone and only_task(problem, objective, surface, method, starts)
+    if task and (kept := Rerun.of(problem, task, job)):
+        if len(_repeats) > 64:
+            _repeats.clear()
+        _repeats[key] = kept, (options, objective, surface)
+    return solution
+
+
+def _solution(
+    problem: Problem, job: Job, objective: Objective, surface: Surface, options: Options
+) -> Solution:
+    results = objective.decode(job, problem)
+    results.update(surface.decode(job, problem))
     if problem.batch:
         figures = job.results.T.reshape(job.results.shape[1], *problem.batch)
         results["iterations"] = figures[ITERATIONS].astype(np.int64)
@@ -256,11 +285,9 @@ def solve_checked(
         results["iterations"] = int(row[ITERATIONS])
         results["converged"] = row[CONVERGED] != 0.0
         results["multiplications"] = int(row[MULTIPLICATIONS])
-    if stride:
-        results["trace"] = _trimmed_trace(job, problem, stride)
     if "feasible" in results:
         results["converged"] &= results["feasible"]
-    results["settings"] = _settings(channel, objective, surface, options)
+    results["settings"] = _settings(problem.channel, objective, surface, options)
     return solution_of(results, objective=objective)
 
 

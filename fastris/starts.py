@@ -1,7 +1,7 @@
 """The starts of a solve, of which each link keeps the best."""
 
 from fastris.engine.problem import NO_PHASES, Problem, keep_better
-from fastris.engine.runner import Advance
+from fastris.engine.runner import Advance, Task
 from fastris.methods import Method
 from fastris.objectives import Objective
 from fastris.surfaces import Surface
@@ -22,9 +22,18 @@ def best_of_starts(
     for start in range(1, starts):
         other = problem._replace(theta0=NO_PHASES, pattern=objective.random_pattern(problem, start))
         keep_better(best, method.optimise(other, surface, trace_length, advance))
-    if (easier := objective.easier(problem.channel)) and problem.surface.takes_start:
+    if easier := objective.easier(problem.channel):
         restricted = problem._replace(objective=easier.to_kernel(problem.channel))
         floor = best_of_starts(restricted, easier, surface, method, starts)
         best.results[:, MULTIPLICATIONS] += floor.results[:, MULTIPLICATIONS]
         keep_better(best, method.optimise(problem.starting_at(floor), surface, trace_length, None))
     return best
+
+
+def only_task(
+    problem: Problem, objective: Objective, surface: Surface, method: Method, starts: int
+) -> Task | None:
+    """The one kernel run that `best_of_starts` is, if it is one and the same for any entries."""
+    if starts > 1 or objective.easier(problem.channel) or not method.has_fixed_task:
+        return None
+    return method.task(problem) if type(surface).optimise is Surface.optimise else None

@@ -67,7 +67,6 @@ class KernelSurface:
     title: str = ""
     entries: int = 0  # Of a link's row of `Job.theta`, if that is not N
     extra_cost: float = 0.0  # The multiplications of a step, beyond `pass_cost`
-    takes_start: bool = True  # Whether such a row can be given as `Job.theta0`
 
 
 @functools.lru_cache(64)

@@ -74,6 +74,32 @@ def prepare(task: Task, data: Any) -> tuple[Entry, int]:
     return compiled, arena.used(probe)
 
 
+def _prepared_for(task: Task, data: Any, sizes: Hashable) -> tuple[Entry, int, list[Real]]:
+    if (found := _prepared.get(key := (task.key, sizes))) is None:
+        if len(_prepared) > 100:
+            _prepared.clear()
+        found = _prepared[key] = (*prepare(task, data), [])
+    return found
+
+
+def brief_call(task: Task, data: Any, sizes: Hashable) -> Callable[[Any], None] | None:
+    """The quickest way to run one link of these sizes, if it is small and soon done."""
+    (entry, length, spare), options = _prepared_for(task, data, sizes), task.options
+    if length > _KEPT_ARENA or task.iteration_cost * task.most_iterations >= _BRIEF:
+        return None
+
+    def call(data: Any) -> None:
+        try:
+            memory = spare.pop()
+            memory[0] = 0.0
+        except IndexError:
+            memory = np.zeros(length)
+        entry(data, options, 0, 1, memory)
+        spare.append(memory)
+
+    return call
+
+
 def run(
     task: Task,
     data: Any,
@@ -84,23 +110,12 @@ def run(
     advance: Advance | None = None,
 ) -> None:
     """Run `task` on `links` links of the given `sizes`. Raising `stop[0]` must end the kernel."""
-    options, cost, iterations = task.options, task.iteration_cost, task.most_iterations
-    if (found := _prepared.get(key := (task.key, sizes))) is None:
-        if len(_prepared) > 100:
-            _prepared.clear()
-        found = _prepared[key] = (*prepare(task, data), [])
-    entry, length, spare = found
-    brief = cost * iterations < _BRIEF
-    if links == 1 and brief and length <= _KEPT_ARENA and not advance:  # The call to be quickest.
-        try:
-            memory = spare.pop()
-            memory[0] = 0.0
-        except IndexError:
-            memory = np.zeros(length)
-        entry(data, options, 0, 1, memory)
-        spare.append(memory)
+    if links == 1 and not advance and (call := brief_call(task, data, sizes)):
+        call(data)
         return
-
+    entry, length, _ = _prepared_for(task, data, sizes)
+    options, cost, iterations = task.options, task.iteration_cost, task.most_iterations
+    brief = cost * iterations < _BRIEF
     alone = links < 2 or links * cost < _WORTH_THREADS
     workers = 1 if alone else min(threads or usable_cores(), links)
     if workers > 1 and 8 * length * workers > ALWAYS_AVAILABLE:  # Each has its own arena.

@@ -14,7 +14,7 @@ from fastris.arguments.stacks import Stack, frozen
 from fastris.channel import Channel, adopt
 from fastris.engine.features import Feature
 from fastris.engine.parts import Part
-from fastris.engine.problem import MAX_ITER, KernelObjective, KernelSurface, Problem
+from fastris.engine.problem import MAX_ITER, KernelObjective, KernelSurface, Problem, rates_of
 from fastris.limits import require_memory
 from fastris_kernels.job import RATE, RATES, Job
 from fastris_kernels.surfaces.ideal import IdealOptions
@@ -128,19 +128,20 @@ class Objective(Part):
 
         Any further arrays for each link, such as `feasible`, are then held, indexed and saved.
         """
-        kernel, batch = problem.objective, problem.batch
-        rate = job.results[:, RATE].reshape(batch) if batch else job.results.item(RATE)
-        results = {"rate": rate * kernel.weight}
-        covariance, rates = job.covariance, job.results[:, RATES:]
+        kernel, batch, covariance = problem.objective, problem.batch, job.covariance
+        rate = kernel.weight * rates_of(job, batch)
+        if not (parts := kernel.parts or kernel.copies):
+            each = covariance.reshape(batch + covariance.shape[1:]) if batch else covariance[0]
+            return {"rate": rate, "covariance": each}
+        rates = job.results[:, RATES : RATES + parts].copy()
         if kernel.copies:
-            require_memory(covariance.nbytes * kernel.copies, "the result")
-            covariance = covariance.repeat(kernel.copies, 0)
-            rates = job.results[:, RATE].repeat(kernel.copies)
-        if parts := kernel.parts or kernel.copies:
-            batch = (*batch, parts)
-            results["rates"] = rates.reshape(batch).copy()
-        results["covariance"] = covariance.reshape(batch + covariance.shape[1:])
-        return results
+            require_memory(covariance.nbytes * parts, "the result")
+            covariance, rates = covariance.repeat(parts, 0), job.results[:, RATE].repeat(parts)
+        return {
+            "rate": rate,
+            "rates": rates.reshape(*batch, parts),
+            "covariance": covariance.reshape(*batch, parts, *covariance.shape[1:]),
+        }
 
     def _climb_precoders(self, z: Complex, problem: Problem) -> dict[str, Any]:
         n_rx, n_tx = z.shape[-2:]

@@ -128,4 +128,6 @@ class Surface(Part):
 
     def decode(self, job: Job, problem: Problem) -> dict[str, Any]:
         """Its attributes of a `Solution`, from a finished job."""
+        if self.theta_axes == 1 and not problem.batch:
+            return {"theta": job.theta[0]}
         return {"theta": job.theta.reshape(problem.batch + self.theta_shape(problem.sizes.n_ris))}

@@ -164,3 +164,31 @@ def test_no_kind_of_input_compiles_again():
         print(len(compiles.buffer))
     """
     assert output_of(code=code) == "0\n"
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"objective": fastris.SumRate()},
+        {"objective": fastris.SumRate(precoding="dpc")},
+        {"surface": fastris.BeyondDiagonal()},
+        {"bits": 1},
+        {"method": "pgm"},
+        {"method": fastris.PGM(step="guaranteed")},
+    ],
+)
+def test_a_loop_over_links_gives_what_their_batch_gives(options):
+    case, options = rayleigh(3, 2, 8, 4), options | {"tol": 0, "max_iter": 5}
+    whole, each = case.solve(**options), [link.solve(**options) for link in case.links()]
+    for name in ("rate", "theta", "covariance", "multiplications"):
+        np.testing.assert_equal([getattr(one, name) for one in each], list(getattr(whole, name)))
+    each[-1].settings["options"]["changed"] = True
+    assert case.links()[0].solve(**options).settings == whole.settings
+
+
+def test_a_loop_still_refuses_a_link_beyond_the_limit():
+    for _ in range(2):
+        fastris.solve(fastris.Channel(None, [[1]], [[1]]), 1, 1)
+    with pytest.raises(ValueError, match="SNR of channel is above"):
+        fastris.solve(fastris.Channel(None, [[1e20]], [[1]]), 1, 1)

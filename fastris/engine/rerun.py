@@ -1,0 +1,44 @@
+"""A loop over links runs one kernel on equal sizes. Preparing that anew would be a fifth of it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fastris.channel import Channel
+from fastris.engine import runner
+from fastris.engine.problem import Problem
+from fastris_kernels.job import RATE, Job
+
+
+class Rerun:
+    """A finished run on one link, less its channel and its results."""
+
+    def __init__(self, problem: Problem, job: Job, run: Callable[[Job], None]) -> None:
+        self.run, self.objective, self.surface = run, problem.objective, problem.surface
+        self.problem_after_channel = problem[1:]
+        self.inputs = job.theta0, job.beams0, job.levels, job.pattern, job.picks
+        self.shapes = job.theta.shape, job.covariance.shape, job.results.shape
+        self.settings = job.trace, job.stop, job.tol, job.max_iter
+
+    @classmethod
+    def of(cls, problem: Problem, task: runner.Task, job: Job) -> "Rerun | None":
+        """That of a problem which `task` alone has solved, if it took the channel as it is."""
+        objective = problem.objective
+        if problem.batch or problem.has_start or objective.stacks or objective.check:
+            return None
+        run = runner.brief_call(task, job, (problem.sizes, job.h1.shape[1]))
+        return cls(problem, job, run) if run else None
+
+    def on(self, channel: Channel) -> tuple[Problem, Job]:
+        """The same for another link of those sizes."""
+        (h_dir, h1, h2), (theta, covariance, results) = channel.data.stacks, self.shapes
+        outputs = np.empty(theta, complex), np.empty(covariance, complex), np.zeros(results)
+        # Named tuples check nothing, and their own constructors take a microsecond each.
+        fields = h_dir.items, h1.items, h2.items, *self.inputs, *outputs, *self.settings
+        job = tuple.__new__(Job, fields)
+        problem = tuple.__new__(Problem, (channel, *self.problem_after_channel))
+        self.run(job)
+        if not math.isfinite(job.results.item(RATE)):
+            problem.refuse_high_snr(np.ones((), bool))
+        return problem, job
