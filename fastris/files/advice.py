@@ -175,10 +175,28 @@ def _may_be_blocked(request: Request, reading: Reading) -> bool:
     return all(is_zero(variable) or may_be_distance(variable) for variable in named)
 
 
-def offer(readings: list[Reading]) -> str:
-    """The readings as flags to paste, and what the file cannot tell of them."""
-    if not readings:
+def _tracer(variables: list[Variable]) -> str:
+    """A line on the ray tracer whose output has these shapes, if one does."""
+    shapes = [variable.shape for variable in variables if variable.is_complex]
+    if sum(len(shape) == 6 and 1 in (shape[2], shape[4]) for shape in shapes) > 1:
         return (
+            "These shapes look like Sionna's, which the readings below may get wrong: give a and "
+            "tau to fastris.from_sionna, or name a cfr's axes as in the manual's Ray tracers.\n"
+        )
+    hops = [shape for shape in shapes if len(shape) == 4]
+    if any(a != b and a[0] == 1 and a[1] == b[2] > 1 and a[3] == b[3] for a in hops for b in hops):
+        return (
+            "These shapes look like DeepMIMO's, which the readings below would get wrong: use "
+            "fastris.from_deepmimo, which also undoes each hop's factor 1/sqrt(ofdm.subcarriers).\n"
+        )
+    return ""
+
+
+def offer(readings: list[Reading], variables: list[Variable]) -> str:
+    """The readings as flags to paste, and what the file cannot tell of them."""
+    tracer = _tracer(_candidates(Request(variables, {})))
+    if not readings:
+        return tracer + (
             "Name the matrices with --h1 (transmitter to surface), --h2 (surface to receiver) and "
             '--h-dir, or with --cascaded, and say what their axes are: --h1 "G: ris tx batch".'
         )
@@ -190,4 +208,4 @@ def offer(readings: list[Reading]) -> str:
         "axis is user, subcarrier or tap. conj() is offered where a matrix is stored transposed, "
         "as for h_d^H + h_r^H diag(theta) G."
     )
-    return "\n".join(lines)
+    return tracer + "\n".join(lines)

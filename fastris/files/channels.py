@@ -234,8 +234,11 @@ def _named(
 ) -> tuple[Variable, Statement]:
     statement = Statement(text) if printable(text) in tree else notation.parse(text)
     if (variable := variables.lookup(tree, printable(statement.name))) is None:
+        is_arithmetic = re.search(r"\*|/\s*(\d|\.\d|sqrt\()", statement.name)
+        hint = '; a factor is one number, written first, as in "0.5 * G" or "sqrt(0.5) * G"'
         raise FileError(
-            f"{source} has no variable {statement.name} for {role}\n{matching.listing(found)}"
+            f"{source} has no variable {statement.name} for {role}{hint if is_arithmetic else ''}\n"
+            f"{matching.listing(found)}"
         )
     if role == "cascaded" and statement.transposed and statement.words is None:
         raise ValueError(

@@ -57,7 +57,7 @@ def describe(path: Any) -> str:
         found = list(variables.flatten(channels.merged(paths, files)))
         rows, request = list(_rows(found[:_MOST_SHOWN], source)), Request(found, {})
         verdict = matching.judge(request)
-        offered = advice.offer(advice.likely_readings(request, verdict.readings))
+        offered = advice.offer(advice.likely_readings(request, verdict.readings), request.variables)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [source, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     if len(found) > _MOST_SHOWN:

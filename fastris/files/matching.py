@@ -225,7 +225,7 @@ def choose(source: str, request: Request) -> Verdict:
     verdict = judge(request)
     if not verdict.problem:
         return verdict
-    offered = advice.offer(advice.likely_readings(request, verdict.readings))
+    offered = advice.offer(advice.likely_readings(request, verdict.readings), request.variables)
     if request.batch_axis is not None:
         offered += "\nWith words for the axes, leave out --batch-axis."
     raise FileError(f"{source}: {verdict.problem}.\n{offered}\n{listing(request.variables)}")
