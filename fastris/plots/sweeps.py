@@ -10,7 +10,7 @@ import numpy as np
 from fastris import extras
 from fastris.arguments import input_warnings, units
 from fastris.plots.curves import Axes, literal, plot_curves
-from fastris.plots.words import LABELS, axis_label, curve_label, value_label
+from fastris.plots.words import LABELS, axis_label, curve_label, is_label, value_label
 
 if TYPE_CHECKING:
     import pandas
@@ -115,7 +115,7 @@ def _places(values: "pandas.Series") -> tuple[Any, list[str]]:
         if values.map(math.isfinite).all():
             return values, []
     codes, distinct = values.factorize(sort=values.dtype == float, use_na_sentinel=False)
-    return codes, list(map(value_label, distinct))
+    return codes, [value_label(value, values.name) for value in distinct]
 
 
 def _in_units(table: "pandas.DataFrame", given: dict[str, str]) -> tuple[Any, dict[str, str]]:
@@ -187,7 +187,8 @@ def plot_sweep(
     groups = table.groupby(["method", *fields], sort=False, dropna=False, observed=True)[y]
     settings = (stats := groups.agg(["mean", "sem", "count"])).index.to_frame(index=False)
     others, values = [name for name in fields if name != x], settings[x]
-    if x == "ris_shape" or units.quantity(x) == "array.shape":
+    is_shape = x == "ris_shape" or units.quantity(x) == "array.shape"
+    if is_shape and not any(map(is_label, values)):
         counts = values.map(_count, na_action="ignore")
         if x == "ris_shape" or counts.nunique() == values.nunique():
             x, values = _COUNTED.get(x, x), counts

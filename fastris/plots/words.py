@@ -1,10 +1,12 @@
 """What axes and legends call a sweep's columns, methods and settings."""
 
+import contextlib
 import re
 from collections.abc import Collection
 from typing import Any
 
 from fastris.arguments import units
+from fastris.engine.parts import split_list
 
 #: Axis labels, by column.
 LABELS = {
@@ -75,6 +77,9 @@ _METHODS = {
 _OPTIMISED = "Optimised"
 #: Fields whose values are names, and say by themselves what they are.
 _NAMED = ("surface", "objective")
+_CALL = re.compile(r"(\w+)\((.*)\)")
+#: Numbers, shapes and truths, as a table that was read from CSV may have them.
+_VALUE = re.compile(r"[-+\d.e\s(),\[\]]+|True|False|None|inf|nan")
 
 
 def axis_label(field: Any) -> str:
@@ -83,12 +88,60 @@ def axis_label(field: Any) -> str:
         part, *number, _ = field.split(".")
         if part in _PARTS:
             return form.format(" ".join([_PARTS[part], *number]))
-    return LABELS.get(field, field)
+    return LABELS.get(field) or _PARTS.get(field, field)
 
 
-def value_label(value: Any) -> str:
+def is_label(value: Any) -> bool:
+    """Whether it is a word where a number or a shape might be."""
+    return isinstance(value, str) and not _VALUE.fullmatch(value)
+
+
+def _options(text: str, kind: str | None = None) -> str:
+    """What follows a name, for the text between its brackets."""
+    items = [item for item in split_list(text) if item]
+    if not all(re.match(r"\w+=", item) for item in items):
+        return f" ({text})"
+    words = ""
+    for name, _, value in (item.partition("=") for item in items):
+        name, value = name.replace("_", " "), _part(kind, value) if kind else value
+        words += ", " + {"True": name, "False": f"not {name}"}.get(value, f"{name} {value}")
+    return words
+
+
+def _part(kind: str, caption: str) -> str:
+    """The words for the caption of an objective or a surface. Other text stays as it is."""
+    # They load Numba, which --help should not wait for.
+    from fastris.objectives import Objective
+    from fastris.surfaces import Surface
+
+    base = Surface if kind == Surface.kind else Objective
+    if caption == base.default.caption:
+        name = caption.replace("_", " ").capitalize()
+        return f"{name} surface" if base is Surface else name
+    call = _CALL.fullmatch(caption)
+    for part in base.registry.values():
+        if call and call[1] == part.__name__:
+            return part.name.replace("_", " ").capitalize() + _options(call[2], kind)
+    return caption
+
+
+def _of_scene(field: str, caption: str) -> str:
+    """Likewise for a scene's array or hop."""
+    if caption == "None":
+        return f"{_PARTS[field]} blocked"
+    if (call := _CALL.fullmatch(caption)) and call[1] in ("Hop", "PlanarArray"):
+        return _PARTS[field] + (_options(call[2]) or " in free space")
+    return caption
+
+
+def value_label(value: Any, field: Any = None) -> str:
     """A field's value, on a tick or in a legend."""
     if not isinstance(value, float):
+        with contextlib.suppress(ValueError):  # Brackets that do not pair are in no caption.
+            if field in _NAMED:
+                return _part(field, str(value))
+            if field in _PARTS:
+                return _of_scene(field, str(value))
         return str(value)
     text = f"{value:.12g}"
     return {"inf": "\u221e", "nan": "None"}.get(text, text)
@@ -106,9 +159,11 @@ def _method(label: str, methods: Collection[str]) -> str:
 
 
 def _setting(field: Any, value: Any, unit: str) -> str:
-    text, label = value_label(value), axis_label(field)
-    if field in _NAMED:
-        return text.removesuffix("()")
+    text, label = value_label(value, field), axis_label(field)
+    if field in _NAMED or field in _PARTS or (label != field and is_label(value)):
+        return text
+    if label == field and (part := str(field).partition("."))[0] in _NAMED:
+        return _options(f"{part[2]}={text}").removeprefix(", ")
     if field == "ris_shape" or units.quantity(field) == "array.shape":
         text = " \u00d7 ".join(re.findall(r"\d+", text)) or text
     if field == "bits" and (text.isdecimal() or text == "None"):
@@ -132,5 +187,6 @@ def curve_label(
     if not settings or list(methods) != ["lbfgs"]:
         return ", ".join([method, *settings])
     text = ", ".join(settings)
-    is_users_text = fields[0] in _NAMED or axis_label(fields[0]) == fields[0]
+    is_own_field = axis_label(fields[0]) == fields[0]
+    is_users_text = is_own_field or settings[0] == str(row[fields[0]])
     return text if is_users_text else text[0].upper() + text[1:]

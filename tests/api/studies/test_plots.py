@@ -186,3 +186,21 @@ def test_values_that_are_no_real_numbers_get_a_tick_each(values, labels):
 def test_a_complex_column_is_not_averaged():
     with pytest.raises(ValueError, match="real numbers"):
         fastris.plot_sweep(table_of("x", [1, 2]).assign(gain=1j), y="gain")
+
+
+@pytest.mark.parametrize(
+    ("field", "words"),
+    [
+        ("surface", {"ideal": "Ideal surface", "BeyondDiagonal()": "Beyond diagonal", "a(": "a("}),
+        ("surface", {"BeyondDiagonal(group=2)": "Beyond diagonal, group 2", "states": "states"}),
+        ("objective", {"capacity": "Capacity", "SumRate(antennas=2)": "Sum rate, antennas 2"}),
+        ("direct", {"open": "open", "Hop(exponent=3.0)": "Direct link, exponent 3.0"}),
+        ("ris.shape", {"small": "small", "2 panels": "2 panels"}),
+    ],
+)
+def test_parts_and_labelled_values_are_words(field, words):
+    table = table_of(field, list(words), ["lbfgs"])
+    lines = fastris.plot_cdf(table).axes[0].lines
+    ticks = fastris.plot_sweep(table).axes[0].get_xticklabels()
+    assert [line.get_label() for line in lines] == list(words.values())
+    assert [tick.get_text() for tick in ticks] == list(words.values())
