@@ -283,6 +283,12 @@ def adopt(arrays: list[Complex], batch: Shape, **fields: Any) -> Channel:
 def require_channel(channel: Any) -> Channel:
     """`channel`, if it is one."""
     if not isinstance(channel, Channel):
+        if callable(getattr(channel, "sample", None)) and hasattr(channel, "n_ris"):
+            kind = type(channel).__name__
+            raise TypeError(
+                f"channel must be a fastris.Channel, got {kind}, which is a model; draw n channels "
+                f"from it with {kind.lower()}.sample(n)"
+            )
         raise TypeError(
             f"channel must be a fastris.Channel, got {type(channel).__name__}; make one with "
             "Channel(h_dir, h1, h2), fastris.load(path) or Scenario().sample(n)"

@@ -11,6 +11,12 @@ from fastris.limits import require_memory
 
 #: The delay with which ray tracers pad a link that has fewer paths than others.
 NO_PATH = -1.0
+#: A lone integer up to this is a number of subcarriers, and no offset in Hz.
+_LARGEST_COUNT = 8192
+#: In Hz. No radio band lies within this of its carrier.
+_NARROWEST_OFFSET = 5e3
+#: In seconds: 300 km. No paths of one link differ by more, and a longer one is weaker than this.
+_LONG_DELAY, _FAINT_GAIN = 1e-3, 1e-5
 
 
 def _finite_reals(name: str, value: Any) -> Real:
@@ -25,7 +31,33 @@ def frequency_list(frequencies: Any) -> Real:
     array = np.atleast_1d(_finite_reals("frequencies", frequencies))
     if array.ndim != 1 or not array.size:
         raise ValueError(f"frequencies must be a list of one or more, in Hz, got {array.shape}")
+    is_count = np.ndim(frequencies) == 0 and np.asarray(frequencies).dtype.kind in "iu"
+    if is_count and 0 < (count := int(array[0])) <= _LARGEST_COUNT:
+        raise ValueError(
+            f"frequencies are offsets from the carrier in Hz, and not their number; for {count} "
+            f"subcarriers pass (np.arange({count}) - {count // 2}) * spacing"
+        )
     return array
+
+
+def _warn_of_units(name: str, gains: Complex, delays: Real, frequencies: Real) -> None:
+    """Delays in samples with frequencies in cycles per sample are sound, and pass."""
+    widest, present = abs(frequencies).max(), delays != NO_PATH
+    longest = abs(delays).max(where=present, initial=0)
+    if widest > _NARROWEST_OFFSET and longest > _LONG_DELAY:
+        last = delays.max(-1, where=present, initial=-np.inf)
+        spread = (last - delays.min(-1, where=present, initial=np.inf)).max()
+        # A satellite's paths are as late, but they are faint and arrive together.
+        if longest > 1 or spread > _LONG_DELAY or abs(gains).max(initial=0) > _FAINT_GAIN:
+            input_warnings.warn(
+                f"{name} has a delay of {longest:g} s; delays must be in seconds, so multiply "
+                "microseconds by 1e-6"
+            )
+    elif 0 < widest <= _NARROWEST_OFFSET and 0 < longest < _LONG_DELAY:
+        input_warnings.warn(
+            f"frequencies lie within {widest:g} Hz of the carrier; they must be offsets in Hz, so "
+            "multiply subcarriers' numbers by their spacing, or MHz by 1e6"
+        )
 
 
 def response(name: str, paths: Any, frequencies: Real) -> Complex:
@@ -46,11 +78,10 @@ def response(name: str, paths: Any, frequencies: Real) -> Complex:
         *batch, rows, columns, count = np.broadcast_shapes(gains.shape, delays.shape)
     except ValueError:
         raise misfit from None
-    if (longest := abs(delays).max(initial=0)) > 1 and abs(frequencies).max() > 1e3:
-        input_warnings.warn(f"{name} has a delay of {longest:g} s; delays must be in seconds")
     entries = math.prod(batch) * rows * columns * (len(frequencies) + 2 * count)
     require_memory(32 * entries, f"{name} on {len(frequencies)} subcarriers")
     gains = checks.finite_copy(f"{name}'s gains", np.where(delays == NO_PATH, 0, gains))
+    _warn_of_units(name, gains, delays, frequencies)
     result = np.empty((*batch, len(frequencies), rows, columns), complex)
     for index, frequency in enumerate(frequencies):
         # vecdot conjugates its first argument.

@@ -41,6 +41,12 @@ def split(text: str) -> tuple[str, str]:
     return (match[1] + match[2], "".join(match[3].split())) if match else ("", plain(text))
 
 
+def sides(text: str) -> tuple[int, int] | None:
+    """Those of text such as 8x16."""
+    match = re.fullmatch(r"\s*(\d+)\s*[xX,\u00d7]\s*(\d+)\s*", text)
+    return (int(match[1]), int(match[2])) if match else None
+
+
 def watts(name: str, value: Any) -> float:
     """A power as a linear number: a number stays as it is, and text with a unit gives watts.
 
@@ -166,6 +172,17 @@ def ratio(name: str, value: Any) -> float:
     return math.inf if number > 3000 else 10.0 ** (number / 10.0)
 
 
+def decibel_range(name: str, ends: Any) -> tuple[float, float]:
+    """A rising pair in dB, of numbers or of text with or without the unit."""
+    try:
+        low, high = (float(plain(str(end)).lower().removesuffix("db")) for end in ends)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if isinstance(ends, str) or not -math.inf < low < high < math.inf:
+        raise ValueError(f"{name} must be two numbers in dB, the lower first, got {ends!r}")
+    return low, high
+
+
 def radians(name: str, value: Any) -> float:
     """An angle: a number stays as it is, and text in deg or in multiples of pi gives radians.
 
@@ -214,9 +231,13 @@ def mixed(name: str, texts: list[str]) -> str:
     if not convert or not any(bare) or all(unit.lower() == base.lower() for unit in written):
         return ""
     shared = (t + written[-1] if b else t for t, b in zip(texts, bare, strict=True))
+    advice = f"only some values of {name} have a unit: write {name}={','.join(shared)}"
+    negative = any(b and float(digits) < 0 for (digits, _), b in zip(parts, bare, strict=True))
+    if negative and convert in (watts, ratio):  # It can only be in decibels.
+        return advice
     linear = (t if b else f"{convert(name, t):.12g}" for t, b in zip(texts, bare, strict=True))
     return (
-        f"only some values of {name} have a unit: write {name}={','.join(shared)} if all are in "
+        f"{advice} if all are in "
         f"{written[-1]}, or {name}={','.join(t + base for t in linear)} if the others are "
         + (f"in {base}" if base else "linear")
     )

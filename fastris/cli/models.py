@@ -3,7 +3,6 @@
 import dataclasses
 import inspect
 import math
-import re
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -58,13 +57,6 @@ _PLACEHOLDERS = dict.fromkeys(_COUNTS, "<int>") | {"ris_shape": "<int>x<int>", "
 
 #: The flags that change a scene's file.
 _OF_A_SCENE = ("frequency", "power", "noise", "subcarriers", "direct_link")
-_SIDES = r"\s*(\d+)\s*[xX,\u00d7]\s*(\d+)\s*"
-
-
-def sides(text: str) -> tuple[int, int] | None:
-    """Those of text such as 8x16."""
-    match = re.fullmatch(_SIDES, text)
-    return (int(match[1]), int(match[2])) if match else None
 
 
 def field_value(name: str, text: str) -> Any:
@@ -73,11 +65,12 @@ def field_value(name: str, text: str) -> Any:
         if name.startswith(("objective.", "surface.")):
             return read_value(text)
         if "." in name and name.partition(".")[0] in PARTS:
-            value = (name.endswith(".shape") and sides(text)) or read_value(text)
+            value = (name.endswith(".shape") and units.sides(text)) or read_value(text)
             return tuple(value) if isinstance(value, list) else value
         if name == "ris_shape":
-            along, up = re.split(r"[xX,\u00d7]", text)
-            return int(along), int(up)
+            if not (shape := units.sides(text)):
+                raise ValueError(text)
+            return shape
         if name == "direct_link":
             return _TRUTHS[text.strip().lower()]
         if name == "bits" and text.strip().lower() in ("none", "inf", "continuous"):
@@ -150,6 +143,11 @@ class Described(NamedTuple):
         scene, changes = Scene.load(path), self.fields.copy()
         if (wanted := changes.pop("direct_link", None)) and scene.direct is None:
             raise ValueError(f"--direct-link needs a table [direct] in {path}, which blocks it")
+        if "subcarriers" in changes and scene.bandwidth is None:
+            raise ValueError(
+                f'--subcarriers needs a band: put bandwidth = "100 MHz", or yours, and subcarriers '
+                f"= {changes['subcarriers']} at the top of {path}"
+            )
         return scene.replace(changes | ({"direct": None} if wanted is False else {}))
 
     def _other_flag(self, allowed: tuple[str, ...]) -> str:

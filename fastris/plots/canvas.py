@@ -1,10 +1,14 @@
 """Where a picture is drawn: on the user's axes, or in a new figure."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 
 from fastris import extras
+
+#: The letters of a label that fit along the shortest colour bar.
+_LABEL_WIDTH = 16
 
 
 def axes_for(ax: Any, panels: int, size: tuple[float, float]) -> list[Any]:
@@ -33,4 +37,16 @@ def colour_bar(image: Any, plots: list[Any], label: str, **look: Any) -> Any:
     inches = plot.figure.dpi_scale_trans + ScaledTranslation(1, 0, plot.transAxes)
     beside = blended_transform_factory(inches, plot.transAxes)
     bar = plot.inset_axes([0.1, 0, 0.14, 1], transform=beside)
-    return plot.figure.colorbar(image, cax=bar, label=label, **look)
+    return plot.figure.colorbar(image, cax=bar, label=textwrap.fill(label, _LABEL_WIDTH), **look)
+
+
+def legend(plot: Any, own_figure: bool, columns: int) -> None:
+    """Each label once: below a figure of our own, or else inside the user's axes."""
+    handles, labels = plot.get_legend_handles_labels()
+    once = dict(zip(labels, handles, strict=True))
+    look = {"fontsize": "small", "handletextpad": 0.4, "columnspacing": 1.2}
+    if own_figure:
+        place = {"loc": "outside lower center", "ncols": columns, "frameon": False}
+        plot.figure.legend(once.values(), once, **place, **look)
+    else:
+        plot.legend(once.values(), once, **look)

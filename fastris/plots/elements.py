@@ -10,6 +10,7 @@ from fastris.plots import canvas
 from fastris.plots.radiation import one_link
 from fastris.scene.grids import element_grids
 from fastris.solution import Solution
+from fastris.surfaces import Surface
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,14 +35,35 @@ def _values_and_colours(
         }
     if solution.states is None:
         raise ValueError("the solution has no states: solve with bits=, or a table of states")
-    count = max(2 ** (solution.settings.get("bits") or 1), int(solution.states.max()) + 1)
-    cyclic = extras.require("matplotlib").colormaps["twilight"]
-    colours = extras.require("matplotlib.colors").ListedColormap(cyclic(np.arange(count) / count))
-    return solution.states, {"cmap": colours, "vmin": -0.5, "vmax": count - 0.5}
+    colours = extras.require("matplotlib.colors").ListedColormap(_state_colours(solution))
+    return solution.states, {"cmap": colours, "vmin": -0.5, "vmax": colours.N - 0.5}
+
+
+def _state_colours(solution: Solution) -> Any:
+    """For every state, used or not, the colour of its phase, unless two would then look alike."""
+    maps = extras.require("matplotlib").colormaps
+    surface = Surface.from_description(solution.settings.get("surface"))
+    if bits := solution.settings.get("bits"):
+        phases = 2 * math.pi * np.arange(2**bits) / 2**bits
+    elif table := getattr(surface, "table", None):
+        phases = np.full(table.labels.max() + 1, np.nan)  # A repeated state is never chosen.
+        phases[table.labels] = np.angle(table.given)
+    else:
+        phases = np.zeros(np.max(np.asarray(solution.states)) + 1)
+    turns = (phases / (2 * math.pi) + 0.5) % 1
+    ring = np.sort(turns[~np.isnan(turns)])
+    if np.diff(ring, append=ring[0] + 1).min() < 0.1 / len(ring):
+        return maps["viridis"](np.linspace(0, 1, len(turns)))
+    return maps["twilight"](turns)
 
 
 def plot_surface(
-    solution: Solution, shape: Any, show: str = "phases", *, ax: Any = None
+    solution: Solution,
+    shape: Any,
+    show: str = "phases",
+    *,
+    ax: Any = None,
+    order: str | None = None,
 ) -> "Figure":
     """The elements' phases, amplitudes or states, seen from the front. Needs the ``study`` extra.
 
@@ -50,12 +72,15 @@ def plot_surface(
     solution : Solution
         Of one link. If its elements are connected, the diagonal of its `scattering` is drawn.
     shape : (rows, columns), or a model
-        The grid, which theta fills row by row from the top left. A `Scene` gives the grid of each
-        of its surfaces, and a `Scenario` or `Multipath` stands its surface upright.
+        The grid. A `Scene` gives that of each of its surfaces,
+        and a `Scenario` or `Multipath` stands its surface upright.
     show : "phases", "amplitudes" or "states"
-        Phases and states are in a cyclic colour map.
+        Phases are in a cyclic colour map, and a state has its phase's colour unless two share one.
     ax : matplotlib.axes.Axes, or one for each surface, optional
         Where to draw. By default, in a new figure.
+    order : "rows", "columns" or "rows-up", optional
+        How theta fills (rows, columns): by default row by row from the top left, column by column
+        from there as in Sionna, or row by row from the bottom left as in DeepMIMO.
 
     Returns
     -------
@@ -76,7 +101,7 @@ def plot_surface(
     connected = solution.theta.ndim > 1
     reflection = np.diagonal(solution.scattering) if connected else solution.theta
     values, colours = _values_and_colours(solution, reflection, show)
-    grids = element_grids(shape, len(values))
+    grids = element_grids(shape, len(values), order)
     tallest = max(max(grid.shape[0] / grid.shape[1], 1 / 5) for grid in grids)
     side = min(5.4 / len(grids), 3.2 / min(tallest, 3))
     size = len(grids) * (side + 0.6) + 0.9, min(side * tallest, 3.2) + 0.6 + 0.3 * (len(grids) > 1)

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastris.arguments import checks
-from fastris.engine.features import Feature
 from fastris.plots import canvas
 from fastris.plots.curves import palette
-from fastris.plots.radiation import Radiation, warn_of_dropped_users
+from fastris.plots.radiation import MEAN, Radiation, warn_of_dropped_users
 from fastris.scene.arrays import PlanarArray
 from fastris.scene.hops import Hop
 from fastris.scene.model import Scene
@@ -36,6 +35,7 @@ def plot_pattern(
     Each receiver has a curve, along the arc around the surface at that receiver's distance and
     elevation, so that a focus in the near field shows too. A curve is that user's own signal if
     the objective has users, and all are relative to the highest, as if they were equally far.
+    If the surface's hops fade, it is the mean over fresh fading, as for `snr_at`, and says so.
 
     Parameters
     ----------
@@ -55,6 +55,11 @@ def plot_pattern(
     matplotlib.figure.Figure
         Its angles are from the normal, and rise to the right of someone who faces the surface.
 
+    Warns
+    -----
+    InputWarning
+        If under half of the power is in line of sight: the solved draw then had another pattern.
+
     Examples
     --------
     >>> import fastris
@@ -67,8 +72,9 @@ def plot_pattern(
     radiation = Radiation(scene, solution, subcarrier=subcarrier)
     warn_of_dropped_users(scene)
     ris = checks.integer("ris", ris, 0, len(scene.surfaces) - 1)
-    array, has_users = scene.surfaces[ris], Feature.USERS in radiation.objective.offers
-    ends = [each.position for each in scene.receivers for _ in range(each.users)]
+    fades = radiation.check_fading(range(ris, ris + 1), direct=False)
+    array = scene.surfaces[ris]
+    ends = [user.receiver.position for user in scene.each_user]
     offsets, frame = np.subtract([*ends, scene.tx.position], array.position), np.array(array.frame)
     if array.facing is None and offsets[0] @ array.frame.normal < 0:
         frame *= [[-1], [1], [-1]]  # Either side is its front.
@@ -80,14 +86,14 @@ def plot_pattern(
     angles = np.union1d(np.linspace(-widest, widest, count), azimuths[:-1])
     turned = np.outer(np.sin(np.radians(angles)), frame[0])
     turned += np.outer(np.cos(np.radians(angles)), frame[2])
-    hops: list[Hop | None] = [Hop() if k == ris else None for k in range(len(scene.surfaces))]
+    hops: list[Hop | None] = [None] * len(scene.surfaces)
+    reflected = scene.blocks.h2[ris].hop
+    hops[ris] = reflected and Hop(rician_k=reflected.rician_k)
 
     powers = np.empty((len(ends), len(angles)))
     for user in range(len(ends)):
-        if has_users:
-            radiation = Radiation(scene, solution, user, subcarrier)
         points = array.position + radii[user] * turned + up[user] * frame[1]
-        snr = np.nan_to_num(radiation.snr(points, PlanarArray((0, 0, 0)), None, hops))
+        snr = np.nan_to_num(radiation.of_user(user).snr(points, PlanarArray((0, 0, 0)), None, hops))
         powers[user] = snr * (offsets[user] @ offsets[user])  # As if all were equally far
     with np.errstate(divide="ignore"):
         curves = np.maximum(10 * np.log10(powers / (powers.max() or 1.0)), 10 * _FLOOR)
@@ -104,8 +110,8 @@ def plot_pattern(
     plot.set(xlim=(-widest, widest), ylim=(_FLOOR, 2), xticks=np.linspace(-widest, widest, 7))
     plot.set(xlabel="Azimuth from the surface's normal (\u00b0)", ylabel="Relative power (dB)")
     plot.grid(color="0.92")
-    if ax is None:
-        plot.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
-    else:
-        plot.legend(fontsize="small")
+    notes = [f"surface {ris}"] * (len(scene.surfaces) > 1) + [MEAN] * fades
+    if notes:
+        plot.set_title(", ".join(notes).capitalize(), fontsize="medium")
+    canvas.legend(plot, ax is None, columns=3)
     return plot.figure

@@ -11,7 +11,7 @@ from fastris.arguments.checks import Real
 from fastris.limits import require_memory
 from fastris.plots import canvas
 from fastris.plots.distances import Ruler
-from fastris.plots.radiation import Radiation, warn_of_dropped_users
+from fastris.plots.radiation import MEAN, Radiation, warn_of_dropped_users
 from fastris.scenario import Scenario
 from fastris.scene.model import Scene
 from fastris.solution import Solution
@@ -34,8 +34,10 @@ _PLANES = {"xy": [0, 1], "xz": [0, 2], "yz": [1, 2]}
 _MOST_MEASURED = 3
 #: The length of a normal's arrow, in points.
 _ARROW = 22
-#: The colours of a map span at most so many dB.
-_RANGE = 60
+#: In dB: the usual span of a map's colours, and the least and most that lie beyond the receivers.
+_RANGE, _MARGIN, _HEADROOM = 60, 3, 15
+#: A receiver so many dB below the best one is in an exact null.
+_NULL = 120
 
 
 class _Place(NamedTuple):
@@ -46,6 +48,7 @@ class _Place(NamedTuple):
     normal: Real | None = None
     radius: float = 0.0
     direct: bool = True  # For a receiver: whether it has a direct link
+    run: int = 1  # The points along its first edge, if it is a grid
 
     @property
     def centre(self) -> Real:
@@ -58,7 +61,7 @@ def _places(scene: Any) -> list[_Place]:
         radius = scene.user_radius * (scene.users > 1)
         return [
             _Place("Transmitter", tx),
-            _Place("Surface", ris, np.array([0.0, 1.0, 0.0])),
+            _Place("Surface", ris, np.array([0.0, 1.0, 0.0]), run=scene.ris_shape[1]),
             _Place("Receiver", rx, radius=radius, direct=scene.direct_link),
         ]
     if not isinstance(scene, Scene):
@@ -72,6 +75,7 @@ def _places(scene: Any) -> list[_Place]:
             normal=array.frame.normal if array.facing else None,
             radius=array.radius,
             direct=direct,
+            run=array.grid[1],
         )
         for role, array, direct in arrays
     ]
@@ -102,33 +106,20 @@ def _mark(plot: Any, places: list[_Place], axes: list[int], on_map: bool = False
         centres = np.array([place.centre[axes] for place in members])
         plot.plot(*centres.T, look["marker"], label=role, zorder=4, **style)
         for number, (place, centre) in enumerate(zip(members, centres, strict=True)):
-            points = place.points[:, axes]
-            widest = np.ptp(points, axis=0).argmax()
-            ends = points[[points[:, widest].argmin(), points[:, widest].argmax()]]
-            plot.plot(*ends.T, color=colour, lw=2.5, solid_capstyle="butt", zorder=3)
+            outline = place.points[[0, place.run - 1, -1, -place.run, 0]][:, axes]
+            plot.plot(*outline.T, color=colour, lw=2, solid_capstyle="butt", zorder=3)
             if place.radius and axes == _PLANES["xy"]:
                 plot.add_patch(Circle(centre, place.radius, fill=False, color=colour, ls=":"))
             if len(members) > 1:
-                outline = withStroke(linewidth=1.5, foreground="black" if on_map else "white")
+                halo = withStroke(linewidth=1.5, foreground="black" if on_map else "white")
                 beside = {"textcoords": "offset points", "color": colour, "fontsize": "small"}
-                plot.annotate(str(number), centre, (6, 5), path_effects=[outline], **beside)
+                plot.annotate(str(number), centre, (6, 5), path_effects=[halo], **beside)
 
 
 def _frame(plot: Any, plane: str, low: Real, high: Real) -> None:
     plot.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     plot.set(xlabel=f"{plane[0]} (m)", ylabel=f"{plane[1]} (m)")
     plot.locator_params(steps=[1, 2, 5, 10])
-
-
-def _legend(plot: Any, own_figure: bool, columns: int) -> None:
-    handles, labels = plot.get_legend_handles_labels()
-    once = dict(zip(labels, handles, strict=True))
-    look = {"fontsize": "small", "handletextpad": 0.4, "columnspacing": 1.2}
-    if own_figure:
-        place = {"loc": "outside lower center", "ncols": columns, "frameon": False}
-        plot.figure.legend(once.values(), once, **place, **look)
-    else:
-        plot.legend(once.values(), once, **look)
 
 
 def _draw_paths(plot: Any, places: list[_Place]) -> None:
@@ -183,7 +174,7 @@ def plot_scene(scene: Scene | Scenario, *, ax: Any = None) -> "Figure":
             arrow = {"arrowstyle": "<|-", "color": _LOOKS[place.role]["color"], "shrinkA": 0}
             tip = _ARROW * place.normal[:2]
             plot.annotate("", place.centre[:2], tip, textcoords="offset points", arrowprops=arrow)
-    _legend(plot, ax is None, columns=6)
+    canvas.legend(plot, ax is None, columns=6)
     return plot.figure
 
 
@@ -214,10 +205,13 @@ def plot_coverage(
     plane: str = "xy",
     extent: Any = None,
     resolution: int = 200,
+    limits: Any = None,
     user: int | None = None,
     subcarrier: int | None = None,
 ) -> "Figure":
     """Maps of `snr_at` in dB, with and without the surface. Needs the ``study`` extra.
+
+    If hops fade, a map is the mean over fresh fading, and says so.
 
     Parameters
     ----------
@@ -235,6 +229,8 @@ def plot_coverage(
         The outermost points, in metres. By default, around all arrays.
     resolution : int
         Points along each side.
+    limits : (low, high), optional
+        The ends of the colours, in dB. By default they take in the receivers on each map.
     user, subcarrier : int, optional
         As for `snr_at`.
 
@@ -242,6 +238,11 @@ def plot_coverage(
     -------
     matplotlib.figure.Figure
         Write it out with its ``savefig``.
+
+    Warns
+    -----
+    InputWarning
+        If under half of the power is in line of sight: the solved draw then had another SNR.
 
     Examples
     --------
@@ -257,11 +258,14 @@ def plot_coverage(
     if plane not in _PLANES:
         raise ValueError(f"plane must be one of {', '.join(_PLANES)}, got {plane!r}")
     resolution = checks.integer("resolution", resolution, 2)
+    limits = None if limits is None else units.decibel_range("limits", limits)
     require_memory(200 * resolution**2, f"a map of {resolution} x {resolution} points")
     if with_surface is not None:
         shown = [checks.flag("with_surface", with_surface)]
     else:
         shown = [True, False] if radiation.link.hop or np.ndim(ax) else [True]
+    surfaces = range(len(scene.surfaces) if shown[0] else 0)
+    note = f"\n({MEAN})" if radiation.check_fading(surfaces, direct=True) else ""
     places, axes = _places(scene), _PLANES[plane]
     anchor = np.array(radiation.link.receiver.position)
     across, upward = _pixels(places, axes, extent, resolution, anchor)
@@ -271,35 +275,43 @@ def plot_coverage(
     low, high = points[0, axes] - half, points[-1, axes] + half
     shape = (high - low)[1] / (high - low)[0]
     side = min(5.6 / len(shown), 4.2 / shape)
-    size = max(len(shown) * (side + 0.6) + 0.9, 4.0), side * shape + 1.25
+    size = max(len(shown) * (side + 0.6) + 0.9, 4.0), side * shape + 1.25 + 0.2 * bool(note)
     plots = canvas.axes_for(ax, len(shown), size)
 
+    shown = shown[: len(plots)]
+    ends = np.array([rx.position for rx in scene.receivers] if user is None else [anchor])
     with np.errstate(divide="ignore"):
-        maps = [10 * np.log10(radiation.at(points, each)) for each in shown[: len(plots)]]
-    limits = _colour_limits(np.concatenate(maps))
+        maps = [10 * np.log10(radiation.at(points, each)) for each in shown]
+        received = [10 * np.log10(radiation.at(ends, each)) for each in shown]
+    vmin, vmax = limits or _colour_limits(np.concatenate(maps), np.concatenate(received))
     band = (
         f", subcarrier {radiation.subcarrier}"
         if scene.subcarriers and radiation.subcarrier is not None
         else ""
     )
-    for plot, decibels, included in zip(plots, maps, shown, strict=False):
+    for plot, decibels, included in zip(plots, maps, shown, strict=True):
         # Matplotlib would leave minus infinity blank.
         pixels = np.maximum(decibels, -1000).reshape(resolution, resolution)
         box = low[0], high[0], low[1], high[1]
-        image = plot.imshow(pixels, "viridis", origin="lower", extent=box, **limits)
+        image = plot.imshow(pixels, "viridis", origin="lower", extent=box, vmin=vmin, vmax=vmax)
         _mark(plot, [p for p in places if included or p.role != "Surface"], axes, on_map=True)
         _frame(plot, plane, low, high)
-        plot.set_title(f"{'With' if included else 'Without'} the surface", fontsize="medium")
+        plot.set_title(f"{'With' if included else 'Without'} the surface{note}", fontsize="medium")
     if ax is None and len(plots) > 1:
         plots[1].set_ylabel("")
     whose = "" if user is None else f" of user {radiation.user}"
     canvas.colour_bar(image, plots, f"SNR{whose}{band} (dB)", extend="both")
-    _legend(plots[0], ax is None, columns=3)
+    canvas.legend(plots[0], ax is None, columns=3)
     return plots[0].figure
 
 
-def _colour_limits(decibels: Real) -> dict[str, float]:
-    """Without the few points beside an antenna or in a null, which would take all the colours."""
-    finite = decibels[np.isfinite(decibels)]
+def _colour_limits(decibels: Real, received: Real) -> tuple[float, float]:
+    """Around the receivers' SNRs. An antenna's hot spot or a null would take all the colours."""
+    finite, received = decibels[np.isfinite(decibels)], received[np.isfinite(received)]
     low, high = np.percentile(finite, [5, 99.9]) if finite.size else (0.0, 0.0)
-    return {"vmin": float(np.clip(low, high - _RANGE, high - 1)), "vmax": float(high)}
+    if not received.size:
+        return float(np.clip(low, high - _RANGE, high - 1)), float(high)
+    best = received.max()
+    worst = received[received > best - _NULL].min()
+    high = np.clip(high, best + _MARGIN, best + _HEADROOM)
+    return float(min(max(low, high - _RANGE), worst - _MARGIN)), float(high)

@@ -1,5 +1,6 @@
 """What a solved link radiates: the SNR at any point of its scene."""
 
+import copy
 import math
 from typing import Any
 
@@ -14,13 +15,17 @@ from fastris.limits import require_memory
 from fastris.objectives import Objective
 from fastris.scene import drawing
 from fastris.scene.arrays import PlanarArray, is_behind
-from fastris.scene.hops import Hop, delayed, pairs
-from fastris.scene.model import Scene
+from fastris.scene.hops import Hop, amplitude_at, delayed, pairs
+from fastris.scene.model import Scene, User
 from fastris.solution import Solution
 from fastris.surfaces import Surface
 
 #: Points times elements that are worked on at once. It bounds the memory, and stays in cache.
 _CHUNK_ENTRIES, _FEWEST_POINTS = 2**16, 8
+#: With a smaller share of a link's power in line of sight, a mean is unlike the solved draw.
+_LEAST_STEADY = 0.5
+#: What a picture says of itself if any of its hops fades.
+MEAN = "mean over fresh fading"
 
 
 def one_link(solution: Any) -> Solution:
@@ -62,6 +67,20 @@ class Radiation:
             for array in scene.surfaces
             if array.facing and not is_behind(array, scene.positions.rx).any()
         ]
+        self._first_hop = drawing.Matrix(scene.blocks.h1, scene.positions.ris, scene.frequency)
+        self._given_subcarrier = subcarrier
+        self._aim(user)
+
+    def of_user(self, user: int) -> "Radiation":
+        """The same with only this user's signal, if each has its own."""
+        if Feature.USERS not in self.objective.offers:
+            return self
+        other = copy.copy(self)
+        other._aim(user)
+        return other
+
+    def _aim(self, user: Any) -> None:
+        scene, subcarrier, incident = self.scene, self._given_subcarrier, self._first_hop
         self.user = None if user is None else checks.integer("user", user, 0, scene.users - 1)
         precoder, self.subcarrier = self._precoder(), None
         if Feature.SUBCARRIERS in self.objective.offers:
@@ -71,9 +90,8 @@ class Radiation:
             self.subcarrier = checks.integer("subcarrier", subcarrier, 0, len(scene.offsets) - 1)
         on_band = self.subcarrier is not None and scene.subcarriers
         self.frequency = scene.frequency + float(scene.offsets[self.subcarrier] if on_band else 0)
-        self.precoder = precoder / math.sqrt(settings["noise"])
+        self.precoder = precoder / math.sqrt(self.solution.settings["noise"])
         self.antenna_power = np.square(abs(self.precoder)).sum(-1, keepdims=True)
-        incident = drawing.Matrix(scene.blocks.h1, scene.positions.ris, scene.frequency)
         #: The mean signal at each element, and the power of the rest.
         self.incident = delayed(incident.distance, self.frequency, incident.steady) @ self.precoder
         self.incident_scattered = incident.spread**2 @ self.antenna_power
@@ -107,10 +125,35 @@ class Radiation:
         return int(np.argmin(away + len(precoders) * ~precoders.any(axis=(1, 2))))
 
     @property
-    def link(self) -> drawing.Block:
+    def link(self) -> User:
         """The direct link of the chosen user, or of the first."""
-        blocks = self.scene.blocks.h_dir
-        return [each for each in blocks for _ in range(each.receiver.users)][self.user or 0]
+        return self.scene.each_user[self.user or 0]
+
+    def check_fading(self, surfaces: range, direct: bool) -> bool:
+        """Whether these paths to the user fade. It warns if little of their power is steady."""
+        scene, (receiver, hop), blocks = self.scene, self.link, self.scene.blocks
+
+        def powers(hop: Any, start: PlanarArray, end: PlanarArray) -> Real:
+            """The steady power between two centres, and the whole."""
+            distance = max(math.dist(start.position, end.position), scene.wavelength)
+            whole = amplitude_at(hop, distance, scene.wavelength) ** 2
+            return np.array([whole * (1 - hop.scattered), whole])
+
+        total = powers(hop, scene.tx, receiver) if hop and direct else np.zeros(2)
+        hops = [hop] if direct else []
+        for k in surfaces:
+            array, first, second = scene.surfaces[k], blocks.h1[k].hop, blocks.h2[k].hop
+            focused = powers(first, scene.tx, array) * powers(second, array, receiver)
+            total += array.size**2 * focused
+            hops += [first, second]
+        steady, whole = total
+        if steady < _LEAST_STEADY * whole:
+            input_warnings.warn(
+                f"line of sight carries only {steady / whole:.0%} of the link's power, and the "
+                f"picture is the {MEAN}, so it does not resemble the solved draw. To see a beam, "
+                "solve the scene with a higher rician_k"
+            )
+        return any(each and each.scattered for each in hops)
 
     def _hop(
         self, hop: Hop | None, sender: PlanarArray, probe: PlanarArray, points: Real

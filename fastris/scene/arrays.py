@@ -44,8 +44,16 @@ def _vector(name: str, value: Any, convert: Any) -> tuple[float, float, float]:
 
 def _shape(shape: Any) -> int | tuple[int, int]:
     if isinstance(shape, str):
+        if sides := units.sides(shape):
+            return checks.grid("shape", sides)
         raise TypeError(f"shape must be a count n or a pair (rows, columns), got {shape!r}")
     return checks.grid("shape", shape) if np.ndim(shape) else checks.integer("shape", shape, 1)
+
+
+def _spacing(spacing: Any) -> float:
+    if isinstance(spacing, str):
+        raise TypeError(f"spacing must be a number of wavelengths, got {spacing!r}")
+    return checks.positive("spacing", spacing)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +68,7 @@ class PlanarArray:
     position : (x, y, z)
         Of its centre, in metres or as text such as "50 cm".
     shape : int or (rows, columns)
-        A number n is one row of n.
+        A number n is one row of n. Text such as "4x8" is a pair.
     spacing : float
         Between neighbours, in wavelengths of the carrier.
     facing : (x, y, z), optional
@@ -95,13 +103,11 @@ class PlanarArray:
     radius: float = 0.0
 
     def __post_init__(self) -> None:
-        if isinstance(vars(self)["spacing"], str):
-            raise TypeError(f"spacing must be a number of wavelengths, got {self.spacing!r}")
         checks.keep(
             self,
             position=_vector("position", self.position, units.metres),
             shape=_shape(self.shape),
-            spacing=checks.positive("spacing", self.spacing),
+            spacing=_spacing(self.spacing),
             correlated=checks.flag("correlated", self.correlated),
             users=checks.integer("users", self.users, 1),
             radius=checks.positive("radius", units.metres("radius", self.radius), or_zero=True),
@@ -114,7 +120,7 @@ class PlanarArray:
                 raise ValueError("facing is the array's normal, and must not be zero")
         if self.pattern is not None:
             checks.keep(self, pattern=checks.positive("pattern", self.pattern, or_zero=True))
-            if vars(self)["pattern"] > _SHARPEST:
+            if self.pattern > _SHARPEST:
                 raise ValueError(f"pattern must be at most {_SHARPEST:g}, got {self.pattern:g}")
             if self.facing is None:
                 raise ValueError("a pattern needs facing, the direction in which it is strongest")

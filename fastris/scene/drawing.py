@@ -13,8 +13,8 @@ from fastris.limits import require_memory
 from fastris.scene.arrays import PlanarArray
 from fastris.scene.hops import SPEED_OF_LIGHT, Hop, Pairs, delayed, pairs, plane_waves
 
-#: The first of the random streams of the correlated blocks, which have one each.
-_CORRELATED = 1000
+#: The first of a scene's random streams. Hops take the even ones, correlated blocks the odd.
+_STREAMS = 1000
 
 
 class Block(NamedTuple):
@@ -128,23 +128,42 @@ def _correlated(block: Block, indices: range, seed: int, stream: int) -> Complex
     return drawn.reshape(n, users * block.receiver.size, block.sender.size)
 
 
+def _stream(number: int, place: int) -> int:
+    return _STREAMS + 2 * (3 * place + number)
+
+
+def _scattered(matrix: Matrix, number: int, indices: range, seed: int) -> Complex:
+    """The scattered part of h_dir, h1 or h2 by `number`, with a stream for each surface."""
+    rows, columns = matrix.shape
+    if number == 1:
+        shapes = [(block.receiver.size, columns) for block in matrix.blocks]
+    else:
+        shapes = [(rows, block.sender.size) for block in matrix.blocks if not block.rows.start]
+    if len(shapes) == 1 and matrix.spread.ndim == 2:  # Scaled as it is drawn, to save a pass
+        factors: list = [matrix.spread_of_parts]
+        return fading.gaussians([matrix.shape], indices, seed, _stream(number, 0), factors)[0]
+    parts = [
+        fading.gaussians([shape], indices, seed, _stream(number, place))[0]
+        for place, shape in enumerate(shapes)
+    ]
+    array = parts[0] if len(parts) == 1 else np.concatenate(parts, -2 if number == 1 else -1)
+    array *= matrix.spread
+    return array
+
+
 def draw(matrices: list[Matrix], indices: range, seed: int) -> list[Complex]:
     """Each as (n, rows, columns) at the carrier, or without the n if it never changes."""
-    if not any(fades(matrix.blocks) for matrix in matrices):
-        return [matrix.line_of_sight for matrix in matrices]
-    # Every entry has its number also if it does not fade, so that no hop moves another's fading.
-    factors: list = [1.0 if each.spread.ndim > 2 else each.spread_of_parts for each in matrices]
-    shapes: list = [matrix.shape for matrix in matrices]
-    arrays = fading.gaussians(shapes, indices, seed, fading.FADING, factors)
-    for number, (matrix, array) in enumerate(zip(matrices, arrays, strict=True)):
+    entries = sum(math.prod(matrix.shape) for matrix in matrices if fades(matrix.blocks))
+    require_memory(16 * (len(indices) + 4) * entries, f"a sample of {len(indices)} channels")
+    arrays = []
+    for number, matrix in enumerate(matrices):
         if not fades(matrix.blocks):
-            arrays[number] = matrix.line_of_sight
+            arrays.append(matrix.line_of_sight)
             continue
-        if matrix.spread.ndim > 2:
-            array *= matrix.spread
+        arrays.append(array := _scattered(matrix, number, indices, seed))
         for place, block in enumerate(matrix.blocks):
             if fades([block]) and (block.sender.correlated or block.receiver.correlated):
-                scattered = _correlated(block, indices, seed, _CORRELATED + 3 * place + number)
+                scattered = _correlated(block, indices, seed, _stream(number, place) + 1)
                 where = ..., block.rows, block.columns
                 array[where] = scattered * matrix.spread[where]
         array += matrix.line_of_sight

@@ -110,5 +110,8 @@ def changed(current: Any, changes: dict[str, Any]) -> Any:
                 raise ValueError(f"a position is set twice, by {' and '.join(changes)}")
             before = dict(zip(_COORDINATES, parts[place].position, strict=True))
             values["position"] = list((before | moved).values())
-        parts[place] = _build(", ".join(changes), type(parts[place]), vars(parts[place]) | values)
+        kept = dict(vars(parts[place]))
+        if kept.get("gain_at_1m"):  # As text it is meant, and is not warned of again.
+            kept["gain_at_1m"] = repr(kept["gain_at_1m"])
+        parts[place] = _build(", ".join(changes), type(parts[place]), kept | values)
     return tuple(parts) if isinstance(current, tuple) else parts[0]

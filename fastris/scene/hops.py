@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastris.arguments import checks, units
+from fastris.arguments import checks, input_warnings, units
 from fastris.arguments.checks import Complex, Real
 from fastris.limits import require_memory
 from fastris.scene.arrays import PlanarArray
@@ -45,6 +45,7 @@ class Hop:
 
     def __post_init__(self) -> None:
         checks.keep(self, exponent=checks.positive("exponent", self.exponent, or_zero=True))
+        is_bare = not isinstance(self.gain_at_1m, str)
         for name in ("rician_k",) if self.gain_at_1m is None else ("rician_k", "gain_at_1m"):
             value = units.ratio(name, getattr(self, name))
             if not (value >= 0 if name == "rician_k" else 0 < value < math.inf):
@@ -54,6 +55,11 @@ class Hop:
                     f'decibels write "{value:g} dB"'
                 )
             checks.keep(self, **{name: value})
+        if is_bare and self.exponent and (gain := self.gain_at_1m or 0) > 1:
+            input_warnings.warn(
+                f"gain_at_1m={gain:g} is linear, and amplifies. For a loss in decibels write "
+                f'"-{gain:g} dB", and for this gain "{10 * math.log10(gain):.4g} dB"'
+            )
 
     @property
     def scattered(self) -> float:

@@ -55,6 +55,29 @@ def check_apart(named: Named, blocks: list[Block], wavelength: float) -> None:
             )
 
 
+def warn_of_units(named: Named, blocks: list[Block], wavelength: float) -> None:
+    """Point out a scene within one wavelength, or else the first hop that amplifies."""
+    spans = [math.dist(b.sender.position, b.receiver.position) + b.receiver.radius for b in blocks]
+    if max(spans) < wavelength:
+        input_warnings.warn(
+            f"the whole scene spans {max(spans):.3g} m, less than its wavelength of "
+            f'{wavelength:.3g} m; frequency is in Hz, or text such as "28 GHz", and lengths are in '
+            "metres"
+        )
+        return
+    for block, span in zip(blocks, spans, strict=True):
+        hop = block.hop
+        if not hop or not hop.exponent or not span or (gain := hop.gain_at_1m or 0) <= 1:
+            continue
+        if math.log(gain) > hop.exponent * math.log(span):
+            input_warnings.warn(
+                f"{_name(named, block.receiver)} receives more than {_name(named, block.sender)} "
+                f"sends, with gain_at_1m={gain:g}; a loss is negative in decibels, as in "
+                'gain_at_1m="-30 dB"'
+            )
+            return
+
+
 def warn_of_backs(named: Named, blocks: list[Block]) -> None:
     """Point out the first end that is behind a surface, or behind antennas with a pattern."""
     ends = [(block.sender, block.receiver) for block in blocks if block.hop]

@@ -5,12 +5,12 @@ import functools
 import os
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastris import fading
-from fastris.arguments import checks, units
+from fastris.arguments import checks, input_warnings, units
 from fastris.arguments.checks import Real
 from fastris.arguments.escapes import printable
 from fastris.channel import Channel, adopt
@@ -22,9 +22,22 @@ from fastris.scene.hops import SPEED_OF_LIGHT, Hop
 
 _FREE_SPACE = Hop()
 #: In Hz. A lower frequency has lost its unit.
-_LOWEST_FREQUENCY = 1e3
+_LOWEST_FREQUENCY = 1e6
+#: In Hz. A narrower band has probably lost it.
+_NARROWEST_BAND = 3e3
 #: The last few scenes keep their path gains between samples, up to so many entries of a channel.
 _KEPT_ENTRIES = 2**18
+
+
+class User(NamedTuple):
+    """One receiver, placed or dropped, and its direct link."""
+
+    receiver: PlanarArray
+    hop: Hop | None
+
+
+def _for_each(hops: Any, arrays: tuple[PlanarArray, ...]) -> list[Hop | None]:
+    return list(hops) if isinstance(hops, tuple) else [hops] * len(arrays)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +73,8 @@ class Scene:
     Warns
     -----
     InputWarning
-        If an end is behind a surface that has `facing`, or behind antennas with a pattern.
+        If an end is behind a surface that has `facing`, or behind antennas with a pattern; or if
+        a frequency, a bandwidth or a gain seems to be in another unit.
 
     Examples
     --------
@@ -87,8 +101,10 @@ class Scene:
         for name in ("frequency", "power", "noise"):
             checks.keep(self, **{name: units.QUANTITIES[name][1](name, getattr(self, name))})
         if checks.positive("frequency", self.frequency) < _LOWEST_FREQUENCY:
+            meant = f"{self.frequency:g} {'GHz' if self.frequency < 400 else 'MHz'}"
             raise ValueError(
-                f'frequency is in Hz, got {self.frequency:g}; write "{self.frequency:g} GHz"'
+                f"frequency is in Hz and must be at least 1 MHz, got {self.frequency:g}; write "
+                f'"{meant}"'
             )
         for name, kind in fields.PARTS.items():
             self._check_part(name, kind)
@@ -103,6 +119,7 @@ class Scene:
         ]
         blocks = [block for matrix in self.blocks for block in matrix]
         layout.check_apart(named, blocks, self.wavelength)
+        layout.warn_of_units(named, blocks, self.wavelength)
         layout.warn_of_backs(named, blocks)
 
     def _check_part(self, name: str, kind: type) -> None:
@@ -133,6 +150,10 @@ class Scene:
         bandwidth = checks.positive("bandwidth", units.hertz("bandwidth", self.bandwidth))
         if bandwidth >= 2 * self.frequency:
             raise ValueError(f"bandwidth must be below twice the frequency, got {bandwidth:g} Hz")
+        if bandwidth < _NARROWEST_BAND:
+            input_warnings.warn(
+                f'bandwidth is in Hz, got {bandwidth:g}; for megahertz write "{bandwidth:g} MHz"'
+            )
         subcarriers = checks.integer("subcarriers", self.subcarriers, 1, 2**24)
         checks.keep(self, subcarriers=subcarriers, bandwidth=bandwidth)
 
@@ -192,9 +213,15 @@ class Scene:
         return fields.listed(self.rx)
 
     @property
+    def each_user(self) -> list[User]:
+        """A dropped array counts once for each of its users. It is for the package."""
+        listed = map(User, self.receivers, _for_each(self.direct, self.receivers))
+        return [user for user in listed for _ in range(user.receiver.users)]
+
+    @property
     def antennas(self) -> tuple[int, ...]:
         """Those of each user."""
-        return tuple(array.size for array in self.receivers for _ in range(array.users))
+        return tuple(user.receiver.size for user in self.each_user)
 
     @property
     def users(self) -> int:
@@ -240,15 +267,11 @@ class Scene:
     @property
     def blocks(self) -> Blocks:
         """The hop of each pair of arrays. It is for the package, and may change."""
-
-        def for_each(hops: Any, arrays: tuple[PlanarArray, ...]) -> list[Hop | None]:
-            return list(hops) if isinstance(hops, tuple) else [hops] * len(arrays)
-
         surfaces, receivers = self.surfaces, self.receivers
-        reflected = for_each(self.reflected, surfaces) * len(receivers)
+        reflected = _for_each(self.reflected, surfaces) * len(receivers)
         return Blocks(
-            h_dir=drawing.blocks_between((self.tx,), receivers, for_each(self.direct, receivers)),
-            h1=drawing.blocks_between((self.tx,), surfaces, for_each(self.incident, surfaces)),
+            h_dir=drawing.blocks_between((self.tx,), receivers, _for_each(self.direct, receivers)),
+            h1=drawing.blocks_between((self.tx,), surfaces, _for_each(self.incident, surfaces)),
             h2=drawing.blocks_between(surfaces, receivers, reflected),
         )
 
@@ -269,7 +292,8 @@ class Scene:
         n : int
             The realizations. A matrix that does not change is held once.
         seed : int or None
-            None is a fresh one.
+            None is a fresh one. The direct link, and each surface's two hops, have their own random
+            numbers, so a change to one leaves the others' fading as it is.
         first : int
             The number of the first realization, for drawing a long run in parts.
         """
@@ -303,9 +327,9 @@ class Scene:
         realization = checks.integer("realization", realization, 0)
         indices, seed = range(realization, realization + 1), checks.integer("seed", seed, 0)
         shifts = drawing.user_shifts(self.receivers, indices, seed)[0]
-        blocks = [block for block in self.blocks.h_dir for _ in range(block.receiver.users)]
+        users = self.each_user
         rx = [
-            dataclasses.replace(b.receiver, position=shift + b.receiver.position, users=1, radius=0)
-            for b, shift in zip(blocks, shifts, strict=True)
+            dataclasses.replace(u.receiver, position=shift + u.receiver.position, users=1, radius=0)
+            for u, shift in zip(users, shifts, strict=True)
         ]
-        return dataclasses.replace(self, rx=rx, direct=[block.hop for block in blocks])
+        return dataclasses.replace(self, rx=rx, direct=[user.hop for user in users])

@@ -214,6 +214,9 @@ def test_each_picture_has_its_flag(run, tmp_path, monkeypatch):
         (f"{SOLVE} --bits 1 --grid 2x4 --out s.csv", "has 8 elements, and the surface 6"),
         (f"{SOLVE} --bits 1 --grid 2x3 --link 3 --out s.csv", "--link must be from 0 to 2"),
         (f"{SOLVE} --grid 2x3", "are for --plot"),
+        ("simulate --ris-shape 4x2 --bits 1 --grid 4x2 --out s.csv", "columns are 2x4"),
+        (f"{SIMULATE} --plot phases=s.png --grid 2x3 --grid-order columns", "its own elements"),
+        (f"{SIMULATE} --plot coverage=s.png --snr-limits 40,10", "the lower first"),
         (f"{SOLVE} --plot s.png", "give --grid"),
         (f"{SOLVE} --plot coverage=s.png", "needs positions"),
         (f"{SIMULATE} --plot beam=s.png", "KIND=FILE takes"),
@@ -226,3 +229,73 @@ def test_a_mistake_in_the_flags_writes_nothing(run, tmp_path, line, cause):
     done = run(line)
     assert (done.exit_code, cause in done.stderr) == (2, True), done.stderr
     assert not list(tmp_path.glob("s.*"))
+
+
+def test_a_grid_that_is_the_models_own_keeps_its_order(run):
+    for shape, grid in (("4x2", "2x4"), ("3x3", "3x3")):
+        line = f"simulate --ris-shape {shape} --realizations 1 --bits 3 --force --grid"
+        assert run(f"{line} model --out a.csv").exit_code == 0
+        assert run(f"{line} {grid} --out b.csv").exit_code == 0
+        assert_close(*(np.loadtxt(name, delimiter=",") for name in ("a.csv", "b.csv")))
+
+
+@pytest.mark.parametrize(
+    ("order", "numbers"), [("columns", [[0, 2, 4], [1, 3, 5]]), ("rows-up", [[3, 4, 5], [0, 1, 2]])]
+)
+def test_the_ray_tracers_orders(run, order, numbers):
+    assert run(f"{SOLVE} --bits 3 --grid 2x3 --grid-order {order} --out s.csv").exit_code == 0
+    found = fastris.solve(fastris.load("a.npz"), 1, 1, bits=3)[0]
+    assert_close(np.loadtxt("s.csv", delimiter=","), found.states[np.array(numbers)])
+    (image,) = fastris.plot_surface(found, (2, 3), order=order).axes[0].images
+    assert_close(image.get_array(), found.phases[np.array(numbers)])
+
+
+def test_pictures_say_what_they_show_and_warn_of_fading(solution):
+    for plot in (fastris.plot_pattern, functools.partial(fastris.plot_coverage, resolution=2)):
+        assert "fading" not in plot(ROOM, solution).axes[0].get_title()
+        mild = ROOM.replace({"reflected.rician_k": 10})
+        assert "over fresh fading" in plot(mild, solution).axes[0].get_title()
+        with pytest.warns(fastris.InputWarning, match="carries only 0%"):
+            plot(ROOM.replace({"incident.rician_k": 0, "direct": None}), solution)
+    two = ROOM.replace({"ris": [PlanarArray((3, 3, 0), 16), PlanarArray((0, 0, 0), 16)]})
+    assert fastris.plot_pattern(two, solution).axes[0].get_title() == "Surface 0"
+
+
+def test_the_colours_take_in_the_receiver():
+    wall, user = PlanarArray((20, 5, 2), (2, 8), facing=(0, -1, 0)), PlanarArray((22, 0, 1.5))
+    scene = Scene("3.5 GHz", PlanarArray((0, 0, 3), 2), wall, user, Hop(4))
+    found = solved(scene)
+    draw = functools.partial(fastris.plot_coverage, scene, found, plane="xz", resolution=20)
+    low, high = draw().axes[0].images[0].get_clim()
+    for included in (True, False):
+        snr = 10 * np.log10(fastris.snr_at(scene, found, user.position, with_surface=included))
+        assert low < snr < high < snr + 20
+    assert draw(limits=(-5, "20 dB")).axes[1].images[0].get_clim() == (-5, 20)
+
+
+def test_a_state_has_its_phases_colour_whichever_are_used():
+    table = fastris.States(np.exp(1j * np.array([0.3, 2, -2.5, -1, 1])) * [1, 1, 1, 0.1, 0.1])
+    for options, count in (({"bits": 2}, 4), ({"surface": table}, 5)):
+        found = solved(ROOM, **options)
+        states, phases = (
+            fastris.plot_surface(found, ROOM, show).axes[0].images[0]
+            for show in ("states", "phases")
+        )
+        assert count == states.cmap.N
+        assert_close(states.to_rgba(states.get_array()), phases.to_rgba(phases.get_array()), 0.02)
+
+
+def test_a_colour_bars_label_fits_the_figure():
+    scene = ROOM.replace({"ris.shape": (2, 8)})
+    found = solved(scene, surface=fastris.BeyondDiagonal(2))
+    figure = fastris.plot_surface(found, scene, "amplitudes")
+    figure.draw_without_rendering()
+    label = figure.axes[0].child_axes[0].yaxis.label.get_window_extent()
+    assert all(figure.bbox.contains(*corner) for corner in label.corners())
+
+
+def test_a_ceiling_is_outlined_around_its_marker():
+    ceiling = PlanarArray((0, 0, 3), (3, 5), spacing=10, facing=(0, 0, -1))
+    scene = ROOM.replace({"ris": ceiling})
+    outline = fastris.plot_scene(scene).axes[0].lines[3].get_xydata() / scene.wavelength
+    assert set(map(tuple, outline.round())) == {(x, y) for x in (-20, 20) for y in (-10, 10)}

@@ -193,7 +193,9 @@ def test_dropped_users_fill_their_disc_and_placed_finds_them():
         ({"direct.gain_at_1m": -30}, 'write "-30 dB"'),
         ({"incident": [Hop(), Hop()]}, "one for each of the 1 of ris"),
         ({"frequency": 28}, 'write "28 GHz"'),
-        ({"frequency": 3500}, "path gain above 1"),
+        ({"frequency": 3500}, 'write "3500 MHz"'),
+        ({"frequency": 28000}, 'write "28000 MHz"'),
+        ({"frequency": 1e6, "tx.shape": 1, "ris.shape": 1, "rx.shape": 1}, "path gain above 1"),
         ({"subcarriers": 8}, "need each other"),
     ],
 )
@@ -258,7 +260,7 @@ position = [10, 0, 1]
 shape = 2
 [ris]
 position = [8, 4, 2]
-shape = [2, 3]
+shape = "2x3"
 facing = [0, -1, 0]
 [direct]
 rician_k = inf
@@ -281,9 +283,11 @@ def test_a_toml_file_on_the_command_line(tmp_path, monkeypatch):
     for line, text, cause in [
         ("simulate", TOML.replace("rician_k", "rican_k"), "did you mean 'rician_k'"),
         ("simulate", TOML.replace("noise", "nois"), "did you mean 'noise'"),
-        ("simulate", TOML.replace("[2, 3]", "2.5"), "ris: shape must be an integer"),
+        ("simulate", TOML.replace('"2x3"', "2.5"), "ris: shape must be an integer"),
         ("simulate", "frequency = ", "not a TOML file"),
         ("simulate", "frequency = 1e9", "needs tx and ris and rx"),
+        ("simulate --subcarriers 4", TOML, 'put bandwidth = "100 MHz"'),
+        ("sweep --over direct.gain_at_1m=-90,-80dB", TOML, "gain_at_1m=-90dB,-80dB\n"),
         ("simulate --n-tx 4", TOML, "--n-tx is no flag of a scene"),
         ("sweep --over rx.x=1,2m --over direct.rician_k=1,2dB", TOML, "only some values"),
         ("sweep --over direct.exponent=steep", TOML, "must be a real number"),
@@ -304,3 +308,29 @@ def test_users_of_unequal_antennas_are_not_split_in_silence():
             call()
     found = fastris.solve(links[0], 1, 1e-12, fastris.SumRate(antennas=scene.antennas))
     assert found.rates.shape == (2,)
+
+
+def test_each_hop_keeps_its_fading_when_another_changes_size():
+    scene = ROOM.replace(FADING | {"ris": [WALL, PlanarArray((3, -4, 2), 2)]})
+    before, after = scene.sample(20), scene.replace({"ris.0.shape": (5, 5)}).sample(20)
+    assert_close(after.h_dir, before.h_dir, 0)
+    assert_close(after.h1[:, -2:], before.h1[:, -2:])
+    assert_close(after.h2[..., -2:], before.h2[..., -2:])
+    assert_close(scene.replace({"rx.shape": 3}).sample(20).h1, before.h1, 0)
+    assert_close(scene.replace({"ris": WALL}).sample(20).h2, before.h2[..., :6])
+
+
+def test_mistaken_units_get_a_warning_and_meant_ones_none():
+    weak = dict.fromkeys(FADING, Hop(gain_at_1m=1e-3))
+    for cure, call in {
+        'write "100 MHz"': lambda: ROOM.replace({"subcarriers": 4, "bandwidth": 100}),
+        'write "-30 dB"': lambda: Hop(2, 10, 30),
+        "rx receives more than tx": lambda: ROOM.replace({"direct.gain_at_1m": "30 dB"}),
+        "less than its wavelength": lambda: ROOM.replace(weak | {"frequency": 3.5e6}),
+    }.items():
+        with pytest.warns(fastris.InputWarning, match=cure):
+            call()
+    dishes = ROOM.replace({"tx.z": 5e5, "direct.gain_at_1m": "20 dB"})
+    assert dishes.replace({"direct.exponent": 2.1}).direct.gain_at_1m == 100
+    with pytest.raises(TypeError, match=r"scene\.sample\(n\)"):
+        fastris.solve(ROOM, 1, 1)

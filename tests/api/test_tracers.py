@@ -206,3 +206,34 @@ def test_receivers_are_never_taken_for_subcarriers(rng):
     links = fastris.Wideband().batch_shape
     bands = band, band[0], band[:, 1:3], band[[0, 2]], one[:, None], one[:1]
     assert list(map(links, bands)) == [(3,), (), (3,), (2,), (3,), ()]
+
+
+def test_counts_and_other_units_are_not_taken_for_hertz_and_seconds(rng):
+    def link(delays, frequencies, gain=1e-7):
+        hop = np.full((1, 1, len(delays)), gain), delays
+        return fastris.Channel.from_paths(None, hop, hop, frequencies)
+
+    for call in (lambda: fastris.from_sionna(*traced(rng), 16), lambda: link([1e-7], 16)):
+        with pytest.raises(ValueError, match=r"np\.arange\(16\) - 8"):
+            call()
+    for arguments in (([0.1, 0.16], OFFSETS), ([0.1, -1], OFFSETS, 1e-3)):
+        with pytest.warns(fastris.InputWarning, match="microseconds"):
+            link(*arguments)
+    with pytest.warns(fastris.InputWarning, match="by their spacing"):
+        link([1e-7], np.arange(16))
+    assert link([0.12, 0.120001, -1], OFFSETS).batch_shape == (5,)  # A satellite's
+    assert link([0, 3], np.arange(8) / 8, 1).batch_shape == (8,)  # In samples
+
+
+def test_a_refusal_points_to_the_adapters_and_explains_factors(rng):
+    hops = dict(zip(("bs_ue", "bs_ris", "ris_ue"), traced(rng), strict=True))
+    for adapter, arrays in (
+        ("from_sionna", {name: hop.cfr() for name, hop in hops.items()}),
+        ("from_sionna", {name: hop.a for name, hop in hops.items()}),
+        ("from_deepmimo", {name: hop.cfr()[:, :, 0, :, 0] for name, hop in hops.items()}),
+    ):
+        with pytest.raises(ValueError, match=adapter):
+            fastris.load(arrays)
+    for text in ("G*2", "G/2", "1/sqrt(2)*G", "G / sqrt(2): ris tx"):
+        with pytest.raises(ValueError, match="a factor is one number, written first"):
+            fastris.load({"G": gaussian(rng, 6, 4)}, h1=text)
