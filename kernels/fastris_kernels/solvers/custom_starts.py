@@ -49,11 +49,13 @@ from fastris_kernels.objectives.interface import (
 from fastris_kernels.simd import Matrix
 from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace, climb
 from fastris_kernels.solvers.starts import (
+    NO_NEIGHBOUR,
     align,
     at_fixed_surface,
     choose_pattern,
     default_start,
     further_starts,
+    neighbouring_start,
     optimise_precoders,
     start_from_pattern,
 )
@@ -69,6 +71,8 @@ _UNSPENT, _FAINT = 0.1, 0.1
 _FAVOURED, _MOST_STARTS, _CONFIRMATIONS = 4, 8, 3
 #: A stream with less than this share of an equal power is switched off.
 _OFF = 0.02
+#: A stream that arrives below this SNR may cost the others more than it gives.
+_WEAK_SNR = 4.0
 #: Precoders for a fixed surface are compared at this tolerance.
 _COARSE_TOL, _LIMIT = 1e-4, 200
 #: What any objective's link calls for.
@@ -127,6 +131,15 @@ def _calibrate(objective: CustomBuffers, z: Matrix) -> int:
 
 
 @kernel
+def _begin_rounds(objective: CustomBuffers) -> None:
+    """From the trial's precoder."""
+    state = objective.state
+    reset_constraints(objective)
+    state[LOOSENESS] = FIRST_TOL if has_constraints(objective) and not state[RESUMED] else 0.0
+    copy_beams(objective.beams, TRIAL, SETTING)
+
+
+@kernel
 def _prepare(objective: CustomBuffers, work: Workspace, seed: int, favoured: int) -> int:
     """Find Z, and begin the rounds afresh at a first precoder."""
     beams, state = objective.beams, objective.state
@@ -138,9 +151,7 @@ def _prepare(objective: CustomBuffers, work: Workspace, seed: int, favoured: int
         count += aim(beams, TRIAL, work.z)
     if not state[UNIT]:
         count += _calibrate(objective, work.z)
-    reset_constraints(objective)
-    state[LOOSENESS] = FIRST_TOL if has_constraints(objective) and not state[RESUMED] else 0.0
-    copy_beams(beams, TRIAL, SETTING)
+    _begin_rounds(objective)
     return count
 
 
@@ -248,3 +259,23 @@ def _further_starts(
     if idle or most:
         most = enough = 1 + favourites
     return most, enough, count + products
+
+
+@implements(neighbouring_start, CustomBuffers)
+def _neighbouring_start(
+    objective: CustomBuffers, work: Workspace, first: int, rule: StoppingRule
+) -> tuple[int, int]:
+    """Switch off one stream that arrives weakly. No climb does that from a top that serves it."""
+    beams, count = objective.beams, 0
+    for k in range(first, beams.streams if beams.streams > 1 else 0):
+        snr, products = energy(signals_at(beams, SETTING)[k : k + 1])
+        power, more = energy(beams_at(beams, SETTING)[k : k + 1])
+        count += products + more
+        if snr < _WEAK_SNR and _OFF < power * beams.streams and power < 1.0 - _OFF:
+            copy_beams(beams, SETTING, TRIAL)
+            stream = beams_at(beams, TRIAL)[k]
+            count += reflect(work.surface, work.z) + scale(stream, _FAINT * _FAINT, stream)
+            count += aim(beams, TRIAL, work.z)
+            _begin_rounds(objective)
+            return k, count
+    return NO_NEIGHBOUR, count
