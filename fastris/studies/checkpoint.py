@@ -173,8 +173,7 @@ class Checkpoint:
         if cause := origin.other_channels(plan, stored):
             raise self._refusal(f"holds the results of other channels ({cause})")
         stored = self._confirmed(origin.without_wrong_estimates(plan, stored))
-        if origin.is_other_objective(plan, stored):
-            raise self._refusal("holds other values than the objective's function gives today")
+        self._check_objective(stored)
         self._check_algorithms(stored)
         return stored
 
@@ -193,6 +192,17 @@ class Checkpoint:
         swept = {str(field).partition(".")[0] for field in self.plan.fields}
         fixed = [name for name in own if name not in swept and theirs]
         return [n for n in fixed if all(other.get(n, own[n]) != own[n] for other in theirs)]
+
+    def _check_objective(self, stored: list[Stored]) -> None:
+        verdict = origin.of_objective(self.plan, stored)
+        if verdict is Verdict.OTHER:
+            raise self._refusal("holds other values than the objective's function gives today")
+        if verdict is Verdict.UNSURE:
+            input_warnings.warn(
+                f"{self.path} is resumed, but data that the objective's function reads have "
+                "changed. A few links gave their stored values again; if the change matters on "
+                "others, give another checkpoint"
+            )
 
     def _check_algorithms(self, stored: list[Stored]) -> None:
         for index, (label, method) in enumerate(self.plan.recipe.methods):

@@ -179,17 +179,23 @@ def of_algorithm(plan: Plan, stored: list[Stored], function: Function) -> Verdic
     return Verdict.UNSURE if 0 in codes else Verdict.SAME
 
 
-def is_other_objective(plan: Plan, stored: list[Stored]) -> bool:
-    """Whether the objective's function reads other data than it did, and gives other values."""
-    for point, method, first, rows in {(s.point, s.method): s for s in stored}.values():
-        program = plan.points[point].program
-        is_own = isinstance(plan.recipe.methods[method].method, Function)
-        if program and not is_own and rows[0, CODE] != program:
-            theirs = rows[:_RESOLVED_BY_OURS, RATE]
-            ours = _again(plan, point, method, first, len(theirs))
-            if (abs(ours - theirs) > _ROUNDING * abs(theirs)).any():
-                return True
-    return False
+def of_objective(plan: Plan, stored: list[Stored]) -> Verdict:
+    """Whether the objective's function, if it reads other data than it did, gives its values."""
+
+    def is_doubted(piece: Stored) -> bool:
+        program = plan.points[piece.point].program
+        is_own = isinstance(plan.recipe.methods[piece.method].method, Function)
+        return bool(program and not is_own and piece.rows[0, CODE] != program)
+
+    doubted = list(filter(is_doubted, stored))
+    unchecked = sum(len(piece.rows) for piece in doubted)
+    for point, method, first, rows in {(s.point, s.method): s for s in doubted}.values():
+        theirs = rows[:_RESOLVED_BY_OURS, RATE]
+        ours = _again(plan, point, method, first, len(theirs))
+        if (abs(ours - theirs) > _ROUNDING * abs(theirs)).any():
+            return Verdict.OTHER
+        unchecked -= len(theirs)
+    return Verdict.UNSURE if unchecked else Verdict.SAME
 
 
 def of_solvers(plan: Plan, stored: list[Stored]) -> Verdict:

@@ -7,6 +7,7 @@ from distributed import Client
 from pandas.testing import assert_frame_equal
 
 import fastris
+from benchmarks.suites.cases import rayleigh
 from benchmarks.suites.functions import rate
 from fastris import CustomObjective
 from tests.api.custom.common import SMALL, energy, signals
@@ -98,3 +99,12 @@ def test_a_checkpoint_resumes_the_same_function_and_notices_an_edit(tmp_path):
         sweep(defined(exponent=1)[0], checkpoint=path)
     with pytest.raises(ValueError, match="other values than the objective's function gives"):
         sweep(defined(weight=1.01)[0], checkpoint=path)
+
+
+def test_a_checkpoint_warns_of_changed_data_that_the_links_solved_again_do_not_show(tmp_path):
+    options = {"channel": rayleigh(3, 2, 8, 12).channel, "checkpoint": tmp_path / "sweep.sqlite"}
+    objective, calls = defined()
+    expected = sweep(objective, **options)
+    assert calls
+    with pytest.warns(fastris.InputWarning, match="data that the objective's function reads"):
+        assert_frame_equal(sweep(objective, **options), expected)
