@@ -1,5 +1,6 @@
 """`Solution`: what `solve` returns."""
 
+import copy
 import numbers
 import os
 from collections.abc import Callable
@@ -129,6 +130,16 @@ class Solution:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: held for name, held in vars(self).items() if name != "_given_objective"}
+
+    def __copy__(self) -> "Solution":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))  # Unlike a pickle, it keeps the user's function.
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Solution":
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(self.__getstate__(), memo))
+        return twin
 
     @property
     def _objective(self) -> Objective:

@@ -176,10 +176,13 @@ def solve(
         rest = f", and {stalled} more did not converge" if stalled else ""
         warn_of_infeasible(missed, np.size(converged), f"; solution.feasible says which{rest}")
     elif options.tol:
+        advice = methods.advice([options.method])
+        if objective.own_function and np.max(solution.iterations) < options.max_iter:
+            advice = "no step raised the function: is it smooth there, and free of randomness?"
         warnings.warn(
             f"{options.method.name} did not converge on {np.size(converged) - np.sum(converged)} "
             f"of {np.size(converged)} links (max_iter={options.max_iter}, tol={options.tol:g}); "
-            f"{methods.advice([options.method])}",
+            f"{advice}",
             ConvergenceWarning,
             stacklevel=2,
         )

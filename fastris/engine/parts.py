@@ -120,7 +120,8 @@ class Part(abc.ABC):
             return given
         rule = f"{cls.kind} must be None, an object or one of {cls.names()}, got {given!r}"
         if not isinstance(given, str):
-            raise TypeError(rule)
+            is_bare = cls.kind == "objective" and callable(given) and not isinstance(given, type)
+            raise TypeError(rule + is_bare * "; wrap a function in fastris.CustomObjective")
         if not (call := _CALL.fullmatch(given)) or not (found := cls.find(call[1])):
             raise ValueError(rule)
         (part, implied), values, options = found, [], {}

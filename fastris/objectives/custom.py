@@ -70,6 +70,17 @@ def _mixing(rows: int, columns: int) -> Complex:
     return np.linalg.qr(np.exp(1e3j * angles))[0][:rows, :columns]
 
 
+def _require_even_spread(precoders: Complex) -> None:
+    """A function without streams sees only their power, so any shape of theirs would be lost."""
+    covariance = precoders @ precoders.conj().mT
+    level = covariance[..., :1, :1].real
+    if (abs(covariance - level * np.eye(precoders.shape[-2])) > _ROUNDING * level).any():
+        raise ValueError(
+            "a CustomObjective without streams has no precoder, so the covariance must be "
+            "power / Nt times the identity; for y = Z F / sqrt(noise), give it streams="
+        )
+
+
 @dataclasses.dataclass(frozen=True)
 class CustomObjective(Objective):
     """Maximise ``function(y)``, where ``y = Z F / sqrt(noise)`` and ``tr F F^H <= power``.
@@ -272,6 +283,7 @@ class CustomObjective(Objective):
 
     def value_of_covariance(self, z: Complex, root: Complex, noise: Level) -> Real:
         if not self.streams:
+            _require_even_spread(root)
             return self.value(z, root, noise)
         vectors, sizes, _ = np.linalg.svd(root, full_matrices=False)  # The strongest first
         precoders = self._with_streams(vectors * sizes[..., None, :])
@@ -290,4 +302,6 @@ class CustomObjective(Objective):
         shape: Shape = channel.n_tx, self.streams or precoders.shape[-1]
         if precoders.shape != shape:
             raise ValueError(f"beamformer must have shape {shape}, got {beamformer.shape}")
+        if not self.streams:
+            _require_even_spread(precoders)
         return precoders

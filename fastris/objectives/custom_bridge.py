@@ -1,6 +1,7 @@
 """The C functions by which the kernels call a user's function: see their module `callback`."""
 
 import ctypes
+import dataclasses
 import functools
 import itertools
 import weakref
@@ -100,11 +101,21 @@ class Bridge:
         length = max(1, _STACK // self.size)
         for first in range(0, self.size, length):
             steps = views.steps[first : first + length]
-            stack = np.empty((len(steps), self.size))
-            stack[:] = views.point
-            stack.reshape(-1)[first :: self.size + 1] += steps
-            points = stack.view(complex).reshape(-1, *self.shape)
-            views.table[:, first : first + length] = self.function.values_of_each(points)
+            found = None
+            if self.function.broadcasts:
+                found = self.function.values_near(self._stack(views, first, steps), views.values)
+                if found is None:
+                    self.function = dataclasses.replace(self.function, broadcasts=False)
+            if found is None:
+                found = self.function.values_of_each(self._stack(views, first, steps)[:-1])
+            views.table[:, first : first + length] = found
+
+    def _stack(self, views: _Views, first: int, steps: Real) -> Complex:
+        """The point with each of these steps, and last the point itself."""
+        stack = np.empty((len(steps) + 1, self.size))
+        stack[:] = views.point
+        stack[:-1].reshape(-1)[first :: self.size + 1] += steps
+        return stack.view(complex).reshape(-1, *self.shape)
 
     def check(self, problem: Problem) -> None:
         """Raise what ended a job, if anything did."""

@@ -17,7 +17,7 @@ from fastris.arguments.checks import Complex, Real
 #: What a wrong gradient is a multiple of the true one by, and how that comes about.
 _SLIPS = {
     1.0: "",
-    2.0: "twice {}, as PyTorch's and JAX's are: halve it",
+    2.0: "twice {}, as PyTorch's is, and JAX's once conjugated: halve it",
     0.5: "half of {}",
     -1.0: "minus {}: the function is maximised",
     math.log(2): "{} in nats: divide it by log(2)",
@@ -124,6 +124,19 @@ class Function:
         if any(np.shape(part)[:1] != (count,) for part in parts):
             raise ValueError("the function gave a value for each y of one stack, but not another")
         return np.concatenate([np.asarray(part).reshape(count, -1).T for part in parts])
+
+    def values_near(self, stack: Complex, values: Real) -> Real | None:
+        """`values_of_each` but the last point, whose `values` are known. None if the stack fails.
+
+        A term that mixes the points of a stack may be 0 at the probe, so each stack is checked.
+        """
+        try:
+            found = self.values_of_each(stack)
+            rises = abs(found - values[:, None])
+        except Exception:  # If the fault is not the stack's, single calls raise it again.
+            return None
+        agrees = rises[:, -1] <= _ACCURACY * rises.max(1) + 1e-14 * abs(values)
+        return found[:, :-1] if agrees.all() else None
 
     def probed(self, y: Complex) -> "Function":
         """The same, with what calls near y show. It refuses a wrong gradient."""

@@ -271,7 +271,7 @@ def _neighbouring_start(
         snr, products = energy(signals_at(beams, SETTING)[k : k + 1])
         power, more = energy(beams_at(beams, SETTING)[k : k + 1])
         count += products + more
-        if snr < _WEAK_SNR and _OFF < power * beams.streams and power < 1.0 - _OFF:
+        if snr < _WEAK_SNR and power * beams.streams > _OFF and power < 1.0 - _OFF:
             copy_beams(beams, SETTING, TRIAL)
             stream = beams_at(beams, TRIAL)[k]
             count += reflect(work.surface, work.z) + scale(stream, _FAINT * _FAINT, stream)

@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import numba
@@ -217,3 +218,49 @@ def test_a_covariance_is_scored_only_if_it_decides_the_value():
 
 def test_an_empty_batch_calls_nothing():
     assert solve(fails_when_strong, SMALL[:0], power=1e9).beamformer.shape == (0, 3, 2)
+
+
+@pytest.mark.parametrize("strongest", [np.max, lambda x: float(x.max(-1).max(-1))])
+def test_a_term_that_mixes_a_stack_only_later_in_the_climb_is_noticed(strongest):
+    link, limit = SMALL[0], 0.7 * solve(energy, SMALL[0]).value
+
+    def function(y):
+        over = energy(y) - limit
+        if np.all(over < 0):
+            return energy(y)
+        return energy(y) - strongest(over[..., None, None]) ** 2 / limit
+
+    found = solve(function, link)
+    alone = solve(lambda y: float(function(y.reshape(2, 2))), link)
+    assert found.converged
+    assert found.value == pytest.approx(alone.value, rel=1e-6)
+
+
+def test_without_streams_only_an_even_covariance_is_scored():
+    link, objective = SMALL[0], fastris.CustomObjective(rate)
+    found = fastris.solve(link, 9, 1, objective)
+    score = {"channel": link, "theta": found.theta, "noise": 1, "objective": objective}
+    assert_close(fastris.achievable_rate(covariance=3 * np.eye(3), **score), found.value)
+    with pytest.raises(ValueError, match="without streams has no precoder"):
+        fastris.achievable_rate(covariance=np.diag([9, 0, 0]), **score)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copy_of_a_solution_keeps_the_function(duplicate):
+    found = solve(rate)
+    twin = duplicate(found)
+    assert_close(twin.rate_on(SMALL), found.value)
+    assert (twin.theta is found.theta) == (duplicate is copy.copy)
+
+
+def test_a_bare_function_is_told_its_wrapper():
+    with pytest.raises(TypeError, match=r"wrap a function in fastris\.CustomObjective"):
+        fastris.solve(SMALL, 10, 1, rate)
+
+
+def test_a_stalled_climb_is_not_told_to_go_on():
+    rng = np.random.default_rng(0)
+    with pytest.warns(fastris.ConvergenceWarning, match="is it smooth"):
+        solve(lambda y: rate(y) + 1e-3 * rng.random(), SMALL[0])
+    with pytest.warns(fastris.ConvergenceWarning, match="raise max_iter"):
+        solve(rate, max_iter=1)
