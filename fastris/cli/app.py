@@ -41,17 +41,17 @@ def _notes() -> Iterator[None]:
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        with _notes():
-            try:
+        try:
+            with _notes():
                 command(**options)
-            except BrokenPipeError:
-                raise  # Typer ends quietly, as a command in a pipeline should.
-            except (ValueError, OSError, MemoryError, ImportError) as error:
-                note(f"error: {str(error) or type(error).__name__}")
-                sys.exit(2)
-            except KeyboardInterrupt:
-                note("interrupted")
-                sys.exit(130)
+        except BrokenPipeError:
+            raise  # Typer ends quietly, as a command in a pipeline should.
+        except (ValueError, OSError, MemoryError, ImportError) as error:
+            note(f"error: {str(error) or type(error).__name__}")
+            sys.exit(2)
+        except KeyboardInterrupt:
+            note("interrupted")
+            sys.exit(130)
 
     return run
 
