@@ -38,6 +38,7 @@ def test_ctrl_c_always_stops_it():
         import fastris
         from tests.api.custom.common import SMALL, energy, solve
 
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
         solve(energy)
         stopped = 0
         for turn in range(20):
