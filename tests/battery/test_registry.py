@@ -73,7 +73,7 @@ def test_it_is_swept_and_labelled(outside):
     assert_close(rows["value"], fastris.solve(LINKS, 10, 1, "throughput", "lossy(0.5)").value)
     (axes,) = fastris.plot_sweep(table).axes
     assert axes.get_ylabel() == "Mean throughput (Mbit/s)"
-    assert "Lossy(amplitude=0.5)" in " ".join(axes.get_legend_handles_labels()[1])
+    assert "Lossy, amplitude 0.5" in axes.get_legend_handles_labels()[1]
 
 
 @pytest.mark.parametrize("parts", [{"objective": "throughput"}, {"surface": "lossy"}])
