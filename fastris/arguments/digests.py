@@ -82,7 +82,7 @@ def _is_installed(value: Any) -> bool:
     name = value.__name__ if is_module else getattr(value, "__module__", None) or ""
     path = getattr(sys.modules.get(name), "__file__", None) or ""
     package = name.partition(".")[0]
-    return package in sys.stdlib_module_names or package == "fastris" or "-packages" in path
+    return package in sys.stdlib_module_names or package == "fastris" or "-packages" in str(path)
 
 
 def _reached_parts(value: Any) -> list[Any] | None:
