@@ -139,10 +139,19 @@ def _cluster(address: str) -> Iterator[Any]:
     with contextlib.ExitStack() as stack:
         stack.callback(logging.disable, logging.root.manager.disable)
         logging.disable(logging.ERROR)  # Dask and Tornado log a traceback for what we report.
-        client = stack.enter_context(distributed.Client(address, timeout=15, set_as_default=False))
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+        stack.callback(_close, client)
         if not client.nthreads():
             options.note(f"{address} has no workers yet; waiting for them")
         yield client.get_executor()
+
+
+def _close(client: Any) -> None:
+    """One that is trying to reconnect may raise, which would hide why the sweep ended."""
+    try:
+        client.close()
+    except Exception:
+        client.status = "closed"  # Or its finaliser would try again.
 
 
 def _check_outputs(

@@ -6,8 +6,10 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 from dask.base import tokenize
+from typer.testing import CliRunner
 
 import fastris
+from fastris.cli.app import app
 from fastris.studies import executors
 from tests.api.studies.common import SMALL, STUDY, Inline
 from tests.support import output_of
@@ -89,3 +91,15 @@ def test_futures_that_a_lost_scheduler_never_ends_are_no_hang():
     executor = SimpleNamespace(submit=lambda *_: Future(), _client=SimpleNamespace(status="closed"))
     with pytest.raises(ConnectionError, match="scheduler was lost"):
         fastris.sweep(SMALL, executor=executor)
+
+
+def test_a_client_that_fails_to_close_does_not_hide_the_cause(monkeypatch):
+    def close():
+        raise RuntimeError("dictionary changed size during iteration")
+
+    client = SimpleNamespace(status="closed", nthreads=lambda: 1, close=close)
+    client.get_executor = lambda: SimpleNamespace(submit=lambda *_: Future(), _client=client)
+    monkeypatch.setattr("distributed.Client", lambda *_, **__: client)
+    done = CliRunner().invoke(app, "sweep --realizations 1 --scheduler stand-in")
+    assert done.exit_code == 2
+    assert "the scheduler was lost" in done.output
