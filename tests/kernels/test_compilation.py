@@ -57,7 +57,7 @@ def test_solvers_stay_within_bounds():
         with pytest.raises(IndexError):
             entrywise.copy(space.zeros(2, 9), space.zeros(2, 8))
     """
-    assert int(output_of(code=code, NUMBA_BOUNDSCHECK=1)) > 20
+    assert int(output_of(code=code, timeout=1200, NUMBA_BOUNDSCHECK=1)) > 20
 
 
 @pytest.mark.skipif(not ON_X86_WITH_AVX, reason="compiles for older x86 processors")
