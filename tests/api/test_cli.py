@@ -153,7 +153,7 @@ def test_only_the_first_run_compiles_and_only_its_own_solver(tmp_path):
     first, second = (python(*command, NUMBA_CACHE_DIR=tmp_path) for _ in range(2))
     assert (first.stderr.count("compiling"), second.stderr) == (1, "")
     assert json.loads(first.stdout)["rate"] == json.loads(second.stdout)["rate"]
-    assert {path.name.split(".")[0] for path in tmp_path.rglob("*.nbi")} == {"pgm", "operations"}
+    assert {path.name.split(".")[0] for path in tmp_path.rglob("*.nbi")} == {"pgm", "capacities"}
 
 
 @pytest.mark.parametrize(
