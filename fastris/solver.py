@@ -169,10 +169,11 @@ def solve(
     objective, surface = parts_of_call(channel, objective, surface, options.bits)
     solution = solve_checked(channel, objective, surface, options, theta0, q0)
     converged = solution.converged
-    if converged is True or np.all(converged):
+    all_met = not objective.constrained or np.all(solution.feasible)
+    if all_met and (converged is True or np.all(converged)):
         return solution
     if missed := np.size(converged) - np.count_nonzero(solution.feasible):
-        stalled = np.size(converged) - np.count_nonzero(converged) - missed if options.tol else 0
+        stalled = np.count_nonzero(solution.feasible & ~np.array(converged)) if options.tol else 0
         rest = f", and {stalled} more did not converge" if stalled else ""
         warn_of_infeasible(missed, np.size(converged), f"; solution.feasible says which{rest}")
     elif options.tol:

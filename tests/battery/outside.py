@@ -1,7 +1,6 @@
 """Sound parts from outside the package. They borrow its kernels, and so compile nothing."""
 
 import dataclasses
-import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -46,6 +45,7 @@ class Shortfall(Capacity):
     offers: ClassVar = frozenset({Feature.NARROWBAND})
     plotted: ClassVar[str] = "value"
     minimised: ClassVar[bool] = True
+    constrained: ClassVar[bool] = True
 
     target: Any = six
 
@@ -61,8 +61,6 @@ class Shortfall(Capacity):
     def decode(self, job, problem):
         results = super().decode(job, problem)
         short = self.target() - np.asarray(results["rate"])
-        if (short > 0).any():
-            warnings.warn("the target is missed", stacklevel=1)
         feasible = short <= 0 if problem.batch else bool(short <= 0)
         value = per_link(np.where(feasible, short, np.inf), problem.batch)
         return results | {"value": value, "feasible": feasible}
