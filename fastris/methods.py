@@ -275,8 +275,10 @@ class AO(Method):
 DEFAULTS: dict[str, Method] = {method.name: method for method in (LBFGS(), PGM(), AO())}
 
 
-def advice(unconverged: Iterable[Method]) -> str:
-    """What to try when these methods did not converge."""
+def advice(unconverged: Iterable[Method], function_is_stuck: bool) -> str:
+    """What to try when these methods did not converge, perhaps early on a user's function."""
+    if function_is_stuck:
+        return "no step raised the function: is it smooth there, and free of randomness?"
     names = {method.name for method in unconverged}
     if "pgm" in names:
         return (

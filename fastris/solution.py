@@ -132,9 +132,7 @@ class Solution:
         return {name: held for name, held in vars(self).items() if name != "_given_objective"}
 
     def __copy__(self) -> "Solution":
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))  # Unlike a pickle, it keeps the user's function.
-        return twin
+        return solution_of(vars(self).copy(), type(self))  # It keeps the user's function.
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Solution":
         twin = memo[id(self)] = copy.copy(self)

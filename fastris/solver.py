@@ -3,7 +3,6 @@
 import functools
 import math
 import warnings
-from collections.abc import Hashable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from fastris.engine.features import Feature, Requirement, check_needs
 from fastris.engine.groups import solve_in_groups
 from fastris.engine.problem import Problem
 from fastris.engine.progress import progress_bar
-from fastris.engine.rerun import Rerun
+from fastris.engine.rerun import Rerun, kept_reruns
 from fastris.limits import DEFAULT_TOL, MAX_ITERATIONS, MAX_STARTS
 from fastris.methods import AO, LBFGS, PGM, Method
 from fastris.objectives import Objective
@@ -74,8 +73,6 @@ def check_options(*arguments: Any) -> Options:
 #: A loop over links passes the same options every time, and checking them is a tenth of a solve.
 _check_once = functools.lru_cache(64, typed=True)(check_options)
 _IMMUTABLE = frozenset({bool, float, int, str, type(None), np.float64, LBFGS, PGM, AO})
-#: For such a loop: the last run, and the objects whose ids are in the key.
-_repeats: dict[Hashable, tuple[Rerun, Any]] = {}
 
 
 def solve(
@@ -177,9 +174,8 @@ def solve(
         rest = f", and {stalled} more did not converge" if stalled else ""
         warn_of_infeasible(missed, np.size(converged), f"; solution.feasible says which{rest}")
     elif options.tol:
-        advice = methods.advice([options.method])
-        if objective.own_function and np.max(solution.iterations) < options.max_iter:
-            advice = "no step raised the function: is it smooth there, and free of randomness?"
+        stuck = objective.own_function and np.max(solution.iterations) < options.max_iter
+        advice = methods.advice([options.method], function_is_stuck=bool(stuck))
         warnings.warn(
             f"{options.method.name} did not converge on {np.size(converged) - np.sum(converged)} "
             f"of {np.size(converged)} links (max_iter={options.max_iter}, tol={options.tol:g}); "
@@ -246,7 +242,7 @@ def solve_checked(
     data, method, starts = channel.data, options.method, options.starts
     alone = theta0 is q0 is None and not (data.batch or options.trace or options.progress)
     key = id(options), id(objective), id(surface), data.sizes, data.from_slices
-    rerun = _repeats.get(key, (None,))[0] if alone else None
+    rerun = kept_reruns.get(key) if alone else None
     if (
         rerun
         and rerun.objective is objective.to_kernel(channel)
@@ -266,11 +262,8 @@ def solve_checked(
     solution = _solution(problem, job, objective, surface, options)
     if stride:
         solution.trace = _trimmed_trace(job, problem, stride)
-    task = alone and only_task(problem, objective, surface, method, starts)
-    if task and (kept := Rerun.of(problem, task, job)):
-        if len(_repeats) > 64:
-            _repeats.clear()
-        _repeats[key] = kept, (options, objective, surface)
+    if alone and (task := only_task(problem, objective, surface, method, starts)):
+        Rerun.keep(key, (options, objective, surface), problem, task, job)
     return solution
 
 

@@ -1,7 +1,8 @@
 """A loop over links runs one kernel on equal sizes. Preparing that anew would be a fifth of it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from fastris_kernels.job import RATE, Job
 class Rerun:
     """A finished run on one link, less its channel and its results."""
 
-    def __init__(self, problem: Problem, job: Job, run: Callable[[Job], None]) -> None:
+    def __init__(self, problem: Problem, job: Job, run: Callable[[Job], None], owners: Any) -> None:
+        self.owners = owners  # The objects whose ids are in its key must stay alive.
         self.run, self.objective, self.surface = run, problem.objective, problem.surface
         self.problem_after_channel = problem[1:]
         self.inputs = job.theta0, job.beams0, job.levels, job.pattern, job.picks
@@ -22,13 +24,17 @@ class Rerun:
         self.settings = job.trace, job.stop, job.tol, job.max_iter
 
     @classmethod
-    def of(cls, problem: Problem, task: runner.Task, job: Job) -> "Rerun | None":
-        """That of a problem which `task` alone has solved, if it took the channel as it is."""
+    def keep(
+        cls, key: Hashable, owners: Any, problem: Problem, task: runner.Task, job: Job
+    ) -> None:
+        """Remember a problem which `task` alone has solved, if it took the channel as it is."""
         objective = problem.objective
         if problem.batch or problem.has_start or objective.stacks or objective.check:
-            return None
-        run = runner.brief_call(task, job, (problem.sizes, job.h1.shape[1]))
-        return cls(problem, job, run) if run else None
+            return
+        if run := runner.brief_call(task, job, (problem.sizes, job.h1.shape[1])):
+            if len(kept_reruns) > 64:
+                kept_reruns.clear()
+            kept_reruns[key] = cls(problem, job, run, owners)
 
     def on(self, channel: Channel) -> tuple[Problem, Job]:
         """The same for another link of those sizes."""
@@ -42,3 +48,6 @@ class Rerun:
         if not math.isfinite(job.results.item(RATE)):
             problem.refuse_high_snr(np.ones((), bool))
         return problem, job
+
+
+kept_reruns: dict[Hashable, Rerun] = {}

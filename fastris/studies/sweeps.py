@@ -16,6 +16,7 @@ from fastris.arguments import checks
 from fastris.arguments.checks import Real
 from fastris.arguments.input_warnings import warn_of_infeasible
 from fastris.channel import Channel
+from fastris.engine.problem import MAX_ITER
 from fastris.engine.progress import progress_bar
 from fastris.limits import DEFAULT_TOL, usable_cores
 from fastris.methods import Method, advice
@@ -32,7 +33,7 @@ from fastris.studies.origin import Stored
 from fastris.studies.own_code import SweepError
 from fastris.studies.plan import Plan, make_plan
 from fastris.surfaces import Surface
-from fastris_kernels.job import CONVERGED, RATE
+from fastris_kernels.job import CONVERGED, ITERATIONS, RATE
 
 if TYPE_CHECKING:
     import pandas
@@ -227,9 +228,11 @@ def sweep(
     if tol and (missed := np.count_nonzero(unconverged)):
         failed = unconverged.any(axis=(0, 2))
         stalled: Any = [each.method for each in itertools.compress(plan.recipe.methods, failed)]
+        own = all(plan.points[point].objective.own_function for point in unconverged.nonzero()[0])
+        early = results[unconverged, ITERATIONS].max() < (plan.recipe.max_iter or MAX_ITER)
         warnings.warn(
             f"{missed} of {results[..., 0].size} solves did not converge; the column "
-            f'"converged" says which; {advice(stalled)}',
+            f'"converged" says which; {advice(stalled, function_is_stuck=own and early)}',
             ConvergenceWarning,
             stacklevel=2,
         )
