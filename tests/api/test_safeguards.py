@@ -5,7 +5,7 @@ import pytest
 
 import fastris
 from benchmarks import quality
-from benchmarks.suites.cases import panels, rayleigh, sparse
+from benchmarks.suites.cases import gaussian, panels, rayleigh, sparse
 from fastris_kernels.algebra import scatter
 from tests import support, twins
 from tests.support import assert_close
@@ -99,3 +99,13 @@ def test_links_beyond_single_precision_are_climbed_in_double(snr_db):
     case = panels(4, 4, 2, 20, snr_db)
     assert case.solve().converged.all()
     assert shortfall(case) < 1e-3
+
+
+def test_a_given_start_does_not_keep_a_permutation_of_the_elements(rng):
+    """Swapping the two halves swaps the antennas, and equal phases climb on as equal phases."""
+    h1, h2, flip = gaussian(rng, 40, 4, 2), gaussian(rng, 40, 2, 4), [1, 0]
+    h1, h2 = np.concatenate([h1, h1[..., flip]], -2), np.concatenate([h2, h2[..., flip, :]], -1)
+    links = fastris.Channel(None, h1, h2)
+    given, best = (fastris.solve(links, 1, 1, **k) for k in ({"theta0": np.ones(8)}, {"starts": 8}))
+    assert given.rate.mean() > 0.97 * best.rate.mean()
+    assert np.mean(abs(given.theta[:, :4] - given.theta[:, 4:]).max(-1) > 0.1) > 0.5

@@ -39,7 +39,6 @@ from fastris_kernels.surfaces.interface import (
     load_link,
     make_exact,
     restore,
-    slopes,
     write_setting,
 )
 
@@ -137,16 +136,14 @@ def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[Clim
 
 
 @kernel
-def _is_flat(job: Job, work: Workspace, result: ClimbResult) -> tuple[bool, int]:
-    """Whether an exact climb ended with so little gradient that a symmetry may have held it."""
-    size = scale_of(work.objective, result.nats)
-    if result.gap <= (_FLAT if result.iterations else _FLAT_START) * size:
-        return True, 0
-    if not len(job.theta0) or work.objective_offset == len(work.step):
-        return False, 0
-    # A given start may be held while the objective's variables climb, and those hide it in the gap.
-    gap, count = slopes(work.surface, size, work.slopes[0], work.inverse_curvature)
-    return gap <= _FLAT_START * size, count
+def _may_be_held_by_symmetry(job: Job, work: Workspace, result: ClimbResult) -> bool:
+    """Whether an exact climb ended with next to no gradient, or came from a given start.
+
+    Such a start may share any symmetry with the channel, and the climb keeps it.
+    """
+    if not result.iterations:
+        return result.gap <= _FLAT_START * scale_of(work.objective, result.nats)
+    return len(job.theta0) > 0 or result.gap <= _FLAT * scale_of(work.objective, result.nats)
 
 
 @kernel
@@ -169,9 +166,7 @@ def _optimise(
     count += make_exact(work.surface)
     result = climb_in_rounds(work, exact, result.iterations, -math.inf)
     count += result.multiplications
-    flat, products = _is_flat(job, work, result)
-    count += products
-    if flat and result.iterations < limit:
+    if result.iterations < limit and _may_be_held_by_symmetry(job, work, result):
         _keep_setting(work)
         count += perturb(work, 0.5)
         result = try_other_start(work, exact, result)[0]
