@@ -99,5 +99,9 @@ def compile(
         pending = {pool.submit(_prepare, arguments): name for name, arguments in wanted.items()}
         for future in as_completed(pending):
             print(f"{pending[future]:24}{future.result():5.1f} s", flush=True)
+    except BaseException:
+        for worker in multiprocessing.active_children():  # Each would take up its next problem.
+            worker.terminate()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
