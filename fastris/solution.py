@@ -87,7 +87,8 @@ class Solution:
     sinrs : (..., K) array or None
         Each user's, linear, if the users have one antenna each.
     beamformer : (..., Nt, streams) complex array
-        The W or F of papers, with ``W W^H = Q``. One receiver has min(Nt, Nr) columns. Users are
+        The W or F of papers, with ``W W^H = Q``. One receiver has min(Nt, Nr) columns, or more if
+        PGM stopped while Q had a higher rank. Users are
         side by side, each with a column per antenna (at most Nt), also if it is not served. On a
         band it is (..., S, Nt, streams). For a `CustomObjective` it is the F of its function.
 
@@ -273,7 +274,8 @@ class Solution:
         batch = np.shape(self.rate)
         figures = {name: getattr(self, name) for name in _FIGURES}
         figures |= {n: array for n, array in self._arrays().items() if np.shape(array) == batch}
-        figures |= {n: v for n in ("power", "noise") if np.ndim(v := self.settings.get(n, 0))}
+        levels = {n: v for n in ("power", "noise") if np.ndim(v := self.settings.get(n, 0))}
+        figures |= {name: v if np.size(v) else 0.0 for name, v in levels.items()}
         if Feature.USERS in self._objective.offers:
             figures |= rows.of_each_user("rate", self.rates)
             figures |= rows.of_each_user("sinr", self.sinrs)

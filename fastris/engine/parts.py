@@ -16,6 +16,7 @@ _KEYWORD = re.compile(r"\s*([A-Za-z][\w-]*)\s*=(.*)", re.DOTALL)
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
 _DEEPEST = 20
 _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
+_DEFINING = {"to_kernel", "value", "effective_channel"}
 #: Saved solutions of this version or a later one may hold any registered part.
 FORMAT_OF_ANY_PART = 3
 
@@ -54,6 +55,8 @@ def _plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, tuple | list):
         return [_plain(each) for each in value]
+    if isinstance(value, dict):
+        return {"items": [[_plain(key), _plain(each)] for key, each in value.items()]}
     return {"real": value.real, "imag": value.imag} if isinstance(value, complex) else value
 
 
@@ -78,9 +81,14 @@ class Part(abc.ABC):
     #: What None stands for.
     default: ClassVar[Any]
 
+    #: An inherited name will not do for a class that poses another problem: files would lose that.
+    _has_own_name: ClassVar[bool] = False
+
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
+            cls._has_own_name &= not vars(cls).keys() & _DEFINING
             return
+        cls._has_own_name = True
         if "format_version" not in vars(cls):
             cls.format_version = FORMAT_OF_ANY_PART
         for name in (cls.name, *vars(cls).get("aliases", ())):
@@ -115,8 +123,8 @@ class Part(abc.ABC):
         if given is None:
             return cls.default
         if isinstance(given, cls):
-            if not (hasattr(given, "name") and hasattr(given, "__dataclass_fields__")):
-                raise TypeError(f"{given.title} must be a dataclass, and have a name")
+            if not given._has_own_name or not hasattr(given, "__dataclass_fields__"):
+                raise TypeError(f"{given.title} must be a dataclass, and have a name of its own")
             return given
         rule = f"{cls.kind} must be None, an object or one of {cls.names()}, got {given!r}"
         if not isinstance(given, str):
@@ -164,6 +172,11 @@ class Part(abc.ABC):
         return type(self).__name__
 
     @property
+    def is_built_in(self) -> bool:
+        """Whether the class that it is registered by is one of this package."""
+        return self.registry.get(self.name, type(self)).__module__.startswith("fastris.")
+
+    @property
     def options(self) -> dict[str, Any]:
         """Its fields."""
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
@@ -191,6 +204,8 @@ class Part(abc.ABC):
         """The part of this class whose description has these options."""
 
         def restored(value: Any) -> Any:
+            if isinstance(value, dict) and value.keys() == {"items"}:
+                return dict(restored(value["items"]))
             if isinstance(value, dict):
                 return cls.from_description(value) if "name" in value else complex(**value)
             return tuple(map(restored, value)) if isinstance(value, list) else value

@@ -180,8 +180,13 @@ class Objective(Part):
         return np.einsum("...ii->...", covariance).real
 
     def beamformer(self, precoders: Complex, n_rx: int | None) -> Complex:
-        """The columns of square precoders, strongest first, that so many rows can receive."""
-        return precoders[..., :n_rx]
+        """The columns of square precoders, strongest first, that so many rows can receive.
+
+        A method that has not converged may spend power on more, and those stay.
+        """
+        powers = (abs(precoders) ** 2).sum(-2)
+        used = (powers > 1e-12 * powers[..., :1]).sum(-1).max(initial=0)
+        return precoders[..., : max(n_rx or powers.shape[-1], used)]
 
     def precoders(self, beamformer: Complex, channel: Channel) -> Complex:
         """The precoders of a beamformer for one link."""

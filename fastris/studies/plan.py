@@ -43,7 +43,7 @@ class Point(NamedTuple):
     nmse: float
     shown: dict[str, Any]  # The swept values, as the table has them
     contents: int = 0  # A digest of the swept functions and objects, which names do not tell apart
-    code: int = 0  # A digest of the code of the objective's function, if it has one
+    code: int = 0  # A digest of the code of the objective's function, and of the user's own parts
     program: int = 0  # And of all that it reads besides
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -64,7 +64,7 @@ class Point(NamedTuple):
         values = self.source.values | {name: getattr(self, name) for name in COMMON}
         values |= {kind: values[kind].describe() for kind in _PARTS}
         if self.code:
-            values["objective"] |= {"code": f"{self.code:x}"}
+            values["objective"] = (values["objective"] or {}) | {"code": f"{self.code:x}"}
         return key_of(values)
 
     def parts(self, channel: Channel | None = None) -> tuple[Objective, Surface]:
@@ -213,6 +213,8 @@ def _point(source: Source, fixed: dict[str, Any], swept: dict[str, tuple[Any, An
         code, program = digests.of_source(function), digests.of_program(function)
         if swept.keys() & {"objective", "objective.function"}:
             opaque["objective"] = program
+    if classes := [type(part) for part in parts.values() if not part.is_built_in]:
+        code ^= digests.of_source(tuple(classes))
     contents = digests.of_value(opaque) if opaque else 0
     return Point(
         source, **common | parts, shown=shown, contents=contents, code=code, program=program

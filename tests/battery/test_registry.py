@@ -172,3 +172,44 @@ def test_what_is_no_surface_is_refused(given):
 def test_lists_keep_their_quotes_brackets_and_units():
     assert split_list("a, 'b, (c', [1, (2, 3)]") == ["a", "'b, (c'", "[1, (2, 3)]"]
     assert read_value("[10 dB, 3, true]") == ["10 dB", 3, True]
+
+
+def test_a_subclass_that_poses_another_problem_needs_its_own_name(outside):
+    class Doubled(outside.Throughput):
+        def value(self, z, precoders, noise):
+            return 2 * super().value(z, precoders, noise)
+
+    class Mine(SumRate):
+        """It only adds words."""
+
+    with pytest.raises(TypeError, match="Doubled must be a dataclass, and have a name of its own"):
+        fastris.solve(LINKS, 1, 1, Doubled())
+    assert Objective.resolve(Mine()).describe() == SumRate().describe()
+
+
+def test_a_checkpoint_does_not_serve_an_edited_part(tmp_path):
+    def swept(source):
+        names = {"__name__": "mine", "dataclasses": dataclasses, "Capacity": Capacity}
+        exec(source, names)
+        part = dataclasses.dataclass(frozen=True)(names["Scaled"])()
+        return fastris.sweep(LINKS, power=1, noise=1, objective=part, checkpoint=tmp_path / "a.db")
+
+    source = """class Scaled(Capacity):
+        name = "scaled"
+        def to_kernel(self, channel):
+            return dataclasses.replace(super().to_kernel(channel), weight=2.0)"""
+    assert_close(swept(source).rate * 1.5, swept(source.replace("2.0", "3.0")).rate)
+
+
+def test_a_field_may_be_a_dict(outside):
+    part = outside.Lossy({"name": 1j, 2: (3, 4)})
+    assert Surface.from_description(json.loads(json.dumps(part.describe()))) == part
+
+
+def test_a_beamformer_spends_all_of_an_unconverged_covariance():
+    found = fastris.solve(LINKS, 1, 1e4, method="pgm", tol=0, max_iter=3)
+    assert_close(found.beamformer @ found.beamformer.conj().mT, found.covariance)
+
+
+def test_no_links_at_several_powers_make_an_empty_frame():
+    assert fastris.solve(LINKS, [[1], [2]], 1)[:0].to_frame().empty

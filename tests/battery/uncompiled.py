@@ -35,7 +35,7 @@ def counters_pass_the_audit(case):
         counted = case.solve(case.channel[0], max_iter=2).multiplications
     finally:
         auditing = False
-    assert not audit.wrong, f"these kernels miscount: {sorted(audit.wrong)}"
+    assert not audit.wrong, f"these kernels, or some that they call, miscount: {audit.wrong}"
     assert counted == audit.seen - before > 0, f"{counted} counted, {audit.seen - before} seen"
 
 
