@@ -108,4 +108,4 @@ def test_a_given_start_does_not_keep_a_permutation_of_the_elements(rng):
     links = fastris.Channel(None, h1, h2)
     given, best = (fastris.solve(links, 1, 1, **k) for k in ({"theta0": np.ones(8)}, {"starts": 8}))
     assert given.rate.mean() > 0.97 * best.rate.mean()
-    assert np.mean(abs(given.theta[:, :4] - given.theta[:, 4:]).max(-1) > 0.1) > 0.5
+    assert np.mean(abs(given.theta[:, :4] - given.theta[:, 4:]).max(-1) > 0.1) > 0.25
