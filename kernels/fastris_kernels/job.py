@@ -31,7 +31,7 @@ class Job(NamedTuple):
     h2: Array
     theta0: Array  # An empty stack leaves the start to the solver; so too beams0.
     beams0: Array
-    levels: Array  # Rows of sqrt(power / noise) and power
+    levels: Array  # Rows of sqrt(power / noise), power, and the parts' parameters
     pattern: Array  # (Nr, Nt): start with the elements aligned along it. Or empty.
     picks: Array  # A row per link.
     theta: Array  # The results, a row per link, from here to `trace`.
@@ -53,6 +53,12 @@ def gain_of(job: Job, index: int) -> float:
 def power_of(job: Job, index: int) -> float:
     """The power budget of a link."""
     return job.levels[job.picks[index, LEVELS], 1]
+
+
+@kernel
+def objective_parameter(job: Job, index: int, number: int, parameters: int) -> float:
+    """One of a link's parameters, of an objective that has so many."""
+    return job.levels[job.picks[index, LEVELS], job.levels.shape[1] - parameters + number]
 
 
 @kernel

@@ -63,22 +63,38 @@ def _log_det_without(work: Downlink, heard: Matrix, first: int, last: int) -> tu
     return log_determinant(lower), count
 
 
+class Destination(NamedTuple):
+    """Where the users' results go, in the caller's order."""
+
+    rates: Array
+    covariances: Array
+    power: float  # The link's budget
+
+
+@kernel
+def destination_of(job: Job, index: int, users: int, band: int, bands: int) -> Destination:
+    """That of one of a link's subcarriers."""
+    first = (index * bands + band) * users
+    rates = job.results[index][RATES + band * users :]
+    return Destination(rates, job.covariance[first : first + users], power_of(job, index))
+
+
 @kernel
 def write_downlink(
-    work: Downlink, users: SumRateOptions, z: Matrix, precoders: Matrix, job: Job, index: int
+    work: Downlink, users: SumRateOptions, z: Matrix, precoders: Matrix, out: Destination
 ) -> tuple[float, int]:
     """Write out each user's covariance and rate, and return the weighted sum."""
-    (snr, count), nats = energy(z), 0.0
+    (gain, count), (spent, products), nats = energy(z), energy(precoders), 0.0
     clear(work.heard)
-    count += add_inner_products(z, precoders, work.heard)
+    count += products + add_inner_products(z, precoders, work.heard)
     for k in range(len(users.weights)):
         first, last, number = users.edges[k], users.edges[k + 1], users.numbers[k]
         heard, cancelled = work.heard[first:last], 0 if users.linear else first
         whole, products = _log_det_without(work, heard, 0, cancelled)
         others, more = _log_det_without(work, heard, first - cancelled, last)
-        job.results[index, RATES + number] = max(whole - others, 0.0) * BITS_PER_NAT
+        out.rates[number] = max(whole - others, 0.0) * BITS_PER_NAT
         nats += users.weights[k] * max(whole - others, 0.0)
-        out = job.covariance[index * len(users.weights) + number]
-        count += export_covariance(precoders[first:last], power_of(job, index), work.export, out)
+        covariance = out.covariances[number]
+        count += export_covariance(precoders[first:last], out.power, work.export, covariance)
         count += products + more
-    return nats if snr <= HIGHEST_USERS_SNR else math.inf, count
+    return nats if gain * spent <= HIGHEST_USERS_SNR else math.inf, count

@@ -12,7 +12,6 @@ from typing import NamedTuple
 from fastris_kernels.algebra.entrywise import add_logarithm, trace_of
 from fastris_kernels.algebra.inverse import invert
 from fastris_kernels.algebra.products import gram, multiply
-from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.objectives.downlink import SumRateOptions
 from fastris_kernels.simd import (
@@ -159,25 +158,15 @@ def uplink_derivative(
 
 
 @kernel
-def uplink_slopes(
-    uplink: Uplink, linear: bool, unit: float, slope: Vector, inverse_curvature: Vector
-) -> float:
-    """After `uplink_derivative`, as `objective_slopes`. Imaginary parts have no slope."""
-    amplitudes, gains, price, gap = uplink.amplitudes, uplink.gains, 0.0, 0.0
-    if linear:
-        price = trace_of(uplink.square)
-    else:
-        for k in range(len(gains)):
-            price += amplitudes[k] * amplitudes[k] * gains[k]
-    per_unit = 2.0 / unit
+def uplink_marginals(uplink: Uplink, linear: bool, rises: Matrix, leaks: Vector) -> float:
+    """After `uplink_derivative`, as `find_marginals`."""
+    amplitudes, gains, price = uplink.amplitudes, uplink.gains, 0.0
     for k in range(len(gains)):
-        marginal, curvature = gains[k], price + TINY
-        if linear:  # A user's power also costs the others by interference.
+        marginal, share = gains[k], amplitudes[k] * amplitudes[k] * gains[k]
+        leaks[k], price = 0.0, price + share
+        if linear:
             useful = uplink.error_weights[k] * gains[k]
             marginal = useful - uplink.heard[k]
-            curvature += max(uplink.heard[k] - useful * amplitudes[k] ** 2 * gains[k], 0.0)
-        rise, inverse = amplitudes[k] * (marginal - price), 1.0 / curvature
-        slope[2 * k], slope[2 * k + 1] = per_unit * rise, 0.0
-        inverse_curvature[2 * k] = inverse_curvature[2 * k + 1] = 0.25 * unit * inverse
-        gap += rise * (rise * inverse)
-    return gap
+            leaks[k] = max(uplink.heard[k] - useful * share, 0.0)
+        rises[k, 0] = amplitudes[k] * marginal
+    return trace_of(uplink.square) if linear else price

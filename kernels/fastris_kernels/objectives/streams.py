@@ -9,6 +9,7 @@ from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.objectives.interface import SETTING
 from fastris_kernels.objectives.sum_rate import (
     LINEAR,
+    PRICE,
     SumRateBuffers,
     factors_at,
     normalise,
@@ -31,15 +32,31 @@ def most_streams(objective: SumRateBuffers) -> int:
 
 
 @kernel
+def trace_of_power(objective: SumRateBuffers, row: int) -> float:
+    """After `pick_rows`, what a row keeps though it is not served."""
+    return _TRACE_OF_POWER / max(len(objective.energies), objective.energies[row])
+
+
+@kernel
+def _worth(snr: float, weight: float, price: float) -> float:
+    """A stream's weighted rate; or at a price, the most of that less the cost of its power."""
+    if not price:
+        return weight * math.log1p(snr)
+    level = max(weight * snr / price, 1.0)
+    return weight * (math.log(level) - 1.0 + 1.0 / level)
+
+
+@kernel
 def _best_row(objective: SumRateBuffers, streams: int, first: int, last: int) -> tuple[int, float]:
-    """Among these users' rows, the one with the highest rate outside the picked ones, or -1."""
-    users, best, highest = objective.users, -1, 0.0
+    """Among these users' rows, the one that is worth most outside the picked ones, or -1."""
+    users, price, best, highest = objective.users, objective.status[PRICE], -1, 0.0
     for k in range(first, last):
         for i in range(users.edges[k], users.edges[k + 1]):
-            snr = objective.residuals[i] / streams
+            snr = objective.residuals[i] / (1 if price else streams)
             # The first test saves a logarithm. A row and its twin would make a saddle point.
-            if snr > highest and objective.residuals[i] > 1e-6 * objective.energies[i]:
-                nats = users.weights[k] * math.log1p(snr)
+            may_gain = price > 0.0 or snr > highest
+            if may_gain and objective.residuals[i] > 1e-6 * objective.energies[i]:
+                nats = _worth(snr, users.weights[k], price)
                 if nats > highest:
                     best, highest = i, nats
     return best, highest
@@ -71,7 +88,7 @@ def pick_rows(
             continue
         objective.picked[row], objective.residuals[row] = 1.0, 0.0
         assign(left[row], direction[0])
-        count += normalise(direction)
+        count += normalise(direction, 1.0)
         for i in range(len(left)):
             if objective.residuals[i] > 0.0:
                 overlap, products = project_out(direction[0], left[i])
@@ -99,11 +116,11 @@ def pick_streams(
         first, last = users.edges[k], users.edges[k + 1]
         for i in range(first, last if users.weights[k] else first):
             power = users.weights[k] * objective.picked[i] / weight
-            amplitude = math.sqrt(power + _TRACE_OF_POWER / max(len(z), objective.energies[i]))
+            amplitude = math.sqrt(power + trace_of_power(objective, i))
             for antenna in range(last - first):  # Real precoders would stay real on a real Z.
                 factors[i, antenna] = scattered_entry(i + antenna, ASYMMETRY * amplitude)
             factors[i, i - first] = amplitude
-    return count + normalise(factors)
+    return count + normalise(factors, 1.0)
 
 
 @kernel

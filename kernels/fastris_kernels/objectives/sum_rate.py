@@ -26,8 +26,10 @@ from fastris_kernels.compiler.interfaces import implements
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job
 from fastris_kernels.objectives.downlink import (
+    Destination,
     Downlink,
     SumRateOptions,
+    destination_of,
     new_downlink,
     write_downlink,
 )
@@ -48,8 +50,8 @@ from fastris_kernels.objectives.single_antennas import (
     Uplink,
     new_uplink,
     uplink_derivative,
+    uplink_marginals,
     uplink_rate,
-    uplink_slopes,
 )
 from fastris_kernels.simd import (
     LANES,
@@ -73,8 +75,9 @@ _FLATTEST = 1e-3
 #: The relative rounding error that an exact evaluation may have.
 _EXACT = 1e-12
 #: The entries of `SumRateBuffers.status`: whether the receivers are linear, which in a start they
-#: need not be; and whether the last evaluation was in `uplink`.
-LINEAR, _IN_UPLINK = range(2)
+#: need not be; the price of power at which a start picks its streams, or 0 if they share the
+#: budget; and whether the last evaluation was in `uplink`.
+LINEAR, PRICE, _IN_UPLINK = range(3)
 
 
 class SumRateBuffers(NamedTuple):
@@ -91,6 +94,8 @@ class SumRateBuffers(NamedTuple):
     filters: Matrix  # L^-1 G, or E G with linear receivers
     precoders: Matrix  # U
     pull: Matrix  # The derivative in conj(G)
+    rises: Matrix  # The derivative in conj(P)
+    leaks: Vector  # What each antenna's power costs the other users by interference
     downlink: Downlink
     served: Vector  # The share of a start's power that each user gets
     ranking: Vector  # Of the users
@@ -101,11 +106,12 @@ class SumRateBuffers(NamedTuple):
     uplink: Uplink  # Without rows, unless it is the quicker way
 
 
-@implements(new_objective, SumRateOptions)
-def _new(users: SumRateOptions, arena: Array, job: Job) -> tuple[SumRateBuffers, int]:
-    (_, rows, n_tx), widest = job.h_dir.shape, users.most_antennas
+@kernel
+def new_sum_rate(arena: Array, users: SumRateOptions, n_tx: int) -> SumRateBuffers:
+    """Carve the buffers."""
+    rows, widest = len(users.rows), users.most_antennas
     quicker = widest == 1 and n_tx <= 2 * rows
-    objective = SumRateBuffers(
+    return SumRateBuffers(
         users,
         complex_zeros(arena, (SPARE + 1) * rows, widest),
         complex_zeros(arena, rows, n_tx),
@@ -117,16 +123,23 @@ def _new(users: SumRateOptions, arena: Array, job: Job) -> tuple[SumRateBuffers,
         complex_zeros(arena, rows, n_tx),
         complex_zeros(arena, rows, n_tx),
         complex_zeros(arena, rows, n_tx),
+        complex_zeros(arena, rows, widest),
+        real_zeros(arena, rows),
         new_downlink(arena, rows, n_tx, widest),
         real_zeros(arena, len(users.weights)),
         real_zeros(arena, len(users.weights)),
         real_zeros(arena, rows),
         real_zeros(arena, rows),
         real_zeros(arena, rows),
-        real_zeros(arena, 2),
+        real_zeros(arena, _IN_UPLINK + 1),
         new_uplink(arena, rows, n_tx if quicker else 0),
     )
-    return objective, 2 * rows * widest
+
+
+@implements(new_objective, SumRateOptions)
+def _new(users: SumRateOptions, arena: Array, job: Job) -> tuple[SumRateBuffers, int]:
+    objective = new_sum_rate(arena, users, job.h_dir.shape[2])
+    return objective, 2 * len(users.rows) * users.most_antennas
 
 
 @kernel
@@ -141,11 +154,12 @@ def _copy(objective: SumRateBuffers, source: int, target: int) -> None:
 
 
 @kernel
-def normalise(factors: Matrix) -> int:
-    """Scale to the whole power budget."""
+def normalise(factors: Matrix, power: float) -> int:
+    """Scale to this squared norm. The whole budget is 1."""
     square, count = energy(factors)
+    factor = math.sqrt(power) / math.sqrt(max(square, TINY))
     for i in range(len(factors)):
-        count += scale(factors[i], 1.0 / math.sqrt(max(square, TINY)), factors[i])
+        count += scale(factors[i], factor, factors[i])
     return count
 
 
@@ -257,52 +271,87 @@ def _derivative(objective: SumRateBuffers, z: Matrix, z_gradient: Matrix) -> int
     return count
 
 
+@kernel
+def find_marginals(objective: SumRateBuffers, rises: Matrix, leaks: Vector) -> tuple[float, int]:
+    """After `derivative`, fill in `rises` and `leaks`. Returns the rate's slope in ln(power)."""
+    users, linear, heard = objective.users, objective.status[LINEAR] > 0.0, objective.downlink.heard
+    if objective.status[_IN_UPLINK]:
+        return uplink_marginals(objective.uplink, linear, rises, leaks), 0
+    price, count = energy(objective.precoders)
+    clear(heard)
+    count += add_inner_products(objective.channel, objective.precoders, heard) if linear else 0
+    for k in range(len(users.weights)):
+        first, last = users.edges[k], users.edges[k + 1]
+        for antenna in range(first, last):
+            for i in range(first, last):
+                rise, products = inner_product(objective.pull[i], objective.channel[antenna])
+                rises[i, antenna - first], heard[antenna, i] = rise, 0j
+                count += products
+            leaks[antenna], products = energy(heard[antenna : antenna + 1])
+            count += products
+    return price, count
+
+
+class Marginals(NamedTuple):
+    """What `find_marginals` found, at these P_k."""
+
+    factors: Matrix
+    rises: Matrix
+    leaks: Vector
+    price: float
+
+
+@kernel
+def power_slopes(
+    users: SumRateOptions,
+    at_point: Marginals,
+    unit: float,
+    slope: Vector,
+    inverse_curvature: Vector,
+    offset: int,
+) -> tuple[float, int]:
+    """As `objective_slopes`, for variables that begin at `offset`."""
+    price, per_unit, gap, count = at_point.price + TINY, 2.0 / max(unit, TINY), 0.0, 0
+    for k in range(len(users.weights)):
+        first, last = users.edges[k], users.edges[k + 1]
+        for antenna in range(first, last):
+            across = along = 1.0 / (price + at_point.leaks[antenna])
+            if last - first > 1:  # They can turn together, along a valley that is far flatter.
+                along /= max(math.sqrt(price * across), _FLATTEST)
+            for i in range(first, last):
+                column = antenna - first
+                rise = mul_add(at_point.rises[i, column], -price, at_point.factors[i, column])
+                at = offset + 2 * (i * users.most_antennas + column)
+                slope[at], slope[at + 1] = per_unit * rise.real, per_unit * rise.imag
+                inverse_curvature[at] = inverse_curvature[at + 1] = 0.25 * max(unit, TINY) * across
+                gap += rise.real * (rise.real * along) + rise.imag * (rise.imag * along)
+                count += 1
+    return gap, count
+
+
 @implements(objective_slopes, SumRateBuffers)
 def _slopes(
     objective: SumRateBuffers, z: Matrix, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
-    unit, linear = max(unit, TINY), objective.status[LINEAR] > 0.0
-    if objective.status[_IN_UPLINK]:
-        return uplink_slopes(objective.uplink, linear, unit, slope, inverse_curvature), 0
-    users, factors, heard = objective.users, factors_at(objective, TRIAL), objective.downlink.heard
-    (price, count), gap = energy(objective.precoders), 0.0
-    if objective.status[LINEAR]:
-        clear(heard)
-        count += add_inner_products(objective.channel, objective.precoders, heard)
-    for k in range(len(users.weights)):
-        first, last = users.edges[k], users.edges[k + 1]
-        for antenna in range(first, last):
-            curvature = price + TINY
-            if objective.status[
-                LINEAR
-            ]:  # An antenna's power also costs the others by interference.
-                for i in range(first, last):
-                    heard[antenna, i] = 0j
-                leak, products = energy(heard[antenna : antenna + 1])
-                curvature, count = curvature + leak, count + products
-            # Several antennas can turn together, along a valley that is far flatter than that.
-            along = curvature
-            if last - first > 1:
-                along *= max(math.sqrt((price + TINY) / curvature), _FLATTEST)
-            for i in range(first, last):
-                rise, products = inner_product(objective.pull[i], objective.channel[antenna])
-                rise = mul_add(rise, -price, factors[i, antenna - first])
-                at = 2 * (i * users.most_antennas + antenna - first)
-                slope[at], slope[at + 1] = 2.0 * rise.real / unit, 2.0 * rise.imag / unit
-                inverse_curvature[at] = inverse_curvature[at + 1] = unit / (4.0 * curvature)
-                gap += rise.real * (rise.real / along) + rise.imag * (rise.imag / along)
-                count += products + 1
-    return gap, count
+    price, count = find_marginals(objective, objective.rises, objective.leaks)
+    at_point = Marginals(factors_at(objective, TRIAL), objective.rises, objective.leaks, price)
+    gap, products = power_slopes(objective.users, at_point, unit, slope, inverse_curvature, 0)
+    return gap, count + products
 
 
-@implements(try_objective_step, SumRateBuffers)
-def _try_step(objective: SumRateBuffers, step: Vector) -> int:
-    factors, trial = factors_at(objective, SETTING), factors_at(objective, TRIAL)
+@kernel
+def step_factors(factors: Matrix, step: Vector, power: float, trial: Matrix) -> int:
+    """Add the step, and scale to this squared norm."""
     for i in range(len(factors)):
         for j in range(factors.shape[1]):
             at = 2 * (i * factors.shape[1] + j)
             trial[i, j] = factors[i, j] + complex(step[at], step[at + 1])
-    return normalise(trial)
+    return normalise(trial, power)
+
+
+@implements(try_objective_step, SumRateBuffers)
+def _try_step(objective: SumRateBuffers, step: Vector) -> int:
+    return step_factors(factors_at(objective, SETTING), step, 1.0, factors_at(objective, TRIAL))
 
 
 @kernel
@@ -313,7 +362,7 @@ def share_equally(objective: SumRateBuffers) -> int:
     for k in range(len(users.weights)):
         for i in range(users.edges[k], users.edges[k + 1]):
             factors[i, i - users.edges[k]] = objective.served[k] if users.weights[k] else 0.0
-    return normalise(factors)
+    return normalise(factors, 1.0)
 
 
 @implements(equal_power_derivative, SumRateBuffers)
@@ -323,11 +372,20 @@ def _equal_power_derivative(objective: SumRateBuffers, z: Matrix, z_gradient: Ma
     return count + evaluate(objective, z, 0.0)[1] + derivative(objective, z, z_gradient)
 
 
-@implements(write_covariance, SumRateBuffers)
-def _write(objective: SumRateBuffers, z: Matrix, job: Job, index: int) -> tuple[float, int]:
+@kernel
+def write_users(
+    objective: SumRateBuffers, z: Matrix, share: float, out: Destination
+) -> tuple[float, int]:
+    """After `evaluate`, write out the downlink that spends this share of the budget."""
     count = _by_reflections(objective, z)[1] if objective.status[_IN_UPLINK] else 0
-    count += _find_precoders(objective) + normalise(objective.precoders)
+    count += _find_precoders(objective) + normalise(objective.precoders, share)
     nats, products = write_downlink(
-        objective.downlink, objective.users, objective.channel, objective.precoders, job, index
+        objective.downlink, objective.users, objective.channel, objective.precoders, out
     )
     return nats, count + products
+
+
+@implements(write_covariance, SumRateBuffers)
+def _write(objective: SumRateBuffers, z: Matrix, job: Job, index: int) -> tuple[float, int]:
+    out = destination_of(job, index, len(objective.users.weights), 0, 1)
+    return write_users(objective, z, 1.0, out)

@@ -27,7 +27,7 @@ _CONFIRMATIONS, _MOST_STARTS = 2, 4
 
 
 @kernel
-def _follow_reflection(work: Workspace) -> int:
+def follow_reflection(work: Workspace) -> int:
     """Make the pattern the reflected part of Z, turned as a whole onto the direct link."""
     direct, pattern, overlap = direct_link(work.surface), work.z_gradient, 0j
     count = reflect(work.surface, work.z) + add_scaled(work.z, -1.0, direct, pattern)
@@ -58,7 +58,7 @@ def _default_start(
                 objective.channel[i, s] = scattered_entry(at, 1.0)
         count += to_bands(objective, work.z_gradient)
     for _ in range(_ITERATIONS if attempt else 0):
-        count += align(work) + _follow_reflection(work)
+        count += align(work) + follow_reflection(work)
     return count + start_from_pattern(objective, work)
 
 
