@@ -13,7 +13,14 @@ if TYPE_CHECKING:
     from fastris.files.channels import load
     from fastris.methods import AO, LBFGS, PGM
     from fastris.models import Multipath, Rayleigh
-    from fastris.objectives import CustomObjective, Objective, SumRate, Wideband
+    from fastris.objectives import (
+        CustomObjective,
+        MaxMinSINR,
+        MinPower,
+        Objective,
+        SumRate,
+        Wideband,
+    )
     from fastris.operations import (
         achievable_rate,
         gradient,
@@ -52,6 +59,8 @@ __all__ = [
     "Hop",
     "InfeasibleWarning",
     "InputWarning",
+    "MaxMinSINR",
+    "MinPower",
     "Multipath",
     "Objective",
     "PlanarArray",
@@ -100,7 +109,7 @@ _HOMES = {
     "files.channels": ["load"],
     "methods": ["AO", "LBFGS", "PGM"],
     "models": ["Multipath", "Rayleigh"],
-    "objectives": ["CustomObjective", "Objective", "SumRate", "Wideband"],
+    "objectives": ["CustomObjective", "MaxMinSINR", "MinPower", "Objective", "SumRate", "Wideband"],
     "plots.elements": ["plot_surface"],
     "plots.pattern": ["plot_pattern"],
     "plots.plan_view": ["plot_coverage", "plot_scene"],

@@ -29,7 +29,7 @@ def rate_without_surface(
     Returns
     -------
     float or array
-        In bit/s/Hz, for each link.
+        In bit/s/Hz, for each link; or the objective's `value`, if that is no rate.
 
     Examples
     --------
@@ -70,7 +70,7 @@ def capacity(
     Returns
     -------
     float or array
-        In bit/s/Hz, for each link.
+        In bit/s/Hz, for each link; or the objective's `value`, if that is no rate.
 
     Examples
     --------
@@ -112,7 +112,7 @@ def rate_with_random_phases(
     Returns
     -------
     float or array
-        In bit/s/Hz, for each link.
+        In bit/s/Hz, for each link; or the objective's `value`, if that is no rate.
 
     Examples
     --------

@@ -136,7 +136,8 @@ def achievable_rate(
     doubt = _doubt_about_objective(channel, settings, leading) if objective is None else ""
     try:
         links = chosen.batch_shape(channel)
-        checks.batch_shape(channel=links, theta=settings, covariance=leading, noise=noises)
+        parts = {"objective": chosen.link_shape, "surface": surface.link_shape}
+        checks.batch_shape(channel=links, theta=settings, covariance=leading, noise=noises, **parts)
     except ValueError as error:
         raise ValueError(f"{error}; {doubt}" if doubt else str(error)) from None
     if doubt:
@@ -146,7 +147,7 @@ def achievable_rate(
         return rates_of(job, batch)
     precoders = _beams(covariance, channel.n_tx)[0].conj().mT
     z = scoring.effective_channel(channel, setting, chosen, surface)
-    values = chosen.value_of_covariance(z, precoders, noise)
+    values = chosen.rate_of_covariance(z, precoders, noise)
     return per_link(values, np.shape(values))
 
 

@@ -78,7 +78,9 @@ def at_levels(
     """A batch of links at a user's powers, if there is room to water-fill them."""
     power, noise = levels("power", power), levels("noise", noise)
     powers, noises = checks.shape_of(power), checks.shape_of(noise)
-    batch = checks.batch_shape(channel=batch, power=powers, noise=noises)
+    batch = checks.batch_shape(
+        channel=batch, power=powers, noise=noises, objective=objective.link_shape
+    )
     bands = math.prod(channel.batch_shape[len(objective.batch_shape(channel)) :])
     modes = math.prod(batch) * bands * min(channel.n_rx, channel.n_tx)
     require_memory(80 * modes, f"the best precoders of a batch of shape {batch}")
@@ -114,19 +116,22 @@ def random_theta(
     return drawn.reshape(batch + drawn.shape[1:])
 
 
-def value(objective: Objective, z: Complex, precoders: Complex, noise: Level) -> Any:
-    """The objective's value under these precoders, as users get it."""
-    values = objective.value(z, precoders, noise)
-    return per_link(values, np.shape(values))
+def figures(objective: Objective, z: Complex, precoders: Complex, noise: Level) -> dict[str, Any]:
+    """The rate, the value and the feasibility under these precoders, as a `Solution` has them."""
+    value = objective.value(z, precoders, noise)
+    is_the_rate = type(objective).reached_rate is Objective.reached_rate
+    rate = value if is_the_rate else objective.reached_rate(z, precoders, noise)
+    batch = np.broadcast_shapes(np.shape(value), np.shape(rate))
+    return {
+        "rate": per_link(rate, batch),
+        "value": per_link(value, batch),
+        "feasible": objective.is_feasible(z, precoders, noise),
+    }
 
 
-def best_value(
-    objective: Objective, problem: Problem, z: Complex, truth: Complex | None = None
-) -> Any:
-    """The best value on Z; or, if Z is an estimate, what its best precoders truly give."""
-    if truth is None:
-        return per_link(objective.best_value(z, problem), problem.batch)
-    return value(objective, truth, objective.best_precoders(z, problem), problem.noise)
+def best_value(objective: Objective, problem: Problem, z: Complex) -> Any:
+    """The best value on Z."""
+    return per_link(objective.best_value(z, problem), problem.batch)
 
 
 def best_value_at(

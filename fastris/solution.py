@@ -54,13 +54,13 @@ class Solution:
     ----------
     rate : float or array
         ``log2 det(I + Z Q Z^H / noise)`` in bit/s/Hz, with ``Z = h_dir + h2 diag(theta) h1``; or
-        the mean of `rates` over subcarriers, or their weighted sum over users.
+        the mean of `rates` over subcarriers, or their weighted sum over users, or both.
     theta : (..., N) complex array
         Reflection coefficients, amplitude included. For `BeyondDiagonal` it is the blocks,
         (..., N / group, group, group), which are formed when they are first asked for.
     covariance : (..., Nt, Nt) complex array
         Q, in the unit of `power`: watts, if that was text. With S subcarriers or K users it is
-        (..., S, Nt, Nt) or (..., K, Nt, Nt).
+        (..., S, Nt, Nt), (..., K, Nt, Nt) or (..., S, K, Nt, Nt).
     iterations : int or array
         Those of the start that won.
     converged : bool or array
@@ -68,16 +68,17 @@ class Solution:
     multiplications : int or array
         The complex multiplications that the kernels counted, over all starts.
     trace : (..., steps + 1) array or None
-        The rate at the start and after each step. A link that stopped early repeats its last
+        The value at the start and after each step. A link that stopped early repeats its last
         entry. The step from continuous to discrete phases at the end is not in it.
     settings : dict
         The arguments that produced this solution, as plain values, and the channel's ``n_rx``.
-    rates : (..., S) or (..., K) array, or None
+    rates : (..., S), (..., K) or (..., S, K) array, or None
         Each subcarrier's or user's rate in bit/s/Hz, unweighted.
     states : (..., N) int array or None
         Each element's index into the table of `States`, or into the ``2**bits`` phases.
     value : float or array
         What was optimised, in the objective's own unit. For the rate objectives it is `rate`.
+        For `MinPower` it is the power, and for `MaxMinSINR` the least SINR over its weight.
     feasible : bool or array
         Whether the objective's targets or constraints were met. Without any, it is True.
     constraints : (..., C) array or None
@@ -220,6 +221,21 @@ class Solution:
         >>> round(plan.rate_on(true).mean())
         8
         """
+        return self._figures_on(channel, objective)["rate"]
+
+    def value_on(self, channel: Channel, objective: Objective | None = None) -> Any:
+        """As `rate_on`, for the `value`: the least weighted SINR, say, in place of the sum rate.
+
+        Parameters
+        ----------
+        channel : Channel
+            Of the same sizes, with a batch that broadcasts.
+        objective : Objective, optional
+            As for `rate_on`.
+        """
+        return self._figures_on(channel, objective)["value"]
+
+    def _figures_on(self, channel: Channel, objective: Objective | None) -> dict[str, Any]:
         channel, surface = require_channel(channel), self._surface
         objective = self._objective if objective is None else Objective.resolve(objective)
         check_needs([objective, surface], objective, surface, channel)
@@ -235,7 +251,7 @@ class Solution:
             )
         z = scoring.effective_channel(channel, theta, objective, surface)
         precoders = self.beamformer if objective.keeps_beamformer else self.precoder
-        return scoring.value(objective, z, precoders, np.array(self.settings["noise"]))
+        return scoring.figures(objective, z, precoders, np.array(self.settings["noise"]))
 
     def __getitem__(self, index: Any) -> "Solution":
         """The solution of the links at `index`, which applies to the batch axes alone."""
@@ -254,6 +270,9 @@ class Solution:
         if "theta" not in arrays:
             arrays["theta"] = vars(self)["_blocks"].at(index)
         settings = self.settings | levels
+        for each in (self._objective, self._surface):
+            if each.link_shape and np.size(arrays["rate"]):
+                settings[each.kind] = each.at(batch, index).describe()
         return solution_of(arrays | {"settings": settings}, objective=self._given_objective)
 
     def _arrays(self) -> dict[str, Any]:
@@ -277,8 +296,9 @@ class Solution:
         levels = {n: v for n in ("power", "noise") if np.ndim(v := self.settings.get(n, 0))}
         figures |= {name: v if np.size(v) else 0.0 for name, v in levels.items()}
         if Feature.USERS in self._objective.offers:
-            figures |= rows.of_each_user("rate", self.rates)
-            figures |= rows.of_each_user("sinr", self.sinrs)
+            figures |= rows.of_each_user("rate", self._objective.mean_rates(self.rates))
+            if np.ndim(self.rates) == len(batch) + 1:
+                figures |= rows.of_each_user("sinr", self.sinrs)
         figures |= rows.of_each_user("constraint", self.constraints)
         return extras.require("pandas").DataFrame(rows.columns(batch, figures))
 
@@ -323,10 +343,14 @@ class Solution:
         return solution_of(stored, cls)
 
     def __repr__(self) -> str:
+        has_value = "value" in vars(self)
         if np.ndim(self.rate) == 0:
+            value = f"value={self.value:.5g}, " * has_value
             rest = f"iterations={self.iterations}, converged={self.converged}"
-            return f"Solution(rate={self.rate:.4f}, {rest})"
+            return f"Solution({value}rate={self.rate:.4f}, {rest})"
         mean = f", mean rate {self.rate.mean():.4f}" if self.rate.size else ""
+        if has_value and self.rate.size:
+            mean = f", median value {np.median(self.value):.5g}, {self.feasible.sum()} feasible"
         return f"Solution(batch {self.rate.shape}{mean}, {self.converged.sum()} converged)"
 
 

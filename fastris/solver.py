@@ -211,7 +211,8 @@ def build_problem(
     problem = Problem(
         channel, batch, power, noise, goal, elements, bits, tol, max_iter, seed, threads
     )
-    if theta0 is None and q0 is None and type(power) is type(noise) is float:
+    is_plain = type(power) is type(noise) is float and not (objective.per_link or surface.per_link)
+    if theta0 is None and q0 is None and is_plain:
         return objective.adapt(problem)
     if theta0 is not None:
         check_needs([THETA0], objective, surface)
@@ -226,6 +227,8 @@ def build_problem(
         q0=problem.beams0.leading,
         power=np.shape(power),
         noise=np.shape(noise),
+        objective=objective.link_shape,
+        surface=surface.link_shape,
     )
     return objective.adapt(problem._replace(batch=batch))
 
@@ -261,7 +264,7 @@ def solve_checked(
         job = optimise(problem, objective, surface, method, starts, length)
     solution = _solution(problem, job, objective, surface, options)
     if stride:
-        solution.trace = _trimmed_trace(job, problem, stride)
+        solution.trace = objective.decode_trace(_trimmed_trace(job, problem, stride), problem)
     if alone and (task := only_task(problem, objective, surface, method, starts)):
         Rerun.keep(key, (options, objective, surface), problem, task, job)
     return solution
@@ -299,7 +302,7 @@ def _trimmed_trace(job: Job, problem: Problem, stride: int) -> Real:
     ends = job.results[:, ITERATIONS, None].astype(np.int64) * stride
     steps = np.arange(ends.max(initial=0) + 1)
     trace = np.take_along_axis(job.trace, np.minimum(steps, ends), 1)
-    return problem.objective.weight * trace.reshape(*problem.batch, len(steps))
+    return trace.reshape(*problem.batch, len(steps))
 
 
 def _settings(

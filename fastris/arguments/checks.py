@@ -187,6 +187,12 @@ def keep(options: Any, **checked: Any) -> None:
         object.__setattr__(options, name, value)
 
 
+def as_tuples(values: Any) -> Any:
+    """A number, or an array as nested tuples, which a frozen dataclass can hash and compare."""
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    return tuple(map(as_tuples, values)) if isinstance(values, list) else values
+
+
 def spelling(name: str) -> str:
     """A name without case or separators, so that "L-BFGS" is "lbfgs"."""
     return re.sub(r"[\s_-]", "", name).lower()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastris.arguments import checks, input_warnings
-from fastris.arguments.checks import Level
+from fastris.arguments.checks import Level, Real
 from fastris.limits import require_memory
 
 _NUMBER = re.compile(r"([+-]?)\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(.*)", re.DOTALL)
@@ -85,6 +85,20 @@ def levels(name: str, value: Any) -> Level:
     if doubt := mixed(name, [each for each in array.flat if isinstance(each, str)]):
         input_warnings.warn(doubt)
     return np.reshape([watts(name, each) for each in array.flat], array.shape)
+
+
+def of_each(name: str, value: Any, convert: Callable[[str, Any], float]) -> Real:
+    """An array of any shape, of numbers or of text that `convert` reads."""
+    value = checks.without_tensors(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "iuf":
+        return np.array(checks.as_array(name, value), float)
+    array = np.array(value, object)
+    if any(isinstance(each, list | tuple | np.ndarray) for each in array.flat):
+        raise ValueError(f"{name} must be rectangular, but its rows differ in size")
+    texts = [each for each in array.flat if isinstance(each, str)]
+    if len(texts) < array.size and any(split(text)[1] for text in texts):
+        input_warnings.warn(f"only some values of {name} have a unit, and the others are linear")
+    return np.reshape([convert(name, each) for each in array.flat], array.shape)
 
 
 def _linear(name: str, number: float) -> float:
@@ -216,6 +230,12 @@ def in_unit(name: str, values: Any, unit: str) -> Any:
     return values / convert(name, f"1 {unit}")
 
 
+def in_decibels(values: Any, unit: str) -> Any:
+    """Ratios in "dB", or watts in "dBm"."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(values) + _DECIBEL_OFFSETS.get(unit.lower(), 0.0)
+
+
 def convert_fields(model: Any, kind: type) -> None:
     """Replace each field that `kind` declares, if it takes a unit, by its number."""
     for name in (field.name for field in dataclasses.fields(kind) if field.name in QUANTITIES):
@@ -249,6 +269,7 @@ QUANTITIES: dict[str, tuple[str, Callable[[str, Any], float]]] = {
     "noise": ("W", watts),
     "frequency": ("Hz", hertz),
     "bandwidth": ("Hz", hertz),
+    "objective.sinr": ("", ratio),
     **dict.fromkeys(("array.x", "array.y", "array.z", "array.radius"), ("m", metres)),
     **dict.fromkeys(("hop.rician_k", "hop.gain_at_1m"), ("", ratio)),
     "angle_spread": ("rad", radians),

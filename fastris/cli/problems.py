@@ -33,6 +33,8 @@ class ProblemFlags(NamedTuple):
 
     def objective_with(self, taps: bool) -> str | None:
         """The objective, for channels that are known to hold taps or not."""
+        if taps and self.offers(Feature.ADDS_OVER_BAND):
+            return f"wideband({self.objective})"
         if taps and self.objective and not self.offers(Feature.SUBCARRIERS):
             raise ValueError(f"--objective {self.objective} is not offered with --subcarriers")
         return self.objective or ("wideband" if taps else None)
@@ -85,10 +87,16 @@ def _numbers(flag: str, text: str, kind: type) -> list[Any]:
 
 def _with_field(objective: str | None, field: str, numbers: list[Any]) -> str:
     """The objective's text, with one more option in its brackets."""
-    if not objective or field not in fastris.Objective.resolve(objective).options:
-        raise ValueError("--weights and --antennas need --objective sum-rate or sum-capacity")
+    fields = fastris.Objective.resolve(objective).options
+    name, _, others = (objective or "").strip().removesuffix(")").partition("(")
+    if fields.get("objective"):  # It is that of each subcarrier.
+        return f"{name}({_with_field(others.removeprefix('objective='), field, numbers)})"
+    if field not in fields:
+        raise ValueError(
+            "--weights and --antennas need --objective sum-rate or sum-capacity, or another that "
+            f"has {field}"
+        )
     value = numbers[0] if field == "antennas" and len(numbers) == 1 else numbers
-    name, _, others = objective.strip().removesuffix(")").partition("(")
     return f"{name}({others},{field}={value})".replace("(,", "(")
 
 
@@ -115,8 +123,8 @@ def _flags(
     objective: Annotated[
         str | None,
         options.text(
-            "sum-rate or sum-capacity for several users, wideband, or any other by name. Options "
-            'go in brackets, as in "sum-rate(antennas=2)".',
+            "sum-rate, sum-capacity, min-power or max-min-sinr for several users, wideband, or any "
+            'other by name. Options go in brackets: "min-power(sinr=10dB)", "wideband(sum-rate)".',
             "<name>",
         ),
     ] = None,

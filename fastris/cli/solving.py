@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import time
+import warnings
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -112,6 +113,11 @@ def inspect(files: Annotated[list[Path], Argument(help=FILES)]) -> None:
     print(inspection.describe(files))
 
 
+def _listed(values: Any) -> list[Any]:
+    """JSON has no infinity, so the power of an infeasible link is null."""
+    return [None if each == math.inf else each for each in np.ravel(values).tolist()]
+
+
 def _is_csv(path: Path) -> bool:
     return path.suffix.lower() == ".csv"
 
@@ -131,7 +137,9 @@ def _timed(channel: fastris.Channel, settings: dict[str, Any], bar: bool) -> tup
     """Compiling, or loading the compiled code, is no part of the time."""
     batch = settings["objective"].batch_shape(channel)
     small = channel[(0,) * len(batch)] if all(batch) else channel
-    with contextlib.suppress(ValueError):  # The solve itself names the link.
+    # The solve itself names a faulty link, and warns of infeasible ones.
+    quiet = warnings.catch_warnings(action="ignore", category=fastris.InfeasibleWarning)
+    with contextlib.suppress(ValueError), quiet:
         idle: dict[str, Any] = {"tol": 0, "max_iter": 0, "starts": 1}
         fastris.solve(small, **settings | idle)
     began = time.perf_counter()
@@ -161,9 +169,13 @@ def _solve_and_print(
     pictures.check_problem(model, channel.n_ris, empty, links, out)
     solution, seconds = _timed(channel, settings, bar)
     link, batch = (channel, problem["power"], problem["noise"]), np.shape(solution.rate)
-    per_link = {
-        "rate": solution.rate,
-        "rate_without_surface": fastris.rate_without_surface(*link, objective),
+    with warnings.catch_warnings(action="ignore", category=fastris.InfeasibleWarning):
+        without = fastris.rate_without_surface(*link, objective)  # Its infinities say as much.
+    per_link = {"rate": solution.rate}
+    if objective.decibels:
+        per_link |= {"value": solution.value, "feasible": solution.feasible}
+    per_link |= {
+        f"{objective.value_name.lower()}_without_surface": without,
         "iterations": solution.iterations,
         "converged": solution.converged,
         "multiplications": solution.multiplications,
@@ -174,7 +186,9 @@ def _solve_and_print(
         pictures.write_states(out.expanduser(), model, solution)
     elif out and _is_csv(out):
         stated = {"reading": flags(channel.data.reading)} if channel.data.reading else {}
-        users = rows.of_each_user("rate", solution.rates) if has_users else {}
+        users = rows.of_each_user(
+            "rate", objective.mean_rates(solution.rates) if has_users else None
+        )
         rows.write(out.expanduser(), batch, per_link | users | stated)
     elif out:
         solution.save(out)
@@ -184,11 +198,11 @@ def _solve_and_print(
     if not run.as_json:
         print(summary(channel, objective, solution, per_link, seconds))
         return
-    report: dict[str, Any] = {name: np.ravel(values).tolist() for name, values in per_link.items()}
+    report: dict[str, Any] = {name: _listed(values) for name, values in per_link.items()}
     if solution.rates is not None:
-        report["rates"] = solution.rates.reshape(-1, solution.rates.shape[-1]).tolist()
+        report["rates"] = solution.rates.reshape(-1, *solution.rates.shape[len(batch) :]).tolist()
     if has_users:
-        report["served"] = np.ravel(served(solution)).tolist()
+        report["served"] = np.ravel(served(objective.mean_rates(solution.rates))).tolist()
     if run.bound:
         report["largest_gap"] = np.max(per_link["upper_bound"] - solution.rate, initial=0.0)
     sizes = {name: getattr(channel, name) for name in ("n_tx", "n_rx", "n_ris")}

@@ -13,7 +13,7 @@ from typer import Argument, Context, Option
 
 import fastris
 from fastris import extras
-from fastris.arguments import checks
+from fastris.arguments import checks, units
 from fastris.cli import options
 from fastris.cli.files import Named, with_files
 from fastris.cli.models import Described, grid, with_model
@@ -101,16 +101,23 @@ def sweep(
     if out:
         write_table(table, out)
         options.note(f"wrote {len(table)} rows to {out}")
-        print(
-            table.groupby([*axes, "method"], sort=False, dropna=False)
-            .rate.agg(["mean", "sem"])
-            .to_string()
-        )
+        print(_means(table, [*axes, "method"]))
     else:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")  # The stream adds any \r.
     if plot:
         write_figure(fastris.plot_sweep(table), plot)
         options.note(f"wrote {plot}")
+
+
+def _means(table: Any, fields: list[str]) -> str:
+    """Of the rate; or of a power or an SINR in decibels, over the links that are feasible."""
+    if not (unit := table.attrs.get("decibels")):
+        return table.groupby(fields, sort=False, dropna=False).rate.agg(["mean", "sem"]).to_string()
+    shown = table.assign(value=units.in_decibels(table["value"].where(table["feasible"]), unit))
+    means = shown.groupby(fields, sort=False, dropna=False)["value"].agg(["mean", "sem", "count"])
+    return means.rename(columns={"mean": f"mean ({unit})", "count": "feasible"}).to_string(
+        na_rep="-"
+    )
 
 
 def _source(

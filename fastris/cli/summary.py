@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastris.arguments import units
 from fastris.channel import Channel
 from fastris.engine.features import Feature
 
@@ -16,9 +17,18 @@ if TYPE_CHECKING:  # They load Numba, which --help should not wait for.
 _SERVED = 1e-6
 
 
-def served(solution: "Solution") -> Any:
-    """How many users each link serves."""
-    return np.sum(solution.rates > _SERVED * solution.rates.sum(-1, keepdims=True), -1)
+def served(rates: Any) -> Any:
+    """How many users each link serves, from their rates."""
+    return np.sum(rates > _SERVED * rates.sum(-1, keepdims=True), -1)
+
+
+def _mean_in_decibels(values: Any, unit: str) -> str:
+    """Over the feasible links, whose power is finite and whose SINR is not 0."""
+    met = (decibels := np.ravel(units.in_decibels(values, unit)))[np.isfinite(decibels)]
+    if not met.size:
+        return "infeasible"
+    links = f" of the {met.size} feasible" if met.size < decibels.size else ""
+    return f"{met.mean():.2f} {unit}" + (f" (mean{links})" if decibels.size > 1 else "")
 
 
 def summary(
@@ -38,14 +48,18 @@ def summary(
         lines["surface"] = surface["name"].replace("_", " ")
     if links:
         mean = " (mean)" if links > 1 else ""
-        lines["rate with surface"] = f"{np.mean(solution.rate):.3f} bit/s/Hz{mean}"
-        without = np.mean(per_link["rate_without_surface"])
-        lines["rate without surface"] = f"{without:.3f} bit/s/Hz{mean}"
+        without = per_link[f"{objective.value_name.lower()}_without_surface"]
+        for surface, values in (("with", solution.value), ("without", without)):
+            lines[f"{objective.value_name} {surface} surface"] = (
+                _mean_in_decibels(values, objective.decibels)
+                if objective.decibels
+                else f"{np.mean(values):.3f} bit/s/Hz{mean}"
+            )
         if Feature.USERS in objective.offers:
-            parts = solution.rates.shape[-1]
-            each = " ".join(f"{rate:.3f}" for rate in solution.rates.reshape(-1, parts).mean(0))
+            parts = (rates := objective.mean_rates(solution.rates)).shape[-1]
+            each = " ".join(f"{rate:.3f}" for rate in rates.reshape(-1, parts).mean(0))
             lines["rate of each user"] = f"{each} bit/s/Hz{mean}"
-            lines["users served"] = f"{np.mean(served(solution)):.4g} of {parts}{mean}"
+            lines["users served"] = f"{np.mean(served(rates)):.4g} of {parts}{mean}"
         if "upper_bound" in per_link:
             lines["upper bound"] = f"{np.mean(per_link['upper_bound']):.3f} bit/s/Hz{mean}"
             gap = np.max(per_link["upper_bound"] - solution.rate)

@@ -16,6 +16,7 @@ class Feature(enum.Enum):
     USERS = "objective", "several users"
     NARROWBAND = "objective", "a narrowband link"
     SUBCARRIERS = "objective", "subcarriers"
+    ADDS_OVER_BAND = "objective", "a sum rate, whose mean over subcarriers can be taken"
     FULL_REFLECTION = "surface", "elements that reflect fully at any phase"
     ANY_PHASE = "surface", "elements that each have a phase to choose"
     DIAGONAL = "surface", "a diagonal, passive surface"

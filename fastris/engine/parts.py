@@ -8,7 +8,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from fastris.arguments import checks
 from fastris.arguments.checks import spelling
+from fastris.arguments.shapes import Shape
 from fastris.engine.features import REFUSAL, Feature
 
 _CALL = re.compile(r"\s*([A-Za-z][\w -]*?)\s*(?:\((.*)\))?\s*", re.DOTALL)
@@ -75,6 +77,8 @@ class Part(abc.ABC):
     kernel_needs: ClassVar[tuple[Feature, ...]] = ()
     #: The first format of saved solutions whose readers can know it.
     format_version: ClassVar[int] = FORMAT_OF_ANY_PART
+    #: The fields that may differ from link to link, each with the axes of one link's value.
+    per_link: ClassVar[dict[str, int]] = {}
     #: "objective" or "surface", and the classes of that kind by name.
     kind: ClassVar[str]
     registry: ClassVar[dict[str, Any]]
@@ -181,6 +185,22 @@ class Part(abc.ABC):
         """Its fields."""
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {field.name: getattr(self, field.name) for field in fields}
+
+    @property
+    def link_shape(self) -> Shape:
+        """The batch axes of its fields, which broadcast against the channel's."""
+        shapes = {name: np.shape(getattr(self, name)) for name in self.per_link}
+        leading = {n: s[: max(len(s) - self.per_link[n], 0)] for n, s in shapes.items()}
+        return checks.batch_shape(**leading)
+
+    def at(self, batch: Shape, index: tuple[Any, ...]) -> Self:
+        """The part for the links at `index` of this batch."""
+        picked = {}
+        for name, axes in self.per_link.items():
+            if (array := np.array(getattr(self, name))).ndim > axes:
+                spread = np.broadcast_to(array, batch + array.shape[array.ndim - axes :])
+                picked[name] = spread[(*index, *[slice(None)] * axes)]
+        return dataclasses.replace(self, **picked)  # type: ignore[type-var]
 
     @property
     def caption(self) -> str:

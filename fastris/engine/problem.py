@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastris.arguments import checks
-from fastris.arguments.checks import Complex, Level
+from fastris.arguments.checks import Complex, Level, Real
 from fastris.arguments.shapes import Shape, Sizes
 from fastris.arguments.stacks import Stack, frozen, picks
 from fastris.channel import Channel
@@ -51,6 +51,7 @@ class KernelObjective:
     snr_note: str = ""  # Why that limit is lower, in a refusal
     #: Gives other forms that solve some links sooner, each after those links' numbers in the batch.
     quicker: Callable[["Problem"], list[tuple[Any, "KernelObjective"]]] | None = None
+    parameters: Real | None = None  # (..., numbers) for each link, which `Job.levels` carries
     figures: int = 0  # Further columns of a link's row of `Job.results`
     variables: int = 0  # Numbers that it writes in place of covariances, and can resume from
     memory: int = 0  # The fewest past steps that its climb keeps
@@ -74,13 +75,20 @@ def _one_level(power: float, noise: float) -> Stack:
     return Stack.of(np.array([math.sqrt(power) / math.sqrt(noise), power]), 1)
 
 
-def level_stack(power: Level, noise: Level) -> Stack:
+def level_stack(power: Level, noise: Level, parameters: Real | None = None) -> Stack:
     """`Job.levels`."""
-    if type(power) is float and type(noise) is float:
+    if type(power) is float and type(noise) is float and parameters is None:
         return _one_level(power, noise)
     with np.errstate(over="ignore"):
-        gain = np.sqrt(power) / np.sqrt(noise)
-    return Stack.of(np.stack(np.broadcast_arrays(gain, power), -1), 1)
+        columns = [np.sqrt(power) / np.sqrt(noise), power]
+    if parameters is not None:
+        columns += list(np.moveaxis(parameters, -1, 0))
+    shape = np.broadcast_shapes(*set(map(np.shape, columns)))
+    require_memory(8 * len(columns) * math.prod(shape), "the parameters of every link")
+    table = np.empty((*shape, len(columns)))
+    for number, column in enumerate(columns):
+        table[..., number] = column
+    return Stack.of(table, 1)
 
 
 class Problem(NamedTuple):
@@ -154,7 +162,7 @@ class Problem(NamedTuple):
             8 * links * numbers,
             "the result, with its trace of up to max_iter steps," if trace_length else "the result",
         )
-        levels = level_stack(self.power, self.noise)
+        levels = level_stack(self.power, self.noise, objective.parameters)
         job = Job(
             h_dir.items,
             h1.items,

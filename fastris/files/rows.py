@@ -12,8 +12,8 @@ from fastris.arguments import escapes
 from fastris.files import atomic
 
 _HEADER = re.compile(
-    r"link,(index_\d+,)*rate,rate_without_surface,iterations,converged,multiplications"
-    r"(,rate_\d+|,upper_bound|,reading)*"
+    r"link,(index_\d+,)*rate,(value,feasible,)?\w+_without_surface,iterations,converged,"
+    r"multiplications(,rate_\d+|,upper_bound|,reading)*"
 )
 
 

@@ -40,6 +40,11 @@ class Objective(Part):
     #: What a plot of a sweep draws, by the column of its table, and the words on that axis.
     plotted: ClassVar[str] = "rate"
     axis_label: ClassVar[str] = "Mean rate (bit/s/Hz)"
+    #: "dB" or "dBm", if its value is shown so, and what the command line then calls it.
+    decibels: ClassVar[str] = ""
+    value_name: ClassVar[str] = "rate"
+    #: Whether a lower value is better.
+    minimised: ClassVar[bool] = False
     #: Whether `decode` gives its precoders as the beamformer, since Q does not determine them.
     keeps_beamformer: ClassVar[bool] = False
     #: Whether it can have constraints. It then has `is_feasible`, and `decode` gives "feasible".
@@ -61,9 +66,13 @@ class Objective(Part):
         """Whether each link meets its constraints. It broadcasts against `value`."""
         return np.ones((), bool)
 
-    def value_of_covariance(self, z: Complex, root: Complex, noise: Level) -> Real:
-        """`value` from the square root of a covariance, unless that does not decide it."""
-        return self.value(z, root, noise)
+    def reached_rate(self, z: Complex, precoders: Complex, noise: Level) -> Real:
+        """What a `Solution` has as its `rate`."""
+        return self.value(z, precoders, noise)
+
+    def rate_of_covariance(self, z: Complex, root: Complex, noise: Level) -> Real:
+        """`reached_rate` from the square root of a covariance, unless that does not decide it."""
+        return self.reached_rate(z, root, noise)
 
     @property
     def own_function(self) -> Callable[..., Any] | None:
@@ -98,6 +107,10 @@ class Objective(Part):
         """The rows of each of its receivers. It refuses a number of rows that will not do."""
         return [n_rx]
 
+    def check_sizes(self, n_tx: int, n_rx: int) -> None:
+        """Refuse to be solved with so many antennas."""
+        self.user_antennas(n_rx)
+
     def doubt_about_users(self, antennas: tuple[int, ...]) -> str:
         """What to warn of, if it does not serve several users of so many rows each as they are."""
         users = len(antennas)
@@ -130,18 +143,23 @@ class Objective(Part):
         """
         kernel, batch, covariance = problem.objective, problem.batch, job.covariance
         rate = kernel.weight * rates_of(job, batch)
-        if not (parts := kernel.parts or kernel.copies):
+        if not (kernel.parts or kernel.copies):
             each = covariance.reshape(batch + covariance.shape[1:]) if batch else covariance[0]
             return {"rate": rate, "covariance": each}
-        rates = job.results[:, RATES : RATES + parts].copy()
-        if kernel.copies:
-            require_memory(covariance.nbytes * parts, "the result")
-            covariance, rates = covariance.repeat(parts, 0), job.results[:, RATE].repeat(parts)
+        own, copies, matrix = kernel.parts or 1, kernel.copies or 1, covariance.shape[1:]
+        rates = job.results[:, RATES : RATES + own] if kernel.parts else job.results[:, RATE]
+        if copies > 1:
+            require_memory(covariance.nbytes * copies, "the result")
+            covariance = covariance.reshape(len(rates), own, *matrix).repeat(copies, 0)
         return {
             "rate": rate,
-            "rates": rates.reshape(*batch, parts),
-            "covariance": covariance.reshape(*batch, parts, *covariance.shape[1:]),
+            "rates": rates.repeat(copies, 0).reshape(*batch, copies * own),
+            "covariance": covariance.reshape(*batch, copies * own, *matrix),
         }
+
+    def decode_trace(self, trace: Real, problem: Problem) -> Real:
+        """The kernel's trace in the unit of its value."""
+        return problem.objective.weight * trace
 
     def _climb_precoders(self, z: Complex, problem: Problem) -> dict[str, Any]:
         n_rx, n_tx = z.shape[-2:]
@@ -173,7 +191,7 @@ class Objective(Part):
             input_warnings.warn_of_infeasible(
                 missed, feasible.size, ", and their values say little"
             )
-        return found["rate"]
+        return found.get("value", found["rate"])
 
     def transmit_power(self, covariance: Complex) -> Real:
         """What each link spends."""
@@ -197,6 +215,10 @@ class Objective(Part):
             shape = ", ".join(map(str, (*parts, n_tx, "streams")))
             raise ValueError(f"beamformer must have shape ({shape}), got {beamformer.shape}")
         return beamformer
+
+    def mean_rates(self, rates: Any) -> Any:
+        """(..., K), each user's rate over the whole band, if it has users."""
+        return rates
 
     def sinrs(self, rates: Real | None) -> Real | None:
         """Those of single-antenna users with these rates."""

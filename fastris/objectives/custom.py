@@ -281,7 +281,7 @@ class CustomObjective(Objective):
             constraints = constraints + abs(nearby - constraints)
         return np.asarray((constraints >= 0).all(-1))
 
-    def value_of_covariance(self, z: Complex, root: Complex, noise: Level) -> Real:
+    def rate_of_covariance(self, z: Complex, root: Complex, noise: Level) -> Real:
         if not self.streams:
             _require_even_spread(root)
             return self.value(z, root, noise)

@@ -1,23 +1,28 @@
 """`Wideband`: the mean rate of subcarriers that share one setting of the surface."""
 
 import dataclasses
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fastris.arguments import points
+from fastris.arguments import checks, points
 from fastris.arguments.checks import Complex, Level, Real
 from fastris.arguments.shapes import Shape, Sizes
 from fastris.arguments.stacks import Stack, frozen
 from fastris.arguments.taps import Taps, dft
 from fastris.channel import Channel
-from fastris.engine.features import Feature
+from fastris.engine.features import Feature, Requirement, check_needs
+from fastris.engine.parts import FORMAT_OF_ANY_PART
 from fastris.engine.problem import KernelObjective, Problem
 from fastris.limits import TooLargeError, require_memory
 from fastris.objectives import few_taps
+from fastris.objectives.base import Objective
 from fastris.objectives.capacity import CAPACITY, Capacity
+from fastris.objectives.sum_rate import SumRate
+from fastris_kernels.job import Job
+from fastris_kernels.objectives.band_users import BandUsersOptions
 from fastris_kernels.objectives.wideband import WidebandOptions
-from fastris_kernels.solvers import band_starts  # noqa: F401 (it implements the starts)
+from fastris_kernels.solvers import band_starts, band_user_starts  # noqa: F401 (their starts)
 
 #: Finding taps pays on links of so many entries, if it makes a pass so many times as quick.
 _WORTH_ENTRIES, _WORTH_SAVING = 2**14, 2.5
@@ -60,6 +65,12 @@ class Wideband(Capacity):
     are totals over the band, so a flat channel gives the narrowband rate. No cyclic prefix is
     deducted. With fading samples for subcarriers, it gives one setting for statistical CSI.
 
+    Parameters
+    ----------
+    objective : SumRate, optional
+        That of each subcarrier, in place of its capacity: several users share the band. Then the
+        solution's `rates` are (..., S, K). With one transmit antenna, it is OFDMA.
+
     Examples
     --------
     >>> import fastris
@@ -70,9 +81,49 @@ class Wideband(Capacity):
     """
 
     name: ClassVar[str] = "wideband"
-    offers: ClassVar = frozenset({Feature.SUBCARRIERS})
-    format_version: ClassVar[int] = 2
     z_axes: ClassVar[int] = 3
+
+    objective: Any = None
+
+    def __post_init__(self) -> None:
+        if (inner := Objective.resolve(self.objective)) == Objective.default:
+            checks.keep(self, objective=None)
+            return
+        check_needs([Requirement(self.title, (Feature.ADDS_OVER_BAND,))], inner, None)
+        checks.keep(self, objective=inner)
+
+    @classmethod
+    def examples(cls, n_tx: int, n_rx: int, n_ris: int) -> list[Self]:
+        return [cls(), *map(cls, SumRate.examples(n_tx, n_rx, n_ris))]
+
+    @property
+    def _inner(self) -> Objective:
+        return self.objective or Objective.default
+
+    @property
+    def offers(self) -> frozenset[Feature]:  # type: ignore[override]
+        return frozenset({Feature.SUBCARRIERS}) | self._inner.offers & {Feature.USERS}
+
+    @property
+    def format_version(self) -> int:  # type: ignore[override]
+        return FORMAT_OF_ANY_PART if self.objective else 2
+
+    @property
+    def axis_label(self) -> str:  # type: ignore[override]
+        return self._inner.axis_label
+
+    def describe(self) -> dict[str, Any] | None:
+        return super().describe() if self.objective else {"name": self.name}
+
+    def user_antennas(self, n_rx: int) -> list[int]:
+        return self._inner.user_antennas(n_rx)
+
+    def doubt_about_users(self, antennas: tuple[int, ...]) -> str:
+        return self._inner.doubt_about_users(antennas).replace("sum_rate", "wideband(sum_rate)")
+
+    def easier(self, channel: Channel) -> Objective | None:
+        inner = self._inner.easier(channel)
+        return Wideband(inner) if inner else None
 
     def batch_shape(self, channel: Channel) -> Shape:
         if not channel.batch_shape or not channel.batch_shape[-1]:
@@ -90,36 +141,54 @@ class Wideband(Capacity):
         return channel.batch_shape[:-1]
 
     def covariance_shape(self, channel: Channel) -> Shape:
-        return channel.batch_shape[len(self.batch_shape(channel))], channel.n_tx, channel.n_tx
+        subcarriers = channel.batch_shape[len(self.batch_shape(channel))]
+        return subcarriers, *self._inner.covariance_shape(channel)
 
     def to_kernel(self, channel: Channel) -> KernelObjective:
         subcarriers, taps = self.covariance_shape(channel)[0], channel.data.taps
         n_tx, n_rx, n_ris, is_cascaded = channel.data.sizes
+        narrow = self._inner.to_kernel(channel)
         if taps and _is_cheaper(taps):
-            return self._on_taps(taps.direct, taps.cascaded, subcarriers, taps.start)
+            return self._on_taps(narrow, taps.direct, taps.cascaded, subcarriers, taps.start)
         if all(map(_is_flat, arrays := channel.data.arrays())):
             first = [array[..., :1, :, :] if array.ndim > 2 else array for array in arrays]
             return dataclasses.replace(
-                CAPACITY, stacks=tuple(map(_folded, first)), copies=subcarriers
+                narrow, stacks=tuple(map(_folded, first)), copies=subcarriers
             )
         bands = subcarriers, subcarriers if is_cascaded else None, subcarriers
         kernel = self._kernel(
+            narrow,
             stacks=tuple(map(_folded, arrays, bands)),
             sizes=Sizes(n_tx, subcarriers * n_rx, n_ris, is_cascaded),
             transform=dft(0, subcarriers),
         )
-        if taps or subcarriers * n_ris * (n_tx + n_rx) < _WORTH_ENTRIES:
+        if taps or self.objective or subcarriers * n_ris * (n_tx + n_rx) < _WORTH_ENTRIES:
             return kernel
         return dataclasses.replace(kernel, quicker=self._on_found_taps)
 
     def _kernel(
-        self, stacks: tuple[Stack, ...], sizes: Sizes, transform: Complex
+        self, narrow: KernelObjective, stacks: tuple[Stack, ...], sizes: Sizes, transform: Complex
     ) -> KernelObjective:
+        """That of a band on which each subcarrier has the kernel `narrow`."""
         length, subcarriers = transform.shape
         n_tx, n_rx = sizes.n_tx, sizes.n_rx // (length or subcarriers)
+        band = WidebandOptions(n_rx, subcarriers, transform)
+        if narrow.parts:
+            return dataclasses.replace(
+                narrow,
+                options=BandUsersOptions(band, narrow.options),
+                title=f"{self.title}({narrow.title})",
+                parts=subcarriers * narrow.parts,
+                stacks=stacks,
+                sizes=sizes,
+                coarse_tol=3e-4,
+                climbs=80,
+                extra_cost=subcarriers * (2 * narrow.extra_cost + 2 * length * n_rx * n_tx),
+            )
         return KernelObjective(
-            options=WidebandOptions(n_rx, subcarriers, transform),
+            options=band,
             title=self.title,
+            weight=narrow.weight,
             parts=subcarriers,
             stacks=stacks,
             sizes=sizes,
@@ -129,12 +198,18 @@ class Wideband(Capacity):
         )
 
     def _on_taps(
-        self, direct: Complex, cascaded: Complex, subcarriers: int, start: int = 0
+        self,
+        narrow: KernelObjective,
+        direct: Complex,
+        cascaded: Complex,
+        subcarriers: int,
+        start: int = 0,
     ) -> KernelObjective:
         *leading, length, n_ris, n_rx, n_tx = cascaded.shape
         paths = cascaded.reshape(*leading, length, n_ris, n_rx * n_tx)
         no_h2 = Stack.of(np.zeros((0, n_ris), complex), 2)
         return self._kernel(
+            narrow,
             stacks=(_folded(direct), _folded(paths), no_h2),
             sizes=Sizes(n_tx, length * n_rx, n_ris, is_cascaded=True),
             transform=dft(length, subcarriers, start),
@@ -150,21 +225,56 @@ class Wideband(Capacity):
             found = few_taps.find(problem.channel, pays, problem.threads)
         except TooLargeError:  # The subcarriers are at hand, and serve as well.
             return []
-        return [(f.links, self._on_taps(f.direct, f.cascaded, subcarriers)) for f in found]
+        return [
+            (f.links, self._on_taps(CAPACITY, f.direct, f.cascaded, subcarriers)) for f in found
+        ]
 
     def value(self, z: Complex, precoders: Complex, noise: Level) -> Real:
-        return super().value(z, precoders, noise).mean(-1)
+        return self._inner.value(z, precoders, np.expand_dims(noise, -1)).mean(-1)
+
+    def best_value(self, z: Complex, problem: Problem) -> Real:
+        """Several users take a climb, and one receiver only water-filling."""
+        return (Objective if self.objective else Capacity).best_value(self, z, problem)
+
+    def best_precoders(self, z: Complex, problem: Problem) -> Complex:
+        return (Objective if self.objective else Capacity).best_precoders(self, z, problem)
+
+    def decode(self, job: Job, problem: Problem) -> dict[str, Any]:
+        found, shape = super().decode(job, problem), self.covariance_shape(problem.channel)
+        found["rates"] = found["rates"].reshape(problem.batch + shape[:-2])
+        found["covariance"] = found["covariance"].reshape(problem.batch + shape)
+        return found
 
     def random_pattern(self, problem: Problem, start: int) -> Complex:
         """It is drawn on the subcarriers, so that taps and their DFT start alike."""
-        if problem.objective.copies or not len((band := problem.objective.options).dft):
+        band = getattr(problem.objective.options, "band", problem.objective.options)
+        if problem.objective.copies or not len(band.dft):
             return super().random_pattern(problem, start)
         n_tx, rows, _, _ = problem.sizes
         drawn = points.random_pattern(problem.seed, start, band.subcarriers * band.n_rx, n_tx)
         return frozen((band.dft.conj() @ drawn.reshape(band.subcarriers, -1)).reshape(rows, n_tx))
 
     def transmit_power(self, covariance: Complex) -> Real:
-        return super().transmit_power(covariance).mean(-1)
+        return self._inner.transmit_power(covariance).mean(-1)
+
+    def beamformer(self, precoders: Complex, n_rx: int | None) -> Complex:
+        return self._inner.beamformer(precoders, n_rx)
+
+    def precoders(self, beamformer: Complex, channel: Channel) -> Complex:
+        if not self.objective:
+            return super().precoders(beamformer, channel)
+        if beamformer.shape[:-2] != (bands := self.covariance_shape(channel)[:1]):
+            shape = f"({bands[0]}, {channel.n_tx}, streams)"
+            raise ValueError(f"beamformer must have shape {shape}, got {beamformer.shape}")
+        return np.stack([self._inner.precoders(each, channel) for each in beamformer])
+
+    def mean_rates(self, rates: Any) -> Any:
+        return rates.mean(-2)
+
+    def sinrs(self, rates: Any) -> Real | None:
+        return self._inner.sinrs(rates)
 
     def summary(self, rates: Any) -> str:
-        return f"wideband, {rates.shape[-1]} subcarriers"
+        if not self.objective:
+            return f"wideband, {rates.shape[-1]} subcarriers"
+        return f"{self._inner.summary(rates)}, {rates.shape[-2]} subcarriers"

@@ -53,6 +53,13 @@ def _feasible_rows(table: "pandas.DataFrame", y: str) -> tuple["pandas.DataFrame
     return table[met], f"{left_out} of {len(table)} infeasible, and left out" if left_out else ""
 
 
+def _as_shown(table: "pandas.DataFrame", y: str) -> "pandas.DataFrame":
+    """With a value that is a power or an SINR in decibels, in which it is then averaged."""
+    if y == "value" and (unit := table.attrs.get("decibels")):
+        return table.assign(value=units.in_decibels(table["value"], unit))
+    return table
+
+
 def _groupable(value: Any) -> Any:
     """Text for what can be neither grouped by nor placed on an axis."""
     if isinstance(value, complex | np.complexfloating):
@@ -155,7 +162,8 @@ def plot_sweep(
         are spaced evenly.
     y : str
         The column to average: by default what the objective optimised, which is ``rate`` or else
-        ``value``. Infeasible rows are left out, and the plot says how many.
+        ``value``. A power or an SINR is averaged in dBm or dB. Infeasible rows are left out, and
+        the plot says how many.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
     unit : str, optional
@@ -178,7 +186,7 @@ def plot_sweep(
 
     y, label = _column_and_label(table, y)
     table, note = _feasible_rows(_checked(table, y), y)
-    fields = _fields(table, x, y)
+    table, fields = _as_shown(table, y), _fields(table, x, y)
     if (x := x or next(iter(fields), "")) not in fields:
         raise ValueError(f"x must be one of the swept fields {fields}, got {x!r}")
     if unit and units.quantity(x) not in units.QUANTITIES:
@@ -244,7 +252,7 @@ def plot_cdf(table: "pandas.DataFrame", y: str = _RATE, *, ax: "Plot | None" = N
     """
     y, label = _column_and_label(table, y)
     table, note = _feasible_rows(_checked(table, y), y)
-    fields = _fields(table, None, y)
+    table, fields = _as_shown(table, y), _fields(table, None, y)
     table, chosen = _in_units(table.dropna(subset=y), {})
     varying = [name for name in fields if table[name].nunique(dropna=False) > 1]
     groups = table.groupby(["method", *varying], sort=False, dropna=False, observed=True)[y]

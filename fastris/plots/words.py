@@ -43,6 +43,8 @@ LABELS = {
     "bandwidth": "Bandwidth (Hz)",
     "ris_shape": "Surface size",
     "objective": "Objective",
+    "objective.sinr": "SINR target (linear)",
+    "objective.rate": "Rate target (bit/s/Hz)",
     "surface.group": "Elements in a group",
 }
 #: Those of a scene's dotted fields, with the words for their part.
@@ -173,7 +175,7 @@ def _setting(field: Any, value: Any, unit: str) -> str:
     if label == field:
         return f"{field}={text} {unit}".strip()
     name, _, base = label.removesuffix(")").partition(" (")
-    if not re.match("Rician|CSI", name):
+    if not re.match("Rician|CSI|SINR", name):
         name = name[0].lower() + name[1:]
     return f"{name} = {text} {unit or base.removesuffix('linear')}".strip()
 

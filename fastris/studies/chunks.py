@@ -93,20 +93,14 @@ def _solved(
     found = solve_checked(known, objective, surface, options)
     figures = {name: getattr(found, name) for name in SHOWN}
     if known is not truth:
-        figures["rate"] = figures["value"] = found.rate_on(truth)
-    if known is not truth and objective.constrained:
+        precoders = found.beamformer if objective.keeps_beamformer else found.precoder
         z = scoring.effective_channel(truth, found.theta, objective, surface)
-        figures["feasible"] = objective.is_feasible(z, found.beamformer, point.noise)
+        figures |= scoring.figures(objective, z, precoders, point.noise)
     return figures
 
 
-def _figures(value: Any, feasible: Any = True) -> dict[str, Any]:
-    return {"rate": value, "value": value, "feasible": feasible}
-
-
-def _judged(point: Point, z: Complex, precoders: Complex) -> dict[str, Any]:
-    value = scoring.value(point.objective, z, precoders, point.noise)
-    return _figures(value, point.objective.is_feasible(z, precoders, point.noise))
+def _figures(value: Any) -> dict[str, Any]:
+    return {"rate": value, "value": value}
 
 
 def _effective(point: Point, channels: list[Channel], theta: Any) -> list[Complex]:
@@ -119,9 +113,10 @@ def _scored(point: Point, known: Channel, effective: list[Complex]) -> dict[str,
     batch = point.objective.batch_shape(known)
     problem = scoring.at_levels(known, point.objective, batch, point.power, point.noise)
     problem = problem._replace(threads=1)
-    if point.objective.constrained:
-        return _judged(point, effective[-1], point.objective.best_precoders(effective[0], problem))
-    return _figures(scoring.best_value(point.objective, problem, *effective))
+    if point.objective.constrained or len(effective) > 1:
+        precoders = point.objective.best_precoders(effective[0], problem)
+        return scoring.figures(point.objective, effective[-1], precoders, point.noise)
+    return _figures(scoring.best_value(point.objective, problem, effective[0]))
 
 
 def _baseline(
@@ -148,7 +143,7 @@ def _by_own_code(function: Function, point: Point, links: list[Channel]) -> dict
         return _scored(point, links[0], _effective(point, links, theta))
     precoders = own_code.feasible_precoders(beamformer, links[0], objective, point.power)
     z = scoring.effective_channel(links[-1], theta, objective, surface)
-    return _judged(point, z, precoders)
+    return scoring.figures(objective, z, precoders, point.noise)
 
 
 def _write(rows: Real, figures: dict[str, Any]) -> None:
@@ -182,7 +177,7 @@ def _fill_own(
             for link, row in enumerate(rows):
                 with blaming(f"the method {label}", point.place, first + link):
                     links = [each[link] for each in channels]
-                    _write(row, _by_own_code(method, point, links))
+                    _write(row, _by_own_code(method, point.of_links(link), links))
 
 
 def alike_but_for(points: Sequence[Point], fields: Iterable[str]) -> list[list[int]]:
@@ -227,7 +222,8 @@ def solve_chunk(
     try:
         for truth in point.source.batches(recipe.seed, first, count, point.objective, point.place):
             rows = by_point[:, :, done : done + len(truth)]
-            _solve_batch(rows, points, truth, first + done, recipe)
+            links = slice(first + done, first + done + len(truth))
+            _solve_batch(rows, [p.of_links(links) for p in points], truth, first + done, recipe)
             done += len(truth)
     except SweepError as error:
         error.chunk_results = results

@@ -14,7 +14,7 @@ from fastris.arguments import checks, digests, input_warnings, points, units
 from fastris.bound import BOUND
 from fastris.channel import Channel
 from fastris.engine.features import Feature, check_needs
-from fastris.limits import require_memory
+from fastris.limits import MAX_ANTENNAS, require_memory
 from fastris.methods import Method
 from fastris.objectives import Objective
 from fastris.plots.sweeps import COLUMNS
@@ -66,6 +66,11 @@ class Point(NamedTuple):
         if self.code:
             values["objective"] = (values["objective"] or {}) | {"code": f"{self.code:x}"}
         return key_of(values)
+
+    def of_links(self, index: int | slice) -> "Point":
+        """With only these realizations' parameters, if its parts have some for each."""
+        parts = {kind: part for kind in _PARTS if (part := getattr(self, kind)).link_shape}
+        return self._replace(**{k: p.at(p.link_shape, (index,)) for k, p in parts.items()})
 
     def parts(self, channel: Channel | None = None) -> tuple[Objective, Surface]:
         """The objective, and the surface with its bits, if they combine."""
@@ -221,9 +226,15 @@ def _point(source: Source, fixed: dict[str, Any], swept: dict[str, tuple[Any, An
     )
 
 
-def _check_point(point: Point, methods: tuple[Contender, ...]) -> None:
+def _check_point(point: Point, methods: tuple[Contender, ...], realizations: int) -> None:
     """Refuse what does not combine."""
     source, (objective, surface) = point.source, point.parts()
+    for part in (objective, surface):
+        if part.link_shape not in ((), (realizations,)):
+            raise ValueError(
+                f"{part.title} has parameters for a batch of shape {part.link_shape}; a sweep "
+                f"takes one set, or one for each of its {realizations} realizations"
+            )
     for _, method in methods:
         if isinstance(method, Method):
             check_solvable(method, objective, surface)
@@ -232,18 +243,20 @@ def _check_point(point: Point, methods: tuple[Contender, ...]) -> None:
     if isinstance(source, Generator):
         return
     if isinstance(source, Links):
-        n_ris, rows = source.n_ris, source.channel.n_rx
+        n_tx, n_ris, rows = source.channel.n_tx, source.n_ris, source.channel.n_rx
         if objective.batch_shape(source.channel) != source.batch:
             raise ValueError("either all swept objectives take the subcarriers, or none does")
     else:
-        n_ris, rows = getattr(source.model, "n_ris", 0), source.rows
+        n_tx, n_ris = getattr(source.model, "n_tx", MAX_ANTENNAS), getattr(source.model, "n_ris", 0)
+        rows = source.rows
         if bool(source.values.get("subcarriers")) != (Feature.SUBCARRIERS in objective.offers):
             raise ValueError(
                 'objective="wideband" and a model with subcarriers, such as '
-                "Multipath(subcarriers=64), need each other"
+                "Multipath(subcarriers=64), need each other. For several users on a band, "
+                'write objective="wideband(sum_rate)"'
             )
     if rows:
-        objective.user_antennas(rows)
+        objective.check_sizes(n_tx, rows)
     if n_ris:
         surface.theta_shape(n_ris)
 
@@ -299,7 +312,7 @@ def make_plan(
             f"the table would show a value twice; give the values in a dict by label: {over}"
         )
     for point in found:
-        _check_point(point, compared)
+        _check_point(point, compared, realizations)
     _warn_of_users(found)
     # A solve of no links checks its arguments and does nothing else.
     empty = Channel(None, [[1]], [[1]])[None][:0]

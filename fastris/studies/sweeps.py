@@ -266,6 +266,8 @@ def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
         )  # A field may be "value".
     table = pandas.DataFrame(columns)
     drawn = {(each.objective.plotted, each.objective.axis_label) for each in plan.points}
+    if len(drawn) == 1 and (unit := plan.points[0].objective.decibels):
+        table.attrs["decibels"] = unit
     if len(drawn) > 1 and any(column == "value" for column, _ in drawn):
         drawn = {("value", "Mean value")}  # They are not all rates.
     if len(drawn) == 1 and drawn != {(Objective.plotted, Objective.axis_label)}:

@@ -26,7 +26,8 @@ _MORE_OPTIMA, _NARROW_BREADTH = 6, 2
 
 def _has_users(problem: Problem) -> bool:
     """Whether the objective's parts are rows of the channel itself, and not subcarriers."""
-    return problem.objective.parts > 1 and not problem.objective.stacks
+    objective = problem.objective
+    return objective.parts > 1 and bool(objective.copies or not objective.stacks)
 
 
 def _search(problem: Problem, table: StateTable, centre: complex, radius: float) -> Task:

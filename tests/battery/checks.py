@@ -1,7 +1,6 @@
 """What must hold for every combination that is offered. Each check takes a `Case`.
 
-A value may be negative, and differ from the rate. It is minimised if the objective has a true
-attribute `minimised`. It is held to its twin only on the links that are feasible.
+A value may be negative, and differ from the rate. It is held to its twin only on the links that are feasible.
 """
 
 import pickle
@@ -46,7 +45,7 @@ def assert_same(actual, expected, fields=FIELDS):
 
 
 def assert_no_worse(case, better, worse, tolerance=0.0):
-    sign = -1 if getattr(case.objective, "minimised", False) else 1
+    sign = -1 if case.objective.minimised else 1
     better, worse = sign * np.asarray(better), sign * np.asarray(worse)
     slack = tolerance * abs(np.where(np.isfinite(worse), worse, 0))
     assert (better >= worse - slack).all(), f"{sign * better} is worse than {sign * worse}"
@@ -168,19 +167,20 @@ def powers_broadcast_and_a_solution_is_indexed(case):
     both = case.solve(power=[["0 dBW"], ["10 W"]], noise=noises)
     assert both.rate.shape == both.value.shape == (2, case.links)
     assert_same(both[1, -1], case.solve(case.channel[-1], 10, noises[-1]))
-    assert_close(both.rate_on(case.channel), both.value, 1e-7, both.feasible)
+    assert_close(both.rate_on(case.channel), both.rate, 1e-7)
+    assert_close(both.value_on(case.channel), both.value, 1e-7, both.feasible)
     rest = both[:, 1:]
-    assert_close(rest.rate_on(case.channel[1:]), both.value[:, 1:], 1e-7, rest.feasible)
+    assert_close(rest.value_on(case.channel[1:]), both.value[:, 1:], 1e-7, rest.feasible)
     for parts in ways_to_name_the_parts(case):
         found = both[1]
         point = found.theta, found.covariance
         scored = fastris.achievable_rate(case.channel, *point, noises, **parts)
-        assert_close(scored, found.value, 1e-9, found.feasible)
+        assert_close(scored, found.rate, 1e-9)
     last = both[1, -1]
     alone = fastris.achievable_rate(
         case.channel[-1], last.theta, last.covariance, noises[-1], **case.parts
     )
-    assert_close(alone, last.value, 1e-9, last.feasible)
+    assert_close(alone, last.rate, 1e-9)
     _assert_comes_back(case, both)
 
 

@@ -55,6 +55,9 @@ class Shortfall(Capacity):
     def value(self, z, precoders, noise):
         return self.target() - super().value(z, precoders, noise)
 
+    def reached_rate(self, z, precoders, noise):
+        return super().value(z, precoders, noise)
+
     def best_value(self, z, problem):
         return self.target() - super().best_value(z, problem)
 

@@ -15,11 +15,11 @@ import pytest
 
 from fastris_kernels.compiler import jit
 
-#: Kernels that return an integer which is no count. They must not multiply at all.
+#: Kernels that return an integer which is no count, as those that carve do. They must not multiply.
 NOT_COUNTING = {
     *("_fill", "water_fill", "fill_modes", "isotropic_beams", "remember", "best_index"),
-    *("modes_to_follow", "_water_level", "_new", "new_surface", "new_objective"),
-    *("_padded", "_favourites", "next_user", "most_streams", "uplink_slopes"),
+    *("modes_to_follow", "_water_level", "_water_fill_picked"),
+    *("_padded", "_favourites", "next_user", "most_streams", "uplink_marginals"),
 }
 
 seen = 0
@@ -86,7 +86,7 @@ def reported(name, arguments, result):
     if name == "_improve":
         return result.multiplications - arguments["best"].multiplications - arguments["count"]
     last = result[-1] if isinstance(result, tuple) else result
-    if name in NOT_COUNTING or type(last) not in (int, np.int64):
+    if name in NOT_COUNTING or "arena" in arguments or type(last) not in (int, np.int64):
         return 0
     return last - arguments.get("count", 0)
 
@@ -166,6 +166,21 @@ def other_problems(fastris, support, run):
     for shape in [(1, 1, 40, 6, 3), (3, 2, 3, 3, 3), (2, 3, 3, 2, 1)]:
         run(cases.wideband(*shape).channel[0], objective="wideband", starts=2)
     run(cases.rayleigh(2, 3, 3, 2).channel, objective="wideband", tol=1e-2, max_iter=99)
+    for objective in fastris.Wideband.examples(2, 3, 2)[1:]:
+        run(
+            cases.wideband(2, 3, 2, 5, 1 + 2 * (objective.objective.antennas == 1)).channel[0],
+            objective=objective,
+            starts=2,
+        )
+    run(cases.wideband(2, 2, 9, 4, 3).channel[0], objective="wideband(sum_rate)", theta0="random")
+    run(
+        cases.wideband(1, 2, 2, 2, 1).channel[0],
+        objective="wideband(sum_rate)",
+        max_iter=60,
+        tol=1e-2,
+    )
+    for objective in [*fastris.MinPower.examples(3, 4, 5), fastris.MaxMinSINR()]:
+        run(link, objective=objective, trace=True)
     small = support.link(2, 2, 6)
     run(small, surface=fastris.States([0.9, -0.3j, -0.5]))
     for phase_range in (None, (-1, 2)):
