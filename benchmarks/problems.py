@@ -1,15 +1,17 @@
 """The other objectives and surfaces, and the bound, against peers: `python -m benchmarks.problems`.
 
-The bound's peer needs CVXPY, which no extra installs.
+Words after it keep the rows whose names hold any. Two peers need CVXPY, which no extra installs.
 """
 
 import functools
 import importlib.util
+import math
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import fastris
-from benchmarks import peers_surfaces, peers_users
+from benchmarks import peers_surfaces, peers_targets, peers_users
 from benchmarks.peers import Link
 from benchmarks.ratios import Call, duel
 from benchmarks.suites.cases import Case, drawn, rayleigh, wideband
@@ -38,37 +40,45 @@ def _bounding(link: Case) -> Callable[[], float]:
     return functools.partial(fastris.upper_bound, *link)
 
 
-def duels() -> Iterator[list[str]]:
+def _in_decibels(objective: fastris.Objective) -> Call:
+    return lambda link: lambda: 10 * math.log10(link.solve(objective=objective, threads=1).value)
+
+
+def _users_on_taps(link: Case) -> Callable[[], float]:
+    taps, peer = link.channel.data.taps, peers_targets.scipy_band_users
+    return functools.partial(peer, taps.direct, taps.cascaded, len(link.channel), link.power)
+
+
+def duels() -> Iterator[tuple[Any, ...]]:
+    """The arguments of each `duel`."""
     users, sum_rate = rayleigh(4, 4, 100, 20), _solving(objective="sum_rate")
-    yield duel(
-        "4 users, Nt = 4, N = 100 / SciPy", users, sum_rate, _peer(peers_users.scipy_sum_rate)
-    )
-    yield duel("The same / WMMSE in NumPy", users, sum_rate, _peer(peers_users.numpy_wmmse), 3)
+    yield "4 users, Nt = 4, N = 100 / SciPy", users, sum_rate, _peer(peers_users.scipy_sum_rate)
+    yield "The same / WMMSE in NumPy", users, sum_rate, _peer(peers_users.numpy_wmmse), 3
+    least, balancing = _in_decibels(fastris.MinPower(10)), peers_targets.scipy_balancing
+    yield "Least power for 10 dB each, in dB / SciPy", users, least, _peer(balancing, 10)
+    fair = _in_decibels(fastris.MaxMinSINR())
+    yield "Max-min SINR, in dB / SciPy", users, fair, _peer(balancing)
     band, mimo = _solving(objective="wideband"), wideband(4, 4, 100, 64, 7, 8)
-    yield duel(
-        "SISO, N = 400, S = 500, 21 taps / SciPy", wideband(1, 1, 400, 500, 21, 20), band, _on_taps
-    )
-    yield duel("4x4, N = 100, S = 64, 7 taps / SciPy", mimo, band, _on_taps)
-    yield duel("The same, with fastris given only subcarriers", mimo, _per_subcarrier, _on_taps)
+    siso, band_users = wideband(1, 1, 400, 500, 21, 20), _solving(objective="wideband(sum_rate)")
+    yield "SISO, N = 400, S = 500, 21 taps / SciPy", siso, band, _on_taps
+    yield "4x4, N = 100, S = 64, 7 taps / SciPy", mimo, band, _on_taps
+    yield "The same, with fastris given only subcarriers", mimo, _per_subcarrier, _on_taps
+    yield "The same band for 4 users / SciPy", mimo, band_users, _users_on_taps, 3
     law = fastris.AmplitudeLaw()
-    yield duel(
-        "Amplitude law, 4x4, N = 100 / SciPy",
-        users,
-        _solving(surface=law),
-        _peer(peers_surfaces.scipy_law, law),
-    )
+    peer = _peer(peers_surfaces.scipy_law, law)
+    yield "Amplitude law, 4x4, N = 100 / SciPy", users, _solving(surface=law), peer
     for group, reciprocal in ((4, True), (4, False), (64, True), (64, False)):
         label = (
             f"4x4, N = 64, groups of {group}{'' if reciprocal else ', non-reciprocal'} / pymanopt"
         )
         ours = _solving(surface=fastris.BeyondDiagonal(group, reciprocal))
         peer = _peer(peers_surfaces.pymanopt_blocks, group, reciprocal)
-        yield duel(label, rayleigh(4, 4, 64, 5), ours, peer)
+        yield label, rayleigh(4, 4, 64, 5), ours, peer
     if importlib.util.find_spec("cvxpy"):
         peer = _peer(peers_surfaces.cvxpy_relaxation)
-        yield duel(
-            "Bound, 8x1, N = 100 / CVXPY with SCS", rayleigh(8, 1, 100, 2), _bounding, peer, 1
-        )
+        yield "Bound, 8x1, N = 100 / CVXPY with SCS", rayleigh(8, 1, 100, 2), _bounding, peer, 1
+        peer = _peer(peers_targets.cvxpy_alternation, 10)
+        yield "Least power, N = 30, in dB / SDR in CVXPY", rayleigh(4, 4, 30, 3), least, peer, 1
 
 
 def bound_in_solves() -> str:
@@ -80,5 +90,6 @@ def bound_in_solves() -> str:
 
 
 if __name__ == "__main__":
-    header = ["Problem / peer", "fastris", "Peer", "Ratio", "Mean rates"]
-    print(prepare(), markdown(header, duels()), bound_in_solves(), sep="\n\n")
+    header, words = ["Problem / peer", "fastris", "Peer", "Ratio", "Mean values"], sys.argv[1:]
+    rows = (duel(*each) for each in duels() if not words or any(w in each[0] for w in words))
+    print(prepare(), markdown(header, rows), "" if words else bound_in_solves(), sep="\n\n")

@@ -10,12 +10,15 @@ from . import figures, speed
 from .cases import LOSSY_STATES, PAPER_LINKS, Case, drawn, rayleigh, wideband
 
 LINKS = 20
-#: The mean over `LINKS` of the best of 32 starts, with tol=1e-10.
+#: The `merit` over `LINKS` of the best of 32 starts, with tol=1e-10.
 BEST_KNOWN = {
     "sum rate": 26.43584,
     "sum capacity": 26.59800,
     "wideband SISO": 9.18143,
     "wideband 4x4": 21.22750,
+    "least power": -0.17134,
+    "max-min SINR": 19.81582,
+    "users on a band": 20.40528,
     "states": 22.87681,
     "amplitude law": 22.75176,
     "groups of 4": 27.62757,
@@ -30,11 +33,21 @@ def _posed(problem: str) -> tuple[Case, dict[str, Any]]:
         "sum capacity": (larger, {"objective": "sum_capacity"}),
         "wideband SISO": (wideband(1, 1, 400, 500, 21, LINKS), {"objective": "wideband"}),
         "wideband 4x4": (wideband(4, 4, 100, 64, 7, LINKS), {"objective": "wideband"}),
+        "least power": (larger, {"objective": fastris.MinPower(10)}),
+        "max-min SINR": (larger, {"objective": fastris.MaxMinSINR()}),
+        "users on a band": (wideband(4, 4, 100, 16, 7, LINKS), {"objective": "wideband(sum_rate)"}),
         "states": (larger, {"surface": fastris.States(LOSSY_STATES)}),
         "amplitude law": (larger, {"surface": fastris.AmplitudeLaw()}),
         "groups of 4": (smaller, {"surface": fastris.BeyondDiagonal(4)}),
         "fully connected": (smaller, {"surface": fastris.BeyondDiagonal()}),
     }[problem]
+
+
+def merit(solution: fastris.Solution, options: dict[str, Any]) -> float:
+    """The mean rate, or the mean in dB of an SINR or of a power's inverse."""
+    objective = fastris.Objective.resolve(options.get("objective"))
+    values = 10 * np.log10(solution.value) if objective.decibels else solution.value
+    return float(-values.mean() if objective.minimised else values.mean())
 
 
 class Problems(speed.Brief):
@@ -49,9 +62,9 @@ class Problems(speed.Brief):
         self.case.solve(threads=1, **self.options)
 
     def track_shortfall(self, problem: str) -> float:
-        return max(BEST_KNOWN[problem] - float(self.solution.rate.mean()), 0.0) + figures.FLOOR
+        return max(BEST_KNOWN[problem] - merit(self.solution, self.options), 0.0) + figures.FLOOR
 
-    track_shortfall.unit = "bit/s/Hz"
+    track_shortfall.unit = "bit/s/Hz, or dB"
 
 
 class Bound(speed.Brief):
