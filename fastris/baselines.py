@@ -1,5 +1,7 @@
 """The best rate at a theta that is not optimised: a given one, a random one, or none."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from numpy.typing import ArrayLike

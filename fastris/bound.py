@@ -1,5 +1,7 @@
 """`upper_bound`: a certificate of how much rate any diagonal surface can give."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

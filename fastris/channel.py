@@ -1,5 +1,7 @@
 """`Channel`: a link or a batch of links, checked once and then read-only."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 

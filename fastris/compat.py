@@ -1,5 +1,7 @@
 """A stand-in for the function of the authors' MATLAB program, for porting scripts line by line."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

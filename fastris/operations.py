@@ -1,5 +1,7 @@
 """The building blocks of the methods, one call each: rate, gradient, projections, water-filling."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

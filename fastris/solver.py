@@ -1,5 +1,7 @@
 """`solve`: from arguments to a `Solution`, through one or more starts."""
 
+from __future__ import annotations
+
 import functools
 import math
 import warnings

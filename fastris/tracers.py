@@ -1,5 +1,7 @@
 """Channels from the output of the ray tracers Sionna RT and DeepMIMO. Neither is imported."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import Any

@@ -97,3 +97,12 @@ def test_every_parameter_is_described(name):
     assert defaults.keys() <= {each for group in groups for each in group}
     # The reference shows the default of an entry's first name for all of its names.
     assert [group for group in groups if len(set(map(defaults.get, group))) > 1] == []
+
+
+def test_help_shows_signatures_that_can_be_read():
+    """Unless a module postpones its annotations, ArrayLike is spelled out as a very long union."""
+    signatures = {
+        name: inspect.signature(operator.attrgetter(name)(fastris)) for name in PARAMETERS
+    }
+    assert [name for name, each in signatures.items() if "_SupportsArray" in str(each)] == []
+    assert "ArrayLike" in str(signatures["solve"])

@@ -1,5 +1,7 @@
 """What a solved link radiates: the SNR at any point of its scene."""
 
+from __future__ import annotations
+
 import copy
 import math
 from typing import Any
