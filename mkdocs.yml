@@ -35,6 +35,7 @@ nav:
       - Objectives:
           - capacity.md
           - users.md
+          - least-power.md
           - wideband.md
           - custom.md
       - Surfaces:

@@ -1,6 +1,6 @@
 """What must hold for every combination that is offered. Each check takes a `Case`.
 
-A value may be negative, and differ from the rate. It is held to its twin only on the links that are feasible.
+A value may be negative, and differ from the rate. It is held to its twin on the feasible links.
 """
 
 import pickle

@@ -131,9 +131,9 @@ def test_a_sweep_over_the_target_is_plotted_in_decibels():
 
 
 def test_the_command_line_shows_dbm_and_writes_valid_json():
-    words = "simulate --users 2 --n-rx 1 --realizations 2 --no-direct-link --objective".split()
+    words = "simulate --users 2 --n-rx 1 --realizations 2 --no-direct-link --objective"
     text, report = (
-        CliRunner().invoke(app, [*words, "min-power(sinr=-3dB)", *more]).stdout
+        CliRunner().invoke(app, [*words.split(), "min-power(sinr=-3dB)", *more]).stdout
         for more in ([], ["--json"])
     )
     report = json.loads(report, parse_constant=pytest.fail)
@@ -166,7 +166,7 @@ def test_what_cannot_be_meant_is_refused(make, words):
 
 def test_targets_that_no_channel_can_meet_are_refused_before_any_work():
     crowd = fastris.Rayleigh(n_tx=2, n_rx=1, users=4)
-    with pytest.raises(ValueError, match="no channel can meet.*2 transmit antennas"):
+    with pytest.raises(ValueError, match=r"no channel can meet.*2 transmit antennas"):
         solve(crowd.sample(1), 1, 1, MinPower(1))
     with pytest.raises(ValueError, match="no channel can meet"):
         fastris.sweep(crowd, {"objective.sinr": [0.5, 2]}, objective="min_power", executor=0)
