@@ -85,6 +85,9 @@ class PlanarArray:
     radius : float or str
         Above zero, each realization drops these receivers anew, uniformly in a horizontal disc of
         so many metres around `position`.
+    two_sided : bool
+        True for a surface that also transmits. Its pattern is then the same behind it as in front,
+        and either side may be used without a warning.
 
     Examples
     --------
@@ -101,6 +104,7 @@ class PlanarArray:
     correlated: bool = False
     users: int = 1
     radius: float = 0.0
+    two_sided: bool = False
 
     def __post_init__(self) -> None:
         checks.keep(
@@ -109,6 +113,7 @@ class PlanarArray:
             shape=_shape(self.shape),
             spacing=_spacing(self.spacing),
             correlated=checks.flag("correlated", self.correlated),
+            two_sided=checks.flag("two_sided", self.two_sided),
             users=checks.integer("users", self.users, 1),
             radius=checks.positive("radius", units.metres("radius", self.radius), or_zero=True),
         )

@@ -61,8 +61,8 @@ def stated(value: Any) -> Any:
         return list(map(stated, value))
     if not isinstance(value, PlanarArray | Hop):
         return value
-    fields = dataclasses.fields(value)
-    return {f.name: vars(value)[f.name] for f in fields if vars(value)[f.name] != f.default}
+    values = {field: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return {field.name: each for field, each in values.items() if each != field.default}
 
 
 def caption(value: Any) -> str:
@@ -91,7 +91,9 @@ def value_of(name: str, current: Any) -> Any:
     """That of a dotted field, in the first part that it means."""
     places, field = _locate(name, listed(current))
     part = listed(current)[places[0]]
-    return part.position[_COORDINATES.index(field)] if field in _COORDINATES else vars(part)[field]
+    if field in _COORDINATES:
+        return part.position[_COORDINATES.index(field)]
+    return getattr(part, field)
 
 
 def changed(current: Any, changes: dict[str, Any]) -> Any:

@@ -93,6 +93,7 @@ def pairs(
         if array.pattern is not None:
             normal = sign * array.frame.normal
             ahead = np.vecdot(points, normal)[..., None] - np.vecdot(sources, normal)
+            ahead = abs(ahead) if array.two_sided else ahead
             cosine = np.maximum(ahead / distance, 0)
             amplitude *= math.sqrt(2 * (array.pattern + 1)) * cosine ** (array.pattern / 2)
             amplitude *= ahead > 0

@@ -85,16 +85,17 @@ def warn_of_backs(named: Named, blocks: list[Block]) -> None:
         is_surface = _name(named, array).startswith("ris")
         has_back = array.pattern is not None or (is_surface and array.facing)
         reach = (array.radius + other.radius) * math.hypot(*array.frame.normal[:2])  # Of a disc
-        if has_back and is_behind(array, other.position, reach):
+        if has_back and not array.two_sided and is_behind(array, other.position, reach):
             place = "can be dropped" if other.radius or array.radius else "is"
             effect = (
                 "a real surface reflects nothing there, though its isotropic elements do"
                 if array.pattern is None
                 else "its pattern is zero there"
             )
+            cure = ". If the surface also transmits, give it two_sided=True" * is_surface
             input_warnings.warn(
                 f"{_name(named, other)} at {other.position} {place} behind "
                 f"{'the surface ' * is_surface}{_name(named, array)}, which faces {array.facing}: "
-                f"{effect}"
+                f"{effect}{cure}"
             )
             return

@@ -15,7 +15,7 @@ from fastris.arguments.checks import Real
 from fastris.arguments.escapes import printable
 from fastris.channel import Channel, adopt
 from fastris.limits import check_sizes, require_memory
-from fastris.scene import drawing, fields, layout
+from fastris.scene import drawing, fields, layout, sides
 from fastris.scene.arrays import PlanarArray, Positions
 from fastris.scene.drawing import Blocks, Matrix
 from fastris.scene.hops import SPEED_OF_LIGHT, Hop
@@ -73,8 +73,8 @@ class Scene:
     Warns
     -----
     InputWarning
-        If an end is behind a surface that has `facing`, or behind antennas with a pattern; or if
-        a frequency, a bandwidth or a gain seems to be in another unit.
+        If an end is behind a surface that has `facing`, or behind antennas with a pattern, and they
+        are not `two_sided`; or if a frequency, a bandwidth or a gain seems to be in another unit.
 
     Examples
     --------
@@ -229,6 +229,21 @@ class Scene:
         return len(self.antennas)
 
     @property
+    def sides(self) -> str:
+        """For each user "r" if it is on the transmitter's side of the surface, or else "t".
+
+        It raises a ValueError if a surface has no `facing`, if an end lies in its plane or
+        straddles it, or if several surfaces disagree.
+        """
+        return sides.of_users(self.tx, self.surfaces, self.receivers, self.wavelength)
+
+    def _sides_of_rows(self) -> str:
+        try:
+            return "".join(side * n for side, n in zip(self.sides, self.antennas, strict=True))
+        except ValueError:
+            return ""
+
+    @property
     def n_tx(self) -> int:
         """Nt, the transmit antennas."""
         return self.tx.size
@@ -310,7 +325,7 @@ class Scene:
         if self.subcarriers:
             arrays = drawing.on_band(matrices, arrays, self.offsets)
             batch.append(self.subcarriers)
-        return adopt(arrays, tuple(batch), antennas=antennas)
+        return adopt(arrays, tuple(batch), antennas=antennas, sides=self._sides_of_rows())
 
     def placed(self, realization: int = 0, seed: int = 0) -> "Scene":
         """The scene with each dropped user as a receiver, where one realization has it.
