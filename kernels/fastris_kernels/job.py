@@ -6,10 +6,10 @@ A solver is `solve(job, options, first, last, arena)`: it solves links `first` t
 import math
 from typing import NamedTuple
 
-from fastris_kernels.algebra.entrywise import transfer
+from fastris_kernels.algebra.entrywise import adjoint, energy, scale, transfer
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import Array, Vector, as_row
-from fastris_kernels.surfaces.link import Link, pack
+from fastris_kernels.surfaces.link import Link, pack, pack_direct
 
 #: The columns of `Job.results`. From `RATES` on come those of the users or subcarriers, if any.
 RATE, ITERATIONS, CONVERGED, MULTIPLICATIONS, RATES = range(5)
@@ -56,6 +56,12 @@ def power_of(job: Job, index: int) -> float:
 
 
 @kernel
+def surface_parameter(job: Job, index: int, number: int) -> float:
+    """One of a link's parameters of the surface."""
+    return job.levels[job.picks[index, LEVELS], 2 + number]
+
+
+@kernel
 def objective_parameter(job: Job, index: int, number: int, parameters: int) -> float:
     """One of a link's parameters, of an objective that has so many."""
     return job.levels[job.picks[index, LEVELS], job.levels.shape[1] - parameters + number]
@@ -68,15 +74,45 @@ def has_start(job: Job) -> bool:
 
 
 @kernel
-def load_channel(job: Job, index: int, link: Link, theta: Vector) -> tuple[bool, float, int]:
-    """Load link `index` and any `theta0`. Returns whether it is in range, and its reflected SNR."""
+def load_link_alone(job: Job, index: int, link: Link) -> tuple[bool, float, int]:
+    """Load link `index`. Returns whether it is in range, and its reflected SNR."""
     picks = job.picks[index]
     h_dir, h1, h2 = job.h_dir[picks[DIRECT]], job.h1[picks[FORWARD]], job.h2[picks[BACKWARD]]
     direct, reflected, count = pack(h_dir, h1, h2, gain_of(job, index), link)
-    if len(job.theta0):
-        transfer(job.theta0[picks[PHASES] : picks[PHASES] + 1], as_row(theta))
     job.results[index, RATE] = math.inf
     return direct + reflected <= HIGHEST_SNR, reflected, count
+
+
+@kernel
+def load_apart(job: Job, index: int, inwards: float, link: Link) -> tuple[float, float, float, int]:
+    """Load link `index` with h1 times `inwards`, and no element's gain moved between its hops.
+
+    Returns the energies of the three matrices.
+    """
+    picks, gain = job.picks[index], gain_of(job, index)
+    direct, count = pack_direct(job.h_dir[picks[DIRECT]], gain, link.direct)
+    outgoing, products = pack_direct(job.h2[picks[BACKWARD]], gain / inwards, link.backward)
+    adjoint(job.h1[picks[FORWARD]], link.forward)
+    for t in range(len(link.forward)):
+        count += scale(link.forward[t], inwards, link.forward[t])
+    incident, more = energy(link.forward)
+    job.results[index, RATE] = math.inf
+    return direct, incident, outgoing, count + products + more
+
+
+@kernel
+def load_start(job: Job, index: int, theta: Vector) -> None:
+    """Load the link's `theta0`, if there is one."""
+    if len(job.theta0):
+        pick = job.picks[index, PHASES]
+        transfer(job.theta0[pick : pick + 1], as_row(theta))
+
+
+@kernel
+def load_channel(job: Job, index: int, link: Link, theta: Vector) -> tuple[bool, float, int]:
+    """`load_link_alone` and `load_start`."""
+    load_start(job, index, theta)
+    return load_link_alone(job, index, link)
 
 
 @kernel

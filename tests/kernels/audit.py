@@ -19,7 +19,16 @@ from fastris_kernels.compiler import jit
 NOT_COUNTING = {
     *("_fill", "water_fill", "fill_modes", "isotropic_beams", "remember", "best_index"),
     *("modes_to_follow", "_water_level", "_water_fill_picked"),
-    *("_padded", "_favourites", "next_user", "most_streams", "uplink_marginals"),
+    *(
+        "padded",
+        "_above",
+        "extra_starts",
+        "_extra_starts",
+        "_favourites",
+        "next_user",
+        "most_streams",
+        "uplink_marginals",
+    ),
 }
 
 seen = 0
@@ -181,6 +190,11 @@ def other_problems(fastris, support, run):
     )
     for objective in [*fastris.MinPower.examples(3, 4, 5), fastris.MaxMinSINR()]:
         run(link, objective=objective, trace=True)
+    for surface in fastris.STAR.examples(3, 4, 5):
+        run(link, objective=fastris.MaxMinSINR(), surface=surface, tol=1e-2, max_iter=9)
+    run(link, objective="sum_rate", surface=fastris.STAR("ttrr"), theta0="random", power=1e13 / 9e3)
+    for surface in fastris.Active.examples(3, 4, 5):
+        run(link, surface=surface, tol=1e-2, max_iter=9)
     small = support.link(2, 2, 6)
     run(small, surface=fastris.States([0.9, -0.3j, -0.5]))
     for phase_range in (None, (-1, 2)):

@@ -38,6 +38,22 @@ def factorise(s: Matrix, lower: Matrix) -> int:
 
 
 @kernel
+def factorise_gram(gram: Matrix, factor: float, lower: Matrix) -> int:
+    """As `factorise`, from S S^H = `factor` times `gram`. It is quicker, but loses digits."""
+    count = 0
+    for i in range(len(gram)):
+        excess = factor * gram[i, i].real
+        for k in range(i):
+            entry = mul_add(0j, factor, gram[i, k])
+            for j in range(k):
+                entry = mul_add(entry, -lower[i, j], conj(lower[k, j]))
+            lower[i, k] = mul_add(0j, lower[k, k].imag, entry)
+            excess, count = excess - abs2(lower[i, k]), count + k + 3
+        lower[i, i] = complex(max(excess, 0.0), 1.0 / math.sqrt(1.0 + max(excess, 0.0)))
+    return count
+
+
+@kernel
 def log_determinant(lower: Matrix) -> float:
     """ln det(L L^H)."""
     nats = excess = 0.0

@@ -14,6 +14,7 @@ from fastris_kernels.simd import (
     lanes_of,
     load,
     mul_add,
+    real_dot,
     splat,
     store,
     total,
@@ -67,6 +68,17 @@ def energy(a: Matrix) -> tuple[float, int]:
     for i in range(len(a)):
         for j in range(0, a.shape[1], LANES):
             sums = sums + abs2(load(a[i], j))
+        count += a.shape[1]
+    return total(sums), count
+
+
+@kernel
+def real_overlap(a: Matrix, b: Matrix) -> tuple[float, int]:
+    """Re tr(A^H B)."""
+    sums, count = splat(0.0), 0
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], LANES):
+            sums = sums + real_dot(load(a[i], j), load(b[i], j))
         count += a.shape[1]
     return total(sums), count
 

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from fastris_kernels.algebra.entrywise import copy
+from fastris_kernels.compiler.interfaces import overridable
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job
 from fastris_kernels.objectives.interface import (
@@ -12,7 +13,6 @@ from fastris_kernels.objectives.interface import (
     TRIAL,
     copy_variables,
     derivative,
-    evaluate,
     new_objective,
     next_round,
     objective_slopes,
@@ -32,6 +32,7 @@ from fastris_kernels.solvers.curvature import (
 )
 from fastris_kernels.surfaces.interface import (
     accept,
+    assess,
     new_surface,
     pull_back,
     reflect,
@@ -117,7 +118,7 @@ def reevaluate(work: Workspace) -> tuple[float, int]:
     """Bring Z and the objective afresh to the surface's setting, and return the rate."""
     count = reflect(work.surface, work.z)
     copy_variables(work.objective, SETTING, TRIAL)
-    nats, products = evaluate(work.objective, work.z, 0.0)
+    nats, products = assess(work.surface, work.objective, work.z, work.z_gradient, 0.0)
     return nats, count + products
 
 
@@ -125,7 +126,7 @@ def reevaluate(work: Workspace) -> tuple[float, int]:
 def evaluate_trial(work: Workspace, accuracy: float) -> tuple[float, int]:
     """The rate at the trial setting of the surface and of the objective."""
     count = reflect_trial(work.surface, work.z, work.trial_z)
-    nats, products = evaluate(work.objective, work.trial_z, accuracy)
+    nats, products = assess(work.surface, work.objective, work.trial_z, work.z_gradient, accuracy)
     return nats, count + products
 
 
@@ -230,3 +231,11 @@ def climb_in_rounds(work: Workspace, rule: StoppingRule, first: int, floor: floa
         if tol == NO_ROUND:
             break
     return ClimbResult(rank_of(work.objective, result.nats), result.gap, iterations, count)
+
+
+@overridable
+def climb_on(
+    surface: Any, work: Workspace, rule: StoppingRule, first: int, floor: float
+) -> ClimbResult:
+    """`climb_in_rounds`, as often as the surface asks: it may be relaxed at first, or constrained."""
+    return climb_in_rounds(work, rule, first, floor)

@@ -14,14 +14,13 @@ from fastris_kernels.objectives.interface import (
     copy_variables,
     has_constraints,
     scale_of,
-    write_covariance,
 )
 from fastris_kernels.simd import Array, is_set
 from fastris_kernels.solvers.climb import (
     ClimbResult,
     StoppingRule,
     Workspace,
-    climb_in_rounds,
+    climb_on,
     new_workspace,
     reevaluate,
 )
@@ -35,11 +34,13 @@ from fastris_kernels.solvers.starts import (
     start_from_pattern,
 )
 from fastris_kernels.surfaces.interface import (
+    begin_start,
+    extra_starts,
     keep,
     load_link,
     make_exact,
     restore,
-    write_setting,
+    write_solution,
 )
 
 #: Rates within this share of each other are taken for those of one optimum.
@@ -69,7 +70,7 @@ def try_other_start(
 
     Also returns the rate that this climb reached.
     """
-    other = climb_in_rounds(work, rule, result.iterations + 1, result.nats)
+    other = climb_on(work.surface, work, rule, result.iterations + 1, result.nats)
     if other.nats > result.nats + max(rule.tol, 1e-12) * scale_of(work.objective, result.nats):
         return other, other.nats
     restore(work.surface)
@@ -109,20 +110,21 @@ def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[Clim
         count = optimise_precoders(work.objective, work, rule)
     elif len(job.pattern):
         transfer(job.pattern, work.z_gradient)
-        count = start_from_pattern(work.objective, work)
+        count = begin_start(work.surface) + start_from_pattern(work.objective, work)
     else:
-        count = default_start(work.objective, work, 0, rule)
-    result = climb_in_rounds(work, rule, 0, -math.inf)
+        count = begin_start(work.surface) + default_start(work.objective, work, 0, rule)
+    result = climb_on(work.surface, work, rule, 0, -math.inf)
     further, enough, products = (
         (0, 0, 0) if has_start(job) else further_starts(work.objective, work, result)
     )
     count += result.multiplications + products
-    confirmations = 0
+    extra, confirmations = 0 if has_start(job) else extra_starts(work.surface), 0
+    further, enough = max(further, extra), max(enough, extra)
     for attempt in range(1, further + 1):
         if confirmations == enough or result.iterations >= rule.limit or is_set(work.stop):
             break
         _keep_setting(work)
-        count += default_start(work.objective, work, attempt, rule)
+        count += begin_start(work.surface) + default_start(work.objective, work, attempt, rule)
         best = result.nats
         result, reached = try_other_start(work, rule, result)
         count += result.multiplications
@@ -155,7 +157,8 @@ def _optimise(
         job, work, StoppingRule(max(tol, coarse_tol), limit, single_precision, trace)
     )
     if single_precision and tol < coarse_tol and result.iterations < limit:
-        result = climb_in_rounds(
+        result = climb_on(
+            work.surface,
             work,
             StoppingRule(max(tol, _SINGLE_PRECISION_TOL), limit, True, trace),
             result.iterations,
@@ -164,7 +167,7 @@ def _optimise(
         count += result.multiplications
     exact = StoppingRule(tol, limit, False, trace)
     count += make_exact(work.surface)
-    result = climb_in_rounds(work, exact, result.iterations, -math.inf)
+    result = climb_on(work.surface, work, exact, result.iterations, -math.inf)
     count += result.multiplications
     if result.iterations < limit and _may_be_held_by_symmetry(job, work, result):
         _keep_setting(work)
@@ -173,7 +176,7 @@ def _optimise(
         count += result.multiplications + reevaluate(work)[1]
     if job.tol == 0.0 and result.iterations < limit:
         to_the_limit = StoppingRule(-1.0, limit, False, trace)
-        result = climb_in_rounds(work, to_the_limit, result.iterations, -math.inf)
+        result = climb_on(work.surface, work, to_the_limit, result.iterations, -math.inf)
         count += result.multiplications
     rising = 0 if has_constraints(work.objective) else min(result.iterations, len(trace) - 1)
     for step in range(rising, 0, -1):
@@ -193,8 +196,7 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
         if usable:
             single_precision &= begin_link(work.objective, job, index)
             result, products = _optimise(job, index, work, single_precision, options.coarse_tol)
-            count += write_setting(work.surface, job, index)
-            nats, more = write_covariance(work.objective, work.z, job, index)
+            nats, more = write_solution(work.surface, work.objective, work.z, job, index)
             allowed = job.tol * scale_of(work.objective, result.nats)
             converged = job.tol > 0.0 and result.gap <= allowed
             write_results(job, index, nats, result.iterations, converged, count + products + more)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from fastris_kernels.algebra.entrywise import assign, copy, scale, subtract
 from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job, load_channel
 from fastris_kernels.simd import Array, Matrix, Vector
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
@@ -75,6 +76,12 @@ def _new(options: IdealOptions, arena: Array, job: Job) -> tuple[IdealBuffers, i
     return surface, len(exact.theta)
 
 
+@kernel
+def suits_single_precision(reflected: float, n_ris: int) -> bool:
+    """Whether a link of this reflected SNR does."""
+    return _WEAKEST < reflected < _STRONGEST_IN_PHASE / n_ris
+
+
 @implements(load_link, IdealBuffers)
 def _load(surface: IdealBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
     exact = surface.exact
@@ -85,7 +92,7 @@ def _load(surface: IdealBuffers, job: Job, index: int) -> tuple[bool, bool, int]
         count += add_reflection(exact.link, exact.trial, exact.link.direct)
         for t in range(len(exact.link.forward)):
             count += scale(exact.link.forward[t], surface.circle.radius, exact.link.forward[t])
-    in_range = _WEAKEST < reflected < _STRONGEST_IN_PHASE / len(exact.theta)
+    in_range = suits_single_precision(reflected, len(exact.theta))
     if in_range:
         round_link(exact.link, surface.single.link)
         assign(exact.theta, surface.single.theta)

@@ -7,8 +7,9 @@ single precision until `make_exact`. A surface gets a body from here only if it 
 from typing import Any
 
 from fastris_kernels.algebra.entrywise import assign, copy, transfer
-from fastris_kernels.compiler.interfaces import interface
+from fastris_kernels.compiler.interfaces import interface, overridable
 from fastris_kernels.job import Job, load_channel
+from fastris_kernels.objectives.interface import evaluate, write_covariance
 from fastris_kernels.simd import Array, Matrix, Vector, as_row
 from fastris_kernels.surfaces.passes import effective_channel
 
@@ -115,6 +116,36 @@ def write_setting(surface: Any, job: Job, index: int) -> int:
     """Write out the setting as theta."""
     transfer(as_row(surface.exact.theta), job.theta[index : index + 1])
     return 0
+
+
+@overridable
+def begin_start(surface: Any) -> int:
+    """Forget the last climb: the alignments that follow make a new start."""
+    return 0
+
+
+@overridable
+def extra_starts(surface: Any) -> int:
+    """The starts after the first that its local optima call for, whatever the objective."""
+    return 0
+
+
+@overridable
+def assess(
+    surface: Any, objective: Any, z: Matrix, room: Matrix, accuracy: float
+) -> tuple[float, int]:
+    """`evaluate` the Z that was just reflected. One that limits the precoders may change Z."""
+    return evaluate(objective, z, accuracy)
+
+
+@overridable
+def write_solution(
+    surface: Any, objective: Any, z: Matrix, job: Job, index: int
+) -> tuple[float, int]:
+    """After an exact climb, write out theta and the covariances, and return their rate."""
+    count = write_setting(surface, job, index)
+    nats, products = write_covariance(objective, z, job, index)
+    return nats, count + products
 
 
 #: What a surface `inherits` if its setting is the theta of a `Diagonal` named `exact`.

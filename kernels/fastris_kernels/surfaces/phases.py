@@ -32,7 +32,14 @@ _NO_GRADIENT = 1e-30
 
 
 @kernel
-def _unit(x: Any) -> tuple[Any, int]:
+def padded(size: int) -> int:
+    """The room of so many variables, if more follow them in the climb's vectors."""
+    return -(-size // 16) * 16
+
+
+@kernel
+def phase_of(x: Any) -> tuple[Any, int]:
+    """x / |x| in each lane, and 1 where x is zero."""
     square = abs2(x)
     return where_positive(square - TINY, (1.0 / root(larger(square, TINY))) * x, 1.0), 2
 
@@ -41,7 +48,7 @@ def _unit(x: Any) -> tuple[Any, int]:
 def project_phases(u: Vector, out: Vector) -> int:
     """out = u / |u|, and 1 where u is zero. `out` may be u."""
     for j in range(0, len(u), LANES):
-        store(out, j, inside(_unit(load(u, j, IN_DOUBLE))[0], j, len(u)))
+        store(out, j, inside(phase_of(load(u, j, IN_DOUBLE))[0], j, len(u)))
     return 2 * len(u)
 
 
@@ -50,7 +57,7 @@ def project_step(theta: Vector, length: float, gradient: Vector, out: Vector) ->
     """`project_phases` of theta + length gradient."""
     for j in range(0, len(theta), LANES):
         moved = mul_add(load(theta, j), length, load(gradient, j))
-        store(out, j, inside(_unit(moved)[0], j, len(theta)))
+        store(out, j, inside(phase_of(moved)[0], j, len(theta)))
     return 3 * len(theta)
 
 

@@ -51,6 +51,7 @@ from fastris_kernels.surfaces.link import (
     stretch_of,
 )
 from fastris_kernels.surfaces.passes import add_reflection, element_gradient
+from fastris_kernels.surfaces.phases import padded
 
 
 class RelaxedOptions(NamedTuple):
@@ -73,11 +74,6 @@ class RelaxedBuffers(NamedTuple):
     gradient: Matrix
 
 
-@kernel
-def _padded(size: int) -> int:
-    return -(-size // 16) * 16
-
-
 @implements(new_surface, RelaxedOptions)
 def _new(options: RelaxedOptions, arena: Array, job: Job) -> tuple[RelaxedBuffers, int]:
     link, layers = new_link(arena, job.h_dir, job.h1, job.h2, job.stop), options.layers
@@ -93,7 +89,7 @@ def _new(options: RelaxedOptions, arena: Array, job: Job) -> tuple[RelaxedBuffer
         single_complex_zeros(arena, layers, n_ris),
         single_complex_zeros(arena, layers, n_ris),
     )
-    return surface, 2 * layers * _padded(n_ris)
+    return surface, 2 * layers * padded(n_ris)
 
 
 @implements(load_link, RelaxedBuffers)
@@ -159,7 +155,7 @@ def _slopes(
 ) -> tuple[float, int]:
     v, g, (layers, n_ris) = surface.vectors, surface.gradient, surface.vectors.shape
     factor = min(max(2.0 * surface.scales[1] / max(unit, TINY), 1e-15), 1e15)
-    sums, width = splat(0.0, v), _padded(n_ris)
+    sums, width = splat(0.0, v), padded(n_ris)
     for j in range(0, n_ris, lanes_of(v)):
         along, square = splat(0.0, v), splat(1e-30, v)
         for k in range(layers):
@@ -181,7 +177,7 @@ def _slopes(
 @implements(try_step, RelaxedBuffers)
 def _try_step(surface: RelaxedBuffers, step: Vector) -> int:
     v, (layers, n_ris) = surface.vectors, surface.vectors.shape
-    width = _padded(n_ris)
+    width = padded(n_ris)
     for j in range(0, n_ris, lanes_of(v)):
         along, excess = splat(0.0, v), splat(0.0, v)
         for k in range(layers):

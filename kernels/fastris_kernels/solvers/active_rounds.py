@@ -1,0 +1,104 @@
+"""Meeting an active surface's two budgets: rounds of climbs, and a last cut to be within both."""
+
+import math
+from typing import Any
+
+from fastris_kernels.algebra.entrywise import scale
+from fastris_kernels.algebra.water_filling import TINY
+from fastris_kernels.compiler.interfaces import implements
+from fastris_kernels.compiler.jit import kernel
+from fastris_kernels.job import Job, power_of
+from fastris_kernels.objectives.interface import evaluate, write_covariance
+from fastris_kernels.simd import Matrix, Vector, is_set, mul_add
+from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace, climb, climb_on
+from fastris_kernels.surfaces.active import SOFTEST, STARTING, UNIT, ActiveBuffers
+from fastris_kernels.surfaces.budgets import (
+    IDLE,
+    ODDS,
+    PRICE,
+    SENT,
+    SHRINK,
+    USED,
+    anchor,
+    share_of,
+    unblend,
+)
+from fastris_kernels.surfaces.interface import extra_starts, reflect, write_solution
+
+#: The tolerance of a start's first round, and of that of any other climb.
+_FIRST_TOL, _LATER_TOL = 1e-2, 1e-4
+#: Up to this tolerance a climb may be the last, and what it overspends will be lost.
+_FINE_TOL = 1e-5
+_MOST_ROUNDS, _STIFFEST = 16, 1e4
+#: The budgets may be off by what is worth so many tolerances.
+_ALLOWED = 3.0
+#: The share by which rounding may overspend, and the cuts that may be needed to get there.
+_ROUNDING, _MOST_CUTS = 1e-13, 24
+_EXTRA_STARTS = 2
+
+
+@implements(extra_starts, ActiveBuffers)
+def _extra_starts(surface: ActiveBuffers) -> int:
+    return _EXTRA_STARTS
+
+
+@kernel
+def _misfit(state: Vector, nats: float, is_fine: bool) -> float:
+    """The share of the rate that is at stake while a budget with a price is not just spent."""
+    tau, over = share_of(state[ODDS]), max(state[USED], state[SENT], 1.0) - 1.0
+    off = tau * abs(1.0 - state[USED]) + (1.0 - tau) * abs(1.0 - state[SENT])
+    return state[PRICE] * (off + (over if is_fine else over * over)) / (nats + TINY)
+
+
+@implements(climb_on, ActiveBuffers)
+def _climb_on(
+    surface: ActiveBuffers, work: Workspace, rule: StoppingRule, first: int, floor: float
+) -> ClimbResult:
+    state, stiffness, count = surface.budgets.state, SOFTEST, 0
+    tol = max(rule.tol, _FIRST_TOL if surface.status[STARTING] else _LATER_TOL)
+    result, misfit, surface.status[STARTING] = ClimbResult(0.0, 0.0, first, 0), 0.0, 0.0
+    for _ in range(_MOST_ROUNDS):
+        anchor(state, stiffness)
+        this_round = StoppingRule(
+            tol if rule.tol >= 0.0 else rule.tol, rule.limit, False, rule.trace
+        )
+        result = climb(work, this_round, result.iterations, floor)
+        count += result.multiplications
+        misfit = _misfit(state, result.nats, rule.tol < _FINE_TOL) if result.nats > 1e-150 else 0.0
+        is_done = tol <= rule.tol and misfit <= _ALLOWED * rule.tol
+        is_spent = result.iterations >= rule.limit and not surface.options.is_fixed
+        if is_done or is_spent or is_set(work.stop):
+            break
+        tol = max(rule.tol, min(0.1 * tol, misfit))
+        stiffness = min(10.0 * stiffness, _STIFFEST) if tol <= rule.tol else stiffness
+    gap = max(result.gap, misfit * result.nats / _ALLOWED)
+    return ClimbResult(result.nats, gap, result.iterations, count)
+
+
+@implements(write_solution, ActiveBuffers)
+def _write(
+    surface: ActiveBuffers, objective: Any, z: Matrix, job: Job, index: int
+) -> tuple[float, int]:
+    """Theta gives back what the surface overspends. Then Q shrinks until, as written, it fits."""
+    theta, state, power = surface.exact.theta, surface.budgets.state, power_of(job, index)
+    parts, nats, count = len(job.covariance) // len(job.results), 0.0, 0
+    if state[USED] > 1.0 and not surface.options.is_fixed:
+        count += scale(theta, 1.0 / math.sqrt(state[USED]), theta)
+    for cut in range(_MOST_CUTS):
+        count += reflect(surface, z) + evaluate(objective, z, 0.0)[1]
+        nats, products = write_covariance(objective, z, job, index)
+        sent, drawn, count = TINY, TINY, count + products
+        for part in range(index * parts, (index + 1) * parts):
+            own_sent, own_drawn, products = unblend(surface.budgets, job.covariance[part])
+            sent, drawn, count = (
+                sent + own_sent / power,
+                drawn + own_drawn / power,
+                count + products,
+            )
+        if max(sent, drawn + state[IDLE]) <= 1.0 + _ROUNDING:
+            break
+        fits = min(1.0 / sent, max(1.0 - state[IDLE], _ROUNDING) / drawn)
+        state[SHRINK] *= fits / (1.0 + _ROUNDING * 4.0**cut)
+    for j in range(len(theta)):
+        job.theta[index, j] = mul_add(0j, surface.status[UNIT], theta[j])
+    return nats, count + len(theta)
