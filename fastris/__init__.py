@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from fastris.solver import solve
     from fastris.studies.own_code import SweepError
     from fastris.studies.sweeps import sweep
-    from fastris.surfaces import AmplitudeLaw, BeyondDiagonal, States, Surface
+    from fastris.surfaces import STAR, Active, AmplitudeLaw, BeyondDiagonal, States, Surface
     from fastris.tracers import from_deepmimo, from_sionna
 
 __version__ = "0.1.0"
@@ -51,6 +51,8 @@ __all__ = [
     "AO",
     "LBFGS",
     "PGM",
+    "STAR",
+    "Active",
     "AmplitudeLaw",
     "BeyondDiagonal",
     "Channel",
@@ -123,7 +125,7 @@ _HOMES = {
     "solver": ["solve"],
     "studies.own_code": ["SweepError"],
     "studies.sweeps": ["sweep"],
-    "surfaces": ["AmplitudeLaw", "BeyondDiagonal", "States", "Surface"],
+    "surfaces": ["STAR", "Active", "AmplitudeLaw", "BeyondDiagonal", "States", "Surface"],
     "tracers": ["from_deepmimo", "from_sionna"],
 }
 

@@ -67,7 +67,8 @@ def capacity(
     objective : Objective or str, optional
         As for `solve`.
     surface : Surface or str, optional
-        What `theta` is a setting of. Coefficients and blocks are told apart without it.
+        What `theta` is a setting of. Coefficients and blocks are told apart without it, but
+        `STAR` and `Active` must be given.
 
     Returns
     -------
@@ -109,7 +110,8 @@ def rate_with_random_phases(
     objective : Objective or str, optional
         As for `solve`.
     surface : Surface or str, optional
-        Draw among its states, along its law, or among its unitary blocks.
+        Draw among its states, along its law, or among its unitary blocks. A STAR surface splits
+        evenly, and an active one has the one gain that spends its budget under an even covariance.
 
     Returns
     -------
@@ -125,5 +127,5 @@ def rate_with_random_phases(
     objective, surface = scoring.parts_of_call(channel, objective, surface, points.check_bits(bits))
     problem = scoring.at_levels(channel, objective, objective.batch_shape(channel), power, noise)
     theta = scoring.random_theta(channel, objective, surface, checks.seed(seed))
-    z = scoring.effective_channel(channel, theta, objective, surface)
-    return scoring.best_value(objective, problem, z)
+    theta = surface.within_budget(theta, channel, problem.power)
+    return scoring.best_value_at(channel, theta, objective, surface, problem.power, problem.noise)

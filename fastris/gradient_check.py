@@ -41,13 +41,16 @@ def _probe(job: Job, probe: Probe, first: int, last: int, arena: Array) -> None:
     if first == last or not surfaces.load_link(work.surface, job, first)[0]:
         return
     objectives.begin_link(work.objective, job, first)
+    surfaces.begin_start(work.surface)
     starts.choose_pattern(work, 1)
     starts.start_from_pattern(work.objective, work)
     if probe.accuracy == 0.0:
         surfaces.make_exact(work.surface)
     starts.perturb(work, 0.7)
     climb.reevaluate(work)
-    value = objectives.evaluate(work.objective, work.z, probe.accuracy)[0]
+    value = surfaces.assess(work.surface, work.objective, work.z, work.z_gradient, probe.accuracy)[
+        0
+    ]
     unit, offset, slope = abs(value) if value else 1.0, work.objective_offset, work.slopes[0]
     objectives.derivative(work.objective, work.z, work.z_gradient)
     surfaces.pull_back(work.surface, work.z_gradient)

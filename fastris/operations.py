@@ -104,7 +104,8 @@ def achievable_rate(
     objective : Objective or str, optional
         As for `solve`. The covariances of several users need it.
     surface : Surface or str, optional
-        What `theta` is a setting of. Coefficients and blocks are told apart without it.
+        What `theta` is a setting of. Coefficients and blocks are told apart without it, but
+        `STAR` and `Active` must be given.
 
     Returns
     -------
@@ -148,7 +149,7 @@ def achievable_rate(
         job, batch = _at_point(operations.rates, channel, setting, covariance, noise)
         return rates_of(job, batch)
     precoders = _beams(covariance, channel.n_tx)[0].conj().mT
-    z = scoring.effective_channel(channel, setting, chosen, surface)
+    z = scoring.effective_channel(channel, setting, chosen, surface, noise)
     values = chosen.rate_of_covariance(z, precoders, noise)
     return per_link(values, np.shape(values))
 

@@ -30,7 +30,7 @@ def resolve_parts(
         surface = surface.with_bits(bits)
     if objective.needs or surface.needs:
         check_needs([objective, surface], objective, surface, channel)
-    return objective, surface
+    return objective, surface if channel is None else surface.for_users(objective, channel)
 
 
 def parts_of_call(
@@ -69,7 +69,8 @@ def has_own_kernels(objective: Objective, surface: Surface) -> bool:
 def batch_with(channel: Channel, theta: Any, objective: Objective, surface: Surface) -> Shape:
     """The batch of links that the channel and theta make."""
     settings = theta.shape[: -surface.theta_axes]
-    return checks.batch_shape(channel=objective.batch_shape(channel), theta=settings)
+    links = objective.batch_shape(channel)
+    return checks.batch_shape(channel=links, theta=settings, surface=surface.link_shape)
 
 
 def at_levels(
@@ -88,9 +89,12 @@ def at_levels(
 
 
 def effective_channel(
-    channel: Channel, theta: Any, objective: Objective, surface: Surface
+    channel: Channel, theta: Any, objective: Objective, surface: Surface, noise: Level
 ) -> Complex:
-    """Z, (..., Nr, Nt), with the subcarriers as its last batch axis if the objective has them."""
+    """Z, (..., Nr, Nt), with the subcarriers as its last batch axis if the objective has them.
+
+    Any noise that the surface adds is whitened, so that `noise` is all that is left.
+    """
     batch = batch_with(channel, theta, objective, surface)
     subcarriers = channel.batch_shape[len(objective.batch_shape(channel)) :]
     if subcarriers:
@@ -99,7 +103,8 @@ def effective_channel(
     require_memory(32 * entries, "the effective channel")
     z = surface.effective_channel(channel, theta)
     shape = batch + subcarriers + z.shape[-2:]
-    return z if z.shape == shape else np.broadcast_to(z, shape)
+    z = z if z.shape == shape else np.broadcast_to(z, shape)
+    return surface.whitened(z, channel, theta, noise)
 
 
 def random_theta(
@@ -134,6 +139,15 @@ def best_value(objective: Objective, problem: Problem, z: Complex) -> Any:
     return per_link(objective.best_value(z, problem), problem.batch)
 
 
+def active_figures(
+    problem: Problem, truth: Channel, theta: Any, objective: Objective, surface: Surface
+) -> dict[str, Any]:
+    """`figures` on the truth, of the best precoders that an active surface allows on `problem`."""
+    precoders = surface.best_precoders(objective, problem, theta)
+    z = effective_channel(truth, theta, objective, surface, problem.noise)
+    return figures(objective, z, precoders, problem.noise)
+
+
 def best_value_at(
     channel: Channel,
     theta: Any,
@@ -146,7 +160,10 @@ def best_value_at(
     batch, sizes = batch_with(channel, theta, objective, surface), channel.data.sizes
     if not has_own_kernels(objective, surface) or min(sizes[:2]) > capacities.MOST_MODES:
         problem = at_levels(channel, objective, batch, power, noise)
-        return best_value(objective, problem, effective_channel(channel, theta, objective, surface))
+        if surface.is_active:
+            return active_figures(problem, channel, theta, objective, surface)["value"]
+        z = effective_channel(channel, theta, objective, surface, noise)
+        return best_value(objective, problem, z)
     powers, noises = checks.shape_of(power), checks.shape_of(noise)
     batch = checks.batch_shape(channel=batch, power=powers, noise=noises)
     problem = Problem(channel, batch, power, noise, theta0=Stack.of(theta, 1))

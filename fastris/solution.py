@@ -14,7 +14,7 @@ from fastris.arguments.checks import Complex, Real
 from fastris.arguments.points import square_root
 from fastris.arguments.stacks import per_link
 from fastris.channel import Channel, require_channel
-from fastris.engine.features import Feature, check_needs
+from fastris.engine.features import Feature
 from fastris.files import results, rows
 from fastris.objectives import Objective
 from fastris.surfaces import Surface
@@ -57,7 +57,8 @@ class Solution:
         the mean of `rates` over subcarriers, or their weighted sum over users, or both.
     theta : (..., N) complex array
         Reflection coefficients, amplitude included. For `BeyondDiagonal` it is the blocks,
-        (..., N / group, group, group), which are formed when they are first asked for.
+        (..., N / group, group, group), which are formed when they are first asked for. For `STAR`
+        it is (..., 2, N), with t above r.
     covariance : (..., Nt, Nt) complex array
         Q, in the unit of `power`: watts, if that was text. With S subcarriers or K users it is
         (..., S, Nt, Nt), (..., K, Nt, Nt) or (..., S, K, Nt, Nt).
@@ -85,6 +86,8 @@ class Solution:
         The value of each constraint of a `CustomObjective`, which is met from 0 up.
     transmit_power : float or array
         What is really spent, in the unit of `power`. On a band it is the subcarriers' mean.
+    surface_power : float, array or None
+        What an `Active` surface spends, in the same unit.
     sinrs : (..., K) array or None
         Each user's, linear, if the users have one antenna each.
     beamformer : (..., Nt, streams) complex array
@@ -149,7 +152,7 @@ class Solution:
     def _surface(self) -> Surface:
         return Surface.from_description(self.settings.get("surface"))
 
-    # An objective may give these six, and otherwise they follow from the fields.
+    # A part may give these, and otherwise they follow from the fields.
 
     @_Derived
     def value(self) -> Any:
@@ -170,6 +173,11 @@ class Solution:
     def transmit_power(self) -> Any:
         """What is really spent."""
         return per_link(self._objective.transmit_power(self.covariance), np.shape(self.rate))
+
+    @_Derived
+    def surface_power(self) -> Any:
+        """What an active surface spends."""
+        return None
 
     @_Derived
     def sinrs(self) -> Real | None:
@@ -236,9 +244,8 @@ class Solution:
         return self._figures_on(channel, objective)["value"]
 
     def _figures_on(self, channel: Channel, objective: Objective | None) -> dict[str, Any]:
-        channel, surface = require_channel(channel), self._surface
-        objective = self._objective if objective is None else Objective.resolve(objective)
-        check_needs([objective, surface], objective, surface, channel)
+        given = self._objective if objective is None else objective
+        objective, surface = scoring.resolve_parts(require_channel(channel), given, self._surface)
         theta = vars(self)["theta" if "theta" in vars(self) else "_blocks"]
         axes = np.ndim(self.rate)
         ours = theta.shape[axes:], self.covariance.shape[axes:]
@@ -249,9 +256,10 @@ class Solution:
                 f"a link's theta and covariance are {ours[0]} and {ours[1]}, and {channel} needs "
                 f"{theirs[0]} and {theirs[1]}"
             )
-        z = scoring.effective_channel(channel, theta, objective, surface)
+        noise = np.array(self.settings["noise"])
+        z = scoring.effective_channel(channel, theta, objective, surface, noise)
         precoders = self.beamformer if objective.keeps_beamformer else self.precoder
-        return scoring.figures(objective, z, precoders, np.array(self.settings["noise"]))
+        return scoring.figures(objective, z, precoders, noise)
 
     def __getitem__(self, index: Any) -> "Solution":
         """The solution of the links at `index`, which applies to the batch axes alone."""

@@ -31,7 +31,7 @@ from fastris.starts import best_of_starts, only_task
 from fastris.surfaces import Surface
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, Job
 
-THETA0 = Requirement("theta0", (Feature.DIAGONAL,))
+THETA0 = Requirement("theta0", (Feature.UNCONNECTED,))
 Q0 = Requirement("q0", (Feature.ONE_RECEIVER,))
 
 
@@ -209,17 +209,16 @@ def build_problem(
     if method.needs or objective.kernel_needs or surface.kernel_needs:
         check_solvable(method, objective, surface, channel)
     batch = objective.batch_shape(channel)
-    goal, elements = objective.to_kernel(channel), surface.to_kernel(channel)
-    problem = Problem(
-        channel, batch, power, noise, goal, elements, bits, tol, max_iter, seed, threads
-    )
+    kernels = objective.to_kernel(channel), surface.to_kernel(channel)
+    problem = Problem(channel, batch, power, noise, *kernels, bits, tol, max_iter, seed, threads)
     is_plain = type(power) is type(noise) is float and not (objective.per_link or surface.per_link)
     if theta0 is None and q0 is None and is_plain:
         return objective.adapt(problem)
     if theta0 is not None:
         check_needs([THETA0], objective, surface)
         start = surface.start(theta0, channel, seed)
-        problem = problem._replace(theta0=Stack.of(start, surface.theta_axes))
+        rows = start.reshape(*start.shape[: -surface.theta_axes], -1)
+        problem = problem._replace(theta0=Stack.of(rows, 1))
     if q0 is not None:
         check_needs([Q0], objective, surface)
         problem = problem._replace(beams0=points.start_beams(q0, channel.n_tx, power, seed))

@@ -83,6 +83,11 @@ def warn_unless_coefficients(name: str, array: NDArray[Any]) -> None:
             f"{array.shape[-1]} diagonal surfaces; capacity takes it as one block, "
             f"{name}[..., None, :, :]"
         )
+    elif array.shape[-2:-1] == (2,) and array.size and np.allclose((abs(array) ** 2).sum(-2), 1):
+        input_warnings.warn(
+            f"{name} {array.shape} looks like the t and r of a STAR surface, and is read as two "
+            "ordinary surfaces; pass surface=fastris.STAR(sides)"
+        )
     elif array.dtype.kind != "c" and len(sizes := abs(array[array != 0] * 1.0)) and np.ptp(sizes):
         input_warnings.warn(
             f"{name} is real, so it is read as amplitudes with the phases 0 and pi. For angles, "

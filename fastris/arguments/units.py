@@ -267,6 +267,7 @@ def mixed(name: str, texts: list[str]) -> str:
 QUANTITIES: dict[str, tuple[str, Callable[[str, Any], float]]] = {
     "power": ("W", watts),
     "noise": ("W", watts),
+    **dict.fromkeys(("surface.power", "surface.noise"), ("W", watts)),
     "frequency": ("Hz", hertz),
     "bandwidth": ("Hz", hertz),
     "objective.sinr": ("", ratio),

@@ -130,7 +130,11 @@ def _flags(
     ] = None,
     surface: Annotated[
         str | None,
-        options.text('Any surface by name, as in "beyond-diagonal(group=4)".', "<name>"),
+        options.text(
+            'Any surface by name, as in "beyond-diagonal(group=4)", "star(ttrr, mode=coupled)" or '
+            '"active(power=10dBm, noise=-90dBm)".',
+            "<name>",
+        ),
     ] = None,
     weights: Annotated[
         str | None, options.text("Of the users' rates, with commas.", "<numbers>")

@@ -180,6 +180,8 @@ def _solve_and_print(
         "converged": solution.converged,
         "multiplications": solution.multiplications,
     }
+    if solution.surface_power is not None:
+        per_link["surface_power"] = solution.surface_power
     if run.bound:
         per_link["upper_bound"] = fastris.upper_bound(*link, threads=run.threads, progress=bar)
     if out and pictures.writes_states(out):

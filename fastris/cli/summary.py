@@ -60,6 +60,8 @@ def summary(
             each = " ".join(f"{rate:.3f}" for rate in rates.reshape(-1, parts).mean(0))
             lines["rate of each user"] = f"{each} bit/s/Hz{mean}"
             lines["users served"] = f"{np.mean(served(rates)):.4g} of {parts}{mean}"
+        if solution.surface_power is not None:
+            lines["surface spends"] = _mean_in_decibels(solution.surface_power, "dBm")
         if "upper_bound" in per_link:
             lines["upper bound"] = f"{np.mean(per_link['upper_bound']):.3f} bit/s/Hz{mean}"
             gap = np.max(per_link["upper_bound"] - solution.rate)

@@ -17,11 +17,14 @@ class Feature(enum.Enum):
     NARROWBAND = "objective", "a narrowband link"
     SUBCARRIERS = "objective", "subcarriers"
     ADDS_OVER_BAND = "objective", "a sum rate, whose mean over subcarriers can be taken"
+    RATE = "objective", "the narrowband rate of one receiver, or a sum of such rates"
+    SEPARATE_ROWS = "objective", "rows that are not all one receiver's"
     FULL_REFLECTION = "surface", "elements that reflect fully at any phase"
     ANY_PHASE = "surface", "elements that each have a phase to choose"
     DIAGONAL = "surface", "a diagonal, passive surface"
+    UNCONNECTED = "surface", "elements that are not connected to one another"
     SEPARATE_HOPS = "channel", "h1 and h2 apart, and not only their product for each element"
-    RANK_ONE = "channel", "slices of rank one"
+    RANK_ONE = "channel", "a path of rank one through each element"
 
     def __init__(self, owner: str, words: str) -> None:
         self.owner, self.words = owner, words

@@ -68,6 +68,9 @@ class KernelSurface:
     title: str = ""
     entries: int = 0  # Of a link's row of `Job.theta`, if that is not N
     extra_cost: float = 0.0  # The multiplications of a step, beyond `pass_cost`
+    parameters: Real | None = None  # As an objective's
+    coarse_tol: float = 0.0  # Likewise, and the larger counts
+    memory: int = 0  # Likewise
 
 
 @functools.lru_cache(64)
@@ -75,14 +78,16 @@ def _one_level(power: float, noise: float) -> Stack:
     return Stack.of(np.array([math.sqrt(power) / math.sqrt(noise), power]), 1)
 
 
-def level_stack(power: Level, noise: Level, parameters: Real | None = None) -> Stack:
-    """`Job.levels`."""
-    if type(power) is float and type(noise) is float and parameters is None:
+def level_stack(
+    power: Level, noise: Level, of_surface: Real | None = None, of_objective: Real | None = None
+) -> Stack:
+    """`Job.levels`, with the parts' parameters."""
+    if type(power) is type(noise) is float and of_surface is of_objective is None:
         return _one_level(power, noise)
     with np.errstate(over="ignore"):
         columns = [np.sqrt(power) / np.sqrt(noise), power]
-    if parameters is not None:
-        columns += list(np.moveaxis(parameters, -1, 0))
+    for parameters in (of_surface, of_objective):
+        columns += [] if parameters is None else list(np.moveaxis(parameters, -1, 0))
     shape = np.broadcast_shapes(*set(map(np.shape, columns)))
     require_memory(8 * len(columns) * math.prod(shape), "the parameters of every link")
     table = np.empty((*shape, len(columns)))
@@ -130,15 +135,16 @@ class Problem(NamedTuple):
     def climb(self, memory: int = MEMORY) -> runner.Task:
         """The task of the climb that all objectives and surfaces share."""
         objective, surface, sizes = self.objective, self.surface, self.sizes
-        memory = max(memory, objective.memory)
+        memory = max(memory, objective.memory, surface.memory)
         key = surface, sizes, memory, self.max_iter
         if (task := objective.tasks.get(key)) is None:
             if len(objective.tasks) > 64:
                 objective.tasks.clear()
             titles = " on ".join(filter(None, (objective.title, surface.title)))
+            coarse_tol = max(objective.coarse_tol, surface.coarse_tol)
             task = objective.tasks[key] = runner.Task(
                 lbfgs.solve,
-                lbfgs.Options(objective.options, surface.options, memory, objective.coarse_tol),
+                lbfgs.Options(objective.options, surface.options, memory, coarse_tol),
                 iteration_cost=pass_cost(sizes) + objective.extra_cost + surface.extra_cost,
                 most_iterations=objective.climbs * self.max_iter + 50,
                 label=f"the default solver for {titles}" if titles else "the default solver",
@@ -162,7 +168,7 @@ class Problem(NamedTuple):
             8 * links * numbers,
             "the result, with its trace of up to max_iter steps," if trace_length else "the result",
         )
-        levels = level_stack(self.power, self.noise, objective.parameters)
+        levels = level_stack(self.power, self.noise, self.surface.parameters, objective.parameters)
         job = Job(
             h_dir.items,
             h1.items,

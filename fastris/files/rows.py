@@ -13,7 +13,7 @@ from fastris.files import atomic
 
 _HEADER = re.compile(
     r"link,(index_\d+,)*rate,(value,feasible,)?\w+_without_surface,iterations,converged,"
-    r"multiplications(,rate_\d+|,upper_bound|,reading)*"
+    r"multiplications(,rate_\d+|,surface_power|,upper_bound|,reading)*"
 )
 
 

@@ -49,7 +49,7 @@ class Capacity(Objective):
     """``log2 det(I + Z Q Z^H / noise)`` under ``tr Q <= power``: the rows are one receiver."""
 
     name: ClassVar[str] = "capacity"
-    offers: ClassVar = frozenset({Feature.ONE_RECEIVER, Feature.NARROWBAND})
+    offers: ClassVar = frozenset({Feature.ONE_RECEIVER, Feature.NARROWBAND, Feature.RATE})
     format_version: ClassVar[int] = 1
     #: The axes of one link's Z.
     z_axes: ClassVar[int] = 2

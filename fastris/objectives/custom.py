@@ -114,7 +114,7 @@ class CustomObjective(Objective):
     """
 
     name: ClassVar[str] = "custom"
-    offers: ClassVar = frozenset({Feature.NARROWBAND})
+    offers: ClassVar = frozenset({Feature.NARROWBAND, Feature.SEPARATE_ROWS})
     plotted: ClassVar[str] = "value"
     keeps_beamformer: ClassVar[bool] = True
     constrained: ClassVar[bool] = True

@@ -52,7 +52,7 @@ class SumRate(SeveralUsers):
 
     name: ClassVar[str] = "sum_rate"
     aliases: ClassVar = {"sum_capacity": {"precoding": "dpc"}}
-    offers: ClassVar = SeveralUsers.offers | {Feature.ADDS_OVER_BAND}
+    offers: ClassVar = SeveralUsers.offers | {Feature.ADDS_OVER_BAND, Feature.RATE}
     format_version: ClassVar[int] = 2
     axis_label: ClassVar[str] = "Mean sum rate (bit/s/Hz)"
 

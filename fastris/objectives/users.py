@@ -35,7 +35,7 @@ def kernel_users(antennas: list[int], weights: Real, linear: bool = True) -> Sum
 class SeveralUsers(Objective):
     """The users are the rows of the channel, user after user, and each has a covariance."""
 
-    offers: ClassVar = frozenset({Feature.USERS, Feature.NARROWBAND})
+    offers: ClassVar = frozenset({Feature.USERS, Feature.SEPARATE_ROWS, Feature.NARROWBAND})
 
     antennas: Any  # The rows of every user, or a tuple with those of each
 

@@ -102,7 +102,8 @@ class Wideband(Capacity):
 
     @property
     def offers(self) -> frozenset[Feature]:  # type: ignore[override]
-        return frozenset({Feature.SUBCARRIERS}) | self._inner.offers & {Feature.USERS}
+        kept = self._inner.offers & {Feature.USERS, Feature.SEPARATE_ROWS}
+        return kept | {Feature.SUBCARRIERS}
 
     @property
     def format_version(self) -> int:  # type: ignore[override]

@@ -26,7 +26,8 @@ def _values_and_colours(
     solution: Solution, reflection: Any, show: str
 ) -> tuple[Any, dict[str, Any]]:
     if show == "phases":
-        return np.angle(reflection), {"cmap": "twilight", "vmin": -math.pi, "vmax": math.pi}
+        phases = np.where(reflection != 0, np.angle(reflection), np.nan)  # Zero has no phase.
+        return phases, {"cmap": "twilight", "vmin": -math.pi, "vmax": math.pi}
     if show == "amplitudes":
         return abs(reflection), {
             "cmap": "viridis",
@@ -70,7 +71,8 @@ def plot_surface(
     Parameters
     ----------
     solution : Solution
-        Of one link. If its elements are connected, the diagonal of its `scattering` is drawn.
+        Of one link. If its elements are connected, the diagonal of its `scattering` is drawn. A
+        STAR surface has a panel for each side.
     shape : (rows, columns), or a model
         The grid. A `Scene` gives that of each of its surfaces,
         and a `Scenario` or `Multipath` stands its surface upright.
@@ -98,23 +100,28 @@ def plot_surface(
     solution = one_link(solution)
     if show not in _LABELS:
         raise ValueError(f"show must be one of {', '.join(_LABELS)}, got {show!r}")
-    connected = solution.theta.ndim > 1
+    faces = Surface.from_description(solution.settings.get("surface")).faces
+    connected = solution.theta.ndim > 1 and not faces
     reflection = np.diagonal(solution.scattering) if connected else solution.theta
-    values, colours = _values_and_colours(solution, reflection, show)
-    grids = element_grids(shape, len(values), order)
+    values, colours = _values_and_colours(solution, reflection.ravel(), show)
+    grids = element_grids(shape, n_ris := reflection.shape[-1], order)
+    titles = [f"Surface {number}" for number in range(len(grids))] if len(grids) > 1 else [""]
+    if faces:
+        grids = [grid + number * n_ris for number in range(len(faces)) for grid in grids]
+        titles = [", ".join(filter(None, (face, title))) for face in faces for title in titles]
     tallest = max(max(grid.shape[0] / grid.shape[1], 1 / 5) for grid in grids)
     side = min(5.4 / len(grids), 3.2 / min(tallest, 3))
     size = len(grids) * (side + 0.6) + 0.9, min(side * tallest, 3.2) + 0.6 + 0.3 * (len(grids) > 1)
     plots = canvas.axes_for(ax, len(grids), size)
     if len(plots) < len(grids):
         raise ValueError(f"ax must have an Axes for each of the {len(grids)} surfaces")
-    for number, (plot, grid) in enumerate(zip(plots, grids, strict=True)):
+    for title, plot, grid in zip(titles, plots, grids, strict=True):
         aspect: Any = "auto" if max(grid.shape) > _THINNEST * min(grid.shape) else "equal"
         image = plot.imshow(values[grid], interpolation="nearest", aspect=aspect, **colours)
         plot.set(xlabel="Column", ylabel="Row")
         plot.locator_params(integer=True, min_n_ticks=1)
-        if len(grids) > 1:
-            plot.set_title(f"Surface {number}", fontsize="medium")
+        if title:
+            plot.set_title(title, fontsize="medium")
     word, space, unit = _LABELS[show].partition(" ")
     bar = canvas.colour_bar(image, plots, f"{word}{' of the diagonal' * connected}{space}{unit}")
     if show == "phases":

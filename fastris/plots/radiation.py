@@ -67,7 +67,8 @@ class Radiation:
         self.one_sided = [
             array
             for array in scene.surfaces
-            if array.facing and not is_behind(array, scene.positions.rx).any()
+            if array.facing and not (array.two_sided or self.surface.faces)
+            if not is_behind(array, scene.positions.rx).any()
         ]
         self._first_hop = drawing.Matrix(scene.blocks.h1, scene.positions.ris, scene.frequency)
         self._given_subcarrier = subcarrier
@@ -170,8 +171,17 @@ class Radiation:
         mean = delayed(distance, self.frequency, amplitude * math.sqrt(1 - hop.scattered))
         return mean, amplitude**2
 
-    def _through(self, theta: Any, h_dir: Any, h1: Any, h2: Any) -> Any:
-        return self.surface.effective_channel(adopt([h_dir, h1, h2], ()), theta)
+    def _through(self, theta: Any, points: Real, *matrices: Any) -> Any:
+        """Z at these points, each of which sees the side of the surface that it is on."""
+        channel = adopt(list(matrices), ())
+        if not self.surface.faces:
+            return self.surface.effective_channel(channel, theta)
+        if not all(array.facing for array in self.scene.surfaces):
+            raise ValueError(f"a picture of {self.surface.title} needs the surface's facing")
+        (h_dir, h1, h2), tx = matrices, self.scene.tx.position
+        across = [is_behind(array, points) != is_behind(array, tx) for array in self.scene.surfaces]
+        beyond = np.repeat(across, [array.size for array in self.scene.surfaces], 0).T
+        return h_dir + (h2 * np.where(beyond, *theta)) @ h1
 
     def snr(
         self, points: Real, probe: PlanarArray, direct: Hop | None, reflected: list[Hop | None]
@@ -188,14 +198,18 @@ class Radiation:
             mean, power = self._hop(direct, scene.tx, probe, part)
             signal = mean @ self.precoder
             faded = (direct.scattered if direct else 0.0) * power @ self.antenna_power
+            noise = 1.0
             if any(reflected):
                 ends = zip(reflected, scene.surfaces, strict=True)
                 hops = [self._hop(hop, array, probe, part) for hop, array in ends]
                 means, powers = zip(*hops, strict=True)
-                signal = self._through(theta, signal, self.incident, np.hstack(means))
+                signal = self._through(theta, part, signal, self.incident, np.hstack(means))
                 if diffuse.any():
-                    faded = self._through(power_gains, faded, diffuse, np.hstack(powers)).real
-            return np.square(abs(signal)).sum(-1) + faded[:, 0]
+                    faded = self._through(power_gains, part, faded, diffuse, np.hstack(powers)).real
+                if self.surface.is_active:
+                    hiss = self.surface.options["noise"] / self.solution.settings["noise"]
+                    noise += hiss * np.hstack(powers) @ power_gains
+            return (np.square(abs(signal)).sum(-1) + faded[:, 0]) / noise
 
         step = max(_CHUNK_ENTRIES // (scene.n_ris + scene.n_tx), _FEWEST_POINTS)
         require_memory(120 * step * scene.n_ris, "the field of the surface")
@@ -225,7 +239,8 @@ def snr_at(
 
     It is ``z Q z^H / noise`` for the channel z to that antenna. Where hops fade, it is the mean
     over fresh, uncorrelated fading, and so lacks what the solution gained from its own draw.
-    A surface with `facing` sends nothing behind it, unless a receiver is there.
+    A surface with `facing` sends nothing behind it, unless it transmits or a receiver is there. An
+    active surface's noise is added to `noise`.
 
     Parameters
     ----------

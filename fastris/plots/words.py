@@ -45,6 +45,9 @@ LABELS = {
     "objective": "Objective",
     "objective.sinr": "SINR target (linear)",
     "objective.rate": "Rate target (bit/s/Hz)",
+    "surface.power": "Surface power (W)",
+    "surface.noise": "Amplifier noise power (W)",
+    "surface.max_gain": "Largest gain (amplitude)",
     "surface.group": "Elements in a group",
 }
 #: Those of a scene's dotted fields, with the words for their part.
@@ -123,7 +126,8 @@ def _part(kind: str, caption: str) -> str:
     call = _CALL.fullmatch(caption)
     for part in base.registry.values():
         if call and call[1] == part.__name__:
-            return part.name.replace("_", " ").capitalize() + _options(call[2], kind)
+            words = part.name.replace("_", " ").capitalize().replace("sinr", "SINR")
+            return (call[1] if call[1].isupper() else words) + _options(call[2], kind)
     return caption
 
 

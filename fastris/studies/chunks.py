@@ -12,6 +12,7 @@ from fastris.arguments import digests
 from fastris.arguments.checks import Complex, Real
 from fastris.bound import upper_bound
 from fastris.channel import Channel, channel_of
+from fastris.engine.problem import Problem
 from fastris.methods import Method
 from fastris.solver import Options, solve_checked
 from fastris.studies import own_code
@@ -94,7 +95,7 @@ def _solved(
     figures = {name: getattr(found, name) for name in SHOWN}
     if known is not truth:
         precoders = found.beamformer if objective.keeps_beamformer else found.precoder
-        z = scoring.effective_channel(truth, found.theta, objective, surface)
+        z = scoring.effective_channel(truth, found.theta, objective, surface, point.noise)
         figures |= scoring.figures(objective, z, precoders, point.noise)
     return figures
 
@@ -106,17 +107,28 @@ def _figures(value: Any) -> dict[str, Any]:
 def _effective(point: Point, channels: list[Channel], theta: Any) -> list[Complex]:
     """Z as it is known and then, if that is an estimate, as it is."""
     objective, surface = point.parts(channels[0])
-    return [scoring.effective_channel(each, theta, objective, surface) for each in channels]
+    return [scoring.effective_channel(c, theta, objective, surface, point.noise) for c in channels]
+
+
+def _problem(point: Point, known: Channel) -> Problem:
+    batch = point.objective.batch_shape(known)
+    problem = scoring.at_levels(known, point.objective, batch, point.power, point.noise)
+    return problem._replace(threads=1)
 
 
 def _scored(point: Point, known: Channel, effective: list[Complex]) -> dict[str, Any]:
-    batch = point.objective.batch_shape(known)
-    problem = scoring.at_levels(known, point.objective, batch, point.power, point.noise)
-    problem = problem._replace(threads=1)
+    problem = _problem(point, known)
     if point.objective.constrained or len(effective) > 1:
         precoders = point.objective.best_precoders(effective[0], problem)
         return scoring.figures(point.objective, effective[-1], precoders, point.noise)
     return _figures(scoring.best_value(point.objective, problem, effective[0]))
+
+
+def _scored_at(point: Point, channels: list[Channel], theta: Any) -> dict[str, Any]:
+    known, parts = channels[0], point.parts(channels[0])
+    if point.surface.is_active:
+        return scoring.active_figures(_problem(point, known), channels[-1], theta, *parts)
+    return _scored(point, known, _effective(point, channels, theta))
 
 
 def _baseline(
@@ -129,7 +141,11 @@ def _baseline(
     if name == NO_SURFACE:
         effective = [channel.data.direct_link() for channel in channels]
     else:
-        theta = scoring.random_theta(known, *points[0].parts(known), seed, first)
+        objective, surface = points[0].parts(known)
+        theta = scoring.random_theta(known, objective, surface, seed, first)
+        if surface.is_active:  # Its Z follows both.
+            scaled = (surface.within_budget(theta, known, point.power) for point in points)
+            return [_scored_at(p, channels, each) for p, each in zip(points, scaled, strict=True)]
         effective = _effective(points[0], channels, theta)
     return [_scored(point, known, effective) for point in points]
 
@@ -140,9 +156,10 @@ def _by_own_code(function: Function, point: Point, links: list[Channel]) -> dict
     theta, beamformer = own_code.theta_and_beamformer(returned, links[0], surface)
     theta = own_code.feasible_theta(theta, links[0], surface)
     if beamformer is None:
-        return _scored(point, links[0], _effective(point, links, theta))
+        return _scored_at(point, links, theta)
     precoders = own_code.feasible_precoders(beamformer, links[0], objective, point.power)
-    z = scoring.effective_channel(links[-1], theta, objective, surface)
+    surface.check_budget(theta, precoders @ precoders.conj().mT, links[0])
+    z = scoring.effective_channel(links[-1], theta, objective, surface, point.noise)
     return scoring.figures(objective, z, precoders, point.noise)
 
 

@@ -55,7 +55,7 @@ class AmplitudeLaw(Surface):
     """
 
     name: ClassVar[str] = "amplitude_law"
-    offers: ClassVar = frozenset({Feature.ANY_PHASE, Feature.DIAGONAL})
+    offers: ClassVar = frozenset({Feature.ANY_PHASE, Feature.DIAGONAL, Feature.UNCONNECTED})
     format_version: ClassVar[int] = 2
 
     beta_min: float = 0.2

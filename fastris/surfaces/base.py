@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastris.arguments import checks, points
-from fastris.arguments.checks import Complex
+from fastris.arguments.checks import Complex, Level
 from fastris.arguments.shapes import Shape
 from fastris.arguments.taps import dft
 from fastris.channel import Channel
@@ -18,6 +18,7 @@ from fastris.engine.parts import Part
 from fastris.engine.problem import KernelSurface, Problem
 from fastris.engine.runner import Advance, Task
 from fastris.limits import require_memory
+from fastris.objectives import Objective
 from fastris_kernels.job import Job
 
 #: How far a given coefficient may be from one that the surface can take: single precision passes.
@@ -49,6 +50,10 @@ class Surface(Part):
 
     #: The last axes of theta, which make one link's setting.
     theta_axes: ClassVar[int] = 1
+    #: What plots call the rows of theta, if it has one for each side: the far side's comes first.
+    faces: ClassVar[tuple[str, ...]] = ()
+    #: Whether it amplifies. It then adds noise and has a budget, and so the four methods for those.
+    is_active: ClassVar[bool] = False
 
     @abc.abstractmethod
     def to_kernel(self, channel: Channel) -> KernelSurface:
@@ -61,6 +66,10 @@ class Surface(Part):
     @abc.abstractmethod
     def random(self, rng: np.random.Generator, channel: Channel) -> Complex:
         """A uniformly random setting for one link."""
+
+    def for_users(self, objective: Objective, channel: Channel) -> Self:
+        """The same, told whose rows are whose, if its other methods need to know."""
+        return self
 
     def climbing_kernel(self, channel: Channel) -> KernelSurface:
         """The kernel of its last climb, whose slopes are checked."""
@@ -101,6 +110,21 @@ class Surface(Part):
             return h_dir + h2 @ (theta[..., None] * h1)
         flat = theta[..., None, :] @ h1
         return h_dir + flat.reshape(*flat.shape[:-2], n_rx, n_tx)
+
+    def whitened(self, z: Complex, channel: Channel, theta: Any, noise: Level) -> Complex:
+        """The Z that gives each user the same rate under white noise of this power alone."""
+        return z
+
+    def within_budget(self, theta: Complex, channel: Channel, power: Level) -> Complex:
+        """A `random` setting, scaled for a transmitter of this power."""
+        return theta
+
+    def check_budget(self, theta: Complex, covariance: Complex, link: Channel) -> None:
+        """Refuse a point on one link that spends more than the surface may."""
+
+    def best_precoders(self, objective: Objective, problem: Problem, theta: Any) -> Complex:
+        """Those at a fixed theta that an active surface's budget allows."""
+        raise NotImplementedError(f"{self.title} is active, and lacks the method best_precoders")
 
     def scattering(self, theta: Complex) -> Complex:
         """(..., N, N), the matrix Theta."""

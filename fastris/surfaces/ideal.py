@@ -21,7 +21,9 @@ class Ideal(Surface):
     """``|theta_l| = 1``."""
 
     name: ClassVar[str] = "ideal"
-    offers: ClassVar = frozenset({Feature.FULL_REFLECTION, Feature.ANY_PHASE, Feature.DIAGONAL})
+    offers: ClassVar = frozenset(
+        {Feature.FULL_REFLECTION, Feature.ANY_PHASE, Feature.DIAGONAL, Feature.UNCONNECTED}
+    )
     format_version: ClassVar[int] = 1
 
     def to_kernel(self, channel: Channel) -> KernelSurface:

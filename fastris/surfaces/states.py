@@ -86,7 +86,7 @@ class States(Discrete):
     """
 
     name: ClassVar[str] = "states"
-    offers: ClassVar = frozenset({Feature.DIAGONAL})
+    offers: ClassVar = frozenset({Feature.DIAGONAL, Feature.UNCONNECTED})
     format_version: ClassVar[int] = 2
 
     values: Any

@@ -25,7 +25,9 @@ def _random_theta(case):
 ARGUMENTS = {
     "pgm": Argument("PGM", _PAPER, lambda case: {"method": "pgm"}),
     "ao": Argument("AO", _PAPER, lambda case: {"method": fastris.AO(draws=2)}),
-    "theta0": Argument("theta0", (Feature.DIAGONAL,), lambda case: {"theta0": _random_theta(case)}),
+    "theta0": Argument(
+        "theta0", (Feature.UNCONNECTED,), lambda case: {"theta0": _random_theta(case)}
+    ),
     "q0": Argument("q0", (Feature.ONE_RECEIVER,), lambda case: {"q0": "random"}),
 }
 OF_THE_BOUND = Feature.ONE_RECEIVER, Feature.DIAGONAL

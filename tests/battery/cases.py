@@ -100,7 +100,11 @@ class Case:
 
     @functools.cached_property
     def surface(self):
-        return self.of_surface.at(self.sizes)
+        """Its example for as many users as the objective has."""
+        n_tx, n_rx, n_ris = self.sizes
+        if Feature.USERS in self.objective.offers:
+            n_rx = len(self.objective.user_antennas(n_rx))
+        return self.of_surface.at((n_tx, n_rx, n_ris))
 
     @property
     def parts(self):

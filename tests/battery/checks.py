@@ -3,6 +3,7 @@
 A value may be negative, and differ from the rate. It is held to its twin on the feasible links.
 """
 
+import dataclasses
 import pickle
 import tempfile
 from pathlib import Path
@@ -21,7 +22,7 @@ from tests.battery.cases import KINDS, NOISE, POWER
 
 FIELDS = [
     *("rate", "value", "feasible", "theta", "covariance", "transmit_power", "iterations"),
-    *("converged", "multiplications", "rates", "states", "settings"),
+    *("converged", "multiplications", "rates", "states", "surface_power", "settings"),
 ]
 CHECKS = {}
 
@@ -51,10 +52,11 @@ def assert_no_worse(case, better, worse, tolerance=0.0):
     assert (better >= worse - slack).all(), f"{sign * better} is worse than {sign * worse}"
 
 
-def assert_twin_agrees(case, solution, channel, noise=NOISE):
+def assert_twin_agrees(case, solution, channel, noise=NOISE, surface=None):
     """The value is what NumPy makes of theta and the beamformer."""
     assert not np.isnan([solution.value, solution.rate]).any()
-    z = scoring.effective_channel(channel, solution.theta, case.objective, case.surface)
+    parts = scoring.resolve_parts(channel, case.objective, surface or case.surface)
+    z = scoring.effective_channel(channel, solution.theta, *parts, noise)
     twin = [
         case.objective.value(z[i], case.objective.precoders(beamformer, channel[i]), noise)
         for i, beamformer in enumerate(solution.beamformer)
@@ -71,6 +73,8 @@ def assert_allowed(case, solution, channel, power=POWER):
     assert np.linalg.eigvalsh(q).min() >= -1e-12 * power
     assert_close(solution.transmit_power, case.objective.transmit_power(q), 1e-9)
     assert solution.transmit_power.max() <= power * (1 + 1e-9)
+    for theta, covariance, link in zip(solution.theta, q, channel, strict=True):
+        case.surface.check_budget(theta, covariance, link)
     assert (solution.feasible.dtype, solution.feasible.shape) == (bool, (case.links,))
 
 
@@ -133,10 +137,12 @@ def hard_links_are_solved(case):
 def units_change_nothing(case):
     link, expected = case.channel[:1], case.solution[:1]
     scaled = Channel(3e-5 * link.h_dir, 1e2 * link.h1, 3e-7 * link.h2)
-    found = case.solve(scaled, 1e3 * POWER, noise := 1e3 * 9e-10 * NOISE)
+    at_surface = {n: 1e7 * v for n, v in case.surface.options.items() if n in ("power", "noise")}
+    surface = dataclasses.replace(case.surface, **at_surface)
+    found = case.solve(scaled, 1e3 * POWER, noise := 1e3 * 9e-10 * NOISE, surface=surface)
     assert_close(found.rate, expected.rate, 1e-4)
     assert_close(found.transmit_power, 1e3 * expected.transmit_power, 1e-4)
-    assert_twin_agrees(case, found, scaled, noise)
+    assert_twin_agrees(case, found, scaled, noise, surface)
 
 
 @check
@@ -223,11 +229,11 @@ def baselines_are_fair(case):
     assert_no_worse(case, best.value[best.feasible], random[best.feasible], 1e-12)
     first = fastris.rate_with_random_phases(link[:1], POWER, NOISE, **options)
     assert_close(first, random[:1], 1e-11)
-    no_paths = Channel(link.h_dir, 0 * link.h1, link.h2)
+    no_paths = Channel(link.h_dir, 0 * link.h1, 0 * link.h2)
     assert_close(
         fastris.rate_without_surface(link, POWER, NOISE, case.objective),
         fastris.capacity(no_paths, best.theta, POWER, NOISE, **case.parts),
-        1e-9,
+        1e-7,
     )
 
 

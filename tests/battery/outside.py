@@ -72,7 +72,7 @@ class Shortfall(Capacity):
 @dataclasses.dataclass(frozen=True)
 class Lossy(fastris.Surface):
     name: ClassVar[str] = "lossy"
-    offers: ClassVar = frozenset({Feature.DIAGONAL})
+    offers: ClassVar = frozenset({Feature.DIAGONAL, Feature.UNCONNECTED})
 
     amplitude: float = 0.8
 
