@@ -137,7 +137,7 @@ def totals():
         run(channel, method="pgm", q0="random")
         run(channel, method=fastris.AO(draws=5, trace_elements=True), trace=True)
     run(support.link(7, 6, 9), power=1e3, iterations=3)
-    run(support.link(15, 15, 24), power=10, iterations=2)
+    run(support.link(17, 17, 24), power=10, iterations=2)
     run(support.link(48, 4, 5), iterations=1)
     run(support.link(1, 1, 8200), iterations=0)
     run(support.link(2, 2, 4), power=1e14)

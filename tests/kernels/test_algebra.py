@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.suites.cases import gaussian
 from fastris_kernels.algebra import cholesky, eigen, entrywise, products
-from fastris_kernels.algebra.inverse import invert
+from fastris_kernels.algebra.inverse import invert, invert_in_blocks
 from fastris_kernels.algebra.jacobi import orthogonalise
 from fastris_kernels.algebra.lapack import LAPACK_FROM, has_result
 from fastris_kernels.compiler.width import COMPILED
@@ -28,6 +28,15 @@ def test_products(space, rng, rows, columns, inner):
     out = space.put(a)
     assert products.multiply(space.put(c), space.put(b), out) == rows * columns * inner
     assert_close(space.get(out), c @ b)
+
+
+@pytest.mark.parametrize(("size", "inner"), [(1, 1), (4, 3), (7, 8), (18, 5)])
+def test_update_of_a_hermitian_matrix(space, rng, size, inner):
+    a, b = gaussian(rng, size, inner), gaussian(rng, size, size)
+    out = space.put(b + adjoint(b))
+    products.add_to_lower_half(space.put(a), space.put(adjoint(a)), out)
+    entrywise.mirror(out)
+    assert_close(space.get(out), b + adjoint(b) + a @ adjoint(a))
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 8), (2, 19)])
@@ -110,6 +119,18 @@ def test_gram_matrix_and_its_inverse(space, rng, rows, _, columns):
     assert_close(invert(out, 0.0, space.zeros(rows))[0], np.linalg.slogdet(y @ adjoint(y))[1])
     assert_close(space.get(out), np.linalg.inv(y @ adjoint(y)), 1e-9)
     assert invert(space.zeros(rows, rows), 0.0, space.zeros(rows))[0] == -np.inf
+
+
+@pytest.mark.parametrize("size", [1, 7, 8, 18, 35])
+@pytest.mark.parametrize("gain", [1e-40, 1, 1e40])
+def test_inverse_in_blocks(space, rng, size, gain):
+    y, room = gaussian(rng, size, size + 1), (space.zeros(size, 8), space.zeros(8, size))
+    matrix = gain * y @ adjoint(y)
+    out = space.put(matrix)
+    assert_close(invert_in_blocks(out, 0.0, *room)[0], np.linalg.slogdet(matrix)[1])
+    assert_close(space.get(out), np.linalg.inv(matrix), 1e-9)
+    singular = space.put(y[:, : size - 1] @ adjoint(y[:, : size - 1]))
+    assert invert_in_blocks(singular, 1e-6, *room)[0] == -np.inf
 
 
 @pytest.mark.parametrize(("rows", "rank"), [(1, 1), (2, 2), (3, 1), (4, 4), (7, 5)])

@@ -38,11 +38,28 @@ def copy(a: Matrix, out: Matrix) -> None:
 
 
 @kernel
+def widen(a: Matrix, out: Matrix) -> None:
+    """out = A, from single precision to double."""
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], LANES):
+            store(out[i], j, load(a[i], j, out))
+
+
+@kernel
 def adjoint(a: Matrix, out: Matrix) -> None:
     """out = A^H."""
     for i in range(len(a)):
         for j in range(a.shape[1]):
             out[j, i] = conj(a[i, j])
+
+
+@kernel
+def mirror(a: Matrix) -> None:
+    """Make A the Hermitian matrix that has its lower half."""
+    for i in range(len(a)):
+        for j in range(i):
+            a[j, i] = conj(a[i, j])
+        a[i, i] = a[i, i].real
 
 
 @kernel

@@ -64,6 +64,26 @@ def multiply(a: Matrix, b: Matrix, out: Matrix) -> int:
 
 
 @kernel
+def add_to_lower_half(a: Matrix, b: Matrix, out: Matrix) -> int:
+    """out += A B, up to the diagonal. The entries above it are left with no meaning."""
+    size, step, count = len(out), lanes_of(b), 0
+    tiled = size - size % 4
+    for i in range(0, tiled, 4):
+        for j in range(0, i + 4, step):
+            s0, s1, s2, s3, _ = _four_rows(a, i, b, j)
+            store(out[i], j, load(out[i], j) + s0)
+            store(out[i + 1], j, load(out[i + 1], j) + s1)
+            store(out[i + 2], j, load(out[i + 2], j) + s2)
+            store(out[i + 3], j, load(out[i + 3], j) + s3)
+        count += 4 * len(b) * (i + 4)
+    for i in range(tiled, size):
+        for j in range(0, i + 1, step):
+            store(out[i], j, load(out[i], j) + one_row(a[i], b, j)[0])
+        count += len(b) * (i + 1)
+    return count
+
+
+@kernel
 def _four_products(x: Vector, b: Matrix, j: int) -> tuple[Any, int]:
     """The inner products of rows j to j + 3 of B with x."""
     s0 = s1 = s2 = s3 = new_sum(b)

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from fastris_kernels.algebra.cholesky import back_substitute, factorise, forward_substitute
-from fastris_kernels.algebra.entrywise import copy, scale
+from fastris_kernels.algebra.entrywise import copy, scale, widen
 from fastris_kernels.algebra.jacobi import orthogonalise
 from fastris_kernels.algebra.products import multiply
 from fastris_kernels.compiler.interfaces import implements, inherits
@@ -45,7 +45,7 @@ from fastris_kernels.objectives.inversion import (
     rate_by_inversion,
 )
 from fastris_kernels.simd import Array, Matrix, Vector
-from fastris_kernels.simd.arena import complex_zeros, real_zeros
+from fastris_kernels.simd.arena import complex_zeros, real_zeros, single_complex_zeros
 
 #: Up to this many streams, rotating the last eigenvectors is quickest.
 _JACOBI_UP_TO = 4
@@ -64,6 +64,8 @@ class CapacityBuffers(NamedTuple):
     inversion: Inversion
     fixed: FixedCovariance
     beams: Matrix
+    rounded_z: Matrix  # Z and W in single precision
+    rounded_gradient: Matrix
     status: Vector
 
 
@@ -78,6 +80,8 @@ def _new(options: CapacityOptions, arena: Array, job: Job) -> tuple[CapacityBuff
         new_inversion(arena, min(n_rx, n_tx)),
         new_fixed_covariance(arena, n_rx, n_tx),
         complex_zeros(arena, min(n_rx, n_tx), n_tx),
+        single_complex_zeros(arena, n_rx, n_tx),
+        single_complex_zeros(arena, n_rx, n_tx),
         real_zeros(arena, 4),
     )
     return objective, 0
@@ -130,8 +134,12 @@ def _derivative(objective: CapacityBuffers, z: Matrix, z_gradient: Matrix) -> in
     modes, shaping = objective.modes, objective.inversion.shaping
     if not objective.status[_INVERTED]:
         return best_z_gradient(modes, int(objective.status[_STREAMS]), z_gradient)
-    left, right = (z, shaping) if len(modes.z_adjoint) else (shaping, z)
-    return multiply(left, right, z_gradient)
+    rounded = objective.rounded_z  # Only inexact evaluations invert, so this is exact enough.
+    copy(z, rounded)
+    left, right = (rounded, shaping) if len(modes.z_adjoint) else (shaping, rounded)
+    count = multiply(left, right, objective.rounded_gradient)
+    widen(objective.rounded_gradient, z_gradient)
+    return count
 
 
 @implements(equal_power_derivative, CapacityBuffers)

@@ -8,27 +8,33 @@ few eigenvalues to m makes the same formulas hold, and subspace iteration finds 
 import math
 from typing import NamedTuple
 
-from fastris_kernels.algebra.entrywise import add_scaled, energy, scale, trace_of
-from fastris_kernels.algebra.inverse import invert
+from fastris_kernels.algebra.entrywise import copy, energy, mirror, scale, trace_of
+from fastris_kernels.algebra.inverse import invert, invert_in_blocks
 from fastris_kernels.algebra.jacobi import orthogonalise
-from fastris_kernels.algebra.products import gram, multiply
+from fastris_kernels.algebra.products import add_to_lower_half, gram, multiply
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.simd import LANES, Array, Matrix, Vector, conj, load, mul_add, store
-from fastris_kernels.simd.arena import complex_zeros, real_zeros
+from fastris_kernels.simd import Array, Matrix, Vector, conj, lanes_of, load, store
+from fastris_kernels.simd.arena import complex_zeros, real_zeros, single_complex_zeros
 
 #: G is inverted only while its pivots are within this factor of its mean diagonal entry.
 _CONDITION = 1e6
 #: Eigenmodes that do get power, followed along with the others to speed up their convergence.
 _GUARDS = 3
 _MOST_ITERATIONS = 12
+#: The pivots that are swept at once.
+_BLOCK = 8
 
 
 class Inversion(NamedTuple):
     """The buffers. `weakest` has rows for a third of the eigenmodes: with more, this is no gain."""
 
     inverse: Matrix
-    shaping: Matrix  # G^-1 - G^-2 / m
+    shaping: Matrix  # G^-1 - G^-2 / m. Only W depends on it, so it is of single precision.
+    rounded: Matrix  # G^-1 in single precision
+    scaled: Matrix  # The same times -1 / m
+    columns: Matrix  # The factors of an update to G^-1
+    rows: Matrix
     weakest: Matrix  # The eigenvectors, as rows v^H, weakest first
     image: Matrix
     values: Vector  # Their eigenvalues in G^-1
@@ -40,7 +46,11 @@ def new_inversion(arena: Array, size: int) -> Inversion:
     """Carve the buffers for a G of `size` rows."""
     return Inversion(
         complex_zeros(arena, size, size),
-        complex_zeros(arena, size, size),
+        single_complex_zeros(arena, size, size),
+        single_complex_zeros(arena, size, size),
+        single_complex_zeros(arena, size, size),
+        complex_zeros(arena, size, max(size // 3, _BLOCK)),
+        complex_zeros(arena, _BLOCK, size),
         complex_zeros(arena, size // 3, size),
         complex_zeros(arena, size // 3, size),
         real_zeros(arena, size // 3),
@@ -69,8 +79,9 @@ def _water_level(work: Inversion, followed: int) -> tuple[float, int]:
 def _follow(work: Inversion, followed: int, tolerance: float) -> tuple[bool, int]:
     """Iterate until the rate changes by less than `tolerance`, and return whether it did."""
     vectors, image, count = work.weakest[:followed], work.image[:followed], 0
+    tiles = work.weakest[: -(-followed // 4) * 4]  # Four rows take no longer than one or two.
     for iteration in range(_MOST_ITERATIONS):
-        count += multiply(vectors, work.inverse, image)
+        count += multiply(tiles, work.inverse, work.image)
         count += orthogonalise(image, vectors[:, :0], work.squares, 1e-12, TINY)
         for i in range(followed):
             value = math.sqrt(work.squares[i])
@@ -85,13 +96,31 @@ def _follow(work: Inversion, followed: int, tolerance: float) -> tuple[bool, int
 
 
 @kernel
+def _shape(work: Inversion, level: float) -> int:
+    rounded, size = work.rounded, len(work.inverse)
+    copy(work.inverse, rounded)
+    for i in range(size):
+        for j in range(0, size, lanes_of(rounded)):
+            x = load(rounded[i], j)
+            store(work.shaping[i], j, x)
+            store(work.scaled[i], j, (-1.0 / level) * x)
+    count = size * size + add_to_lower_half(rounded, work.scaled, work.shaping)
+    mirror(work.shaping)
+    return count
+
+
+@kernel
 def rate_by_inversion(
     y: Matrix, work: Inversion, followed: int, tolerance: float
 ) -> tuple[float, int]:
     """The rate for G = Y Y^H, and `work.shaping`. The rate is negative where this way fails."""
     a, size = work.inverse, len(work.inverse)
     count = gram(y, a)
-    nats, products = invert(a, trace_of(a) / (size * _CONDITION), work.shaping[0])
+    smallest = trace_of(a) / (size * _CONDITION)
+    if size < 2 * _BLOCK:
+        nats, products = invert(a, smallest, work.rows[0])
+    else:
+        nats, products = invert_in_blocks(a, smallest, work.columns, work.rows)
     count += products
     if nats == -math.inf:
         return -1.0, count
@@ -108,8 +137,8 @@ def rate_by_inversion(
         nats += math.log(work.values[i])
         count += scale(vector, level - work.values[i], work.image[i])
         for r in range(size):
-            for j in range(0, size, LANES):
-                store(a[r], j, mul_add(load(a[r], j), conj(vector[r]), load(work.image[i], j)))
-            count += size
-    count += gram(a, work.shaping) + add_scaled(a, -1.0 / level, work.shaping, work.shaping)
-    return nats + (size - idle) * math.log(level), count
+            work.columns[r, i] = conj(vector[r])
+    if idle:
+        count += add_to_lower_half(work.columns, work.image[:idle], a)
+        mirror(a)
+    return nats + (size - idle) * math.log(level), count + _shape(work, level)
