@@ -152,7 +152,7 @@ def new_rounded_link(arena: Array, link: Link) -> Link:
         single_complex_zeros(arena, n_ris if wide else 0, paths),
         single_complex_zeros(arena, n_rx, stretch),
         single_complex_zeros(arena, n_rx if wide else 3, link.flat.shape[1]),
-        single_complex_zeros(arena, len(link.strips), 4),
+        single_complex_zeros(arena, 0 if wide else len(link.strips), 4),
         link.bands,
         link.stop,
     )

@@ -147,8 +147,29 @@ def _gradient_of_band(
 
 
 @kernel
+def _wide_gradient(link: Link, z_gradient: Matrix, out: Vector) -> int:
+    """With many transmit antennas, W h1^H as one product is quicker than W in strips."""
+    copy(z_gradient, link.flat)
+    count = 0
+    for start in range(0, len(out), CHUNK):
+        if is_set(link.stop):
+            break
+        part, h2 = out[start : start + CHUNK], link.backward[:, start : start + CHUNK]
+        count += multiply(link.flat, link.forward[:, start : start + CHUNK], link.scratch)
+        for j in range(0, len(part), lanes_of(h2)):
+            sums = splat(0j, h2)
+            for r in range(len(h2)):
+                sums = mul_add(sums, conj(load(h2[r], j)), load(link.scratch[r], j))
+            store(part, j, sums)
+        count += len(h2) * len(part)
+    return count
+
+
+@kernel
 def element_gradient(link: Link, z_gradient: Matrix, out: Vector) -> int:
     """out = vec_d(h2^H W h1^H), with no N x N matrix. W = K Z Q gives the gradient in theta."""
+    if len(link.upright):
+        return _wide_gradient(link, z_gradient, out)
     n_rx, paths, count = len(z_gradient) // link.bands, link.flat.shape[1], 0
     for band in range(link.bands):
         rows, h1 = (
