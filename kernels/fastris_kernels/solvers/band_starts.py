@@ -2,13 +2,13 @@
 
 import math
 
-from fastris_kernels.algebra.entrywise import add_scaled, energy, inner_product
+from fastris_kernels.algebra.entrywise import add_scaled, clear, energy, inner_product
 from fastris_kernels.algebra.scatter import break_symmetry, scattered_entry
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.interfaces import implements
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.objectives.wideband import WidebandBuffers, to_bands
-from fastris_kernels.simd import LANES, load, store
+from fastris_kernels.simd import LANES, Matrix, load, store
 from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace
 from fastris_kernels.solvers.starts import (
     align,
@@ -44,6 +44,24 @@ def follow_reflection(work: Workspace) -> int:
     return count + products
 
 
+@kernel
+def _scatter(channel: Matrix, attempt: int) -> None:
+    """A pattern on the subcarriers, so that taps and their DFT start alike.
+
+    Attempts 2 and 4 take one subcarrier each, half the band apart, where all delays then add up in
+    phase. At a low SNR such a peak can beat the single ray that power iterations lead to.
+    """
+    entries, subcarriers = channel.shape
+    first, last = 0, subcarriers
+    if attempt > 0 and attempt % 2 == 0:
+        first = (attempt - 1) * subcarriers // 4 % subcarriers
+        last = first + 1
+    clear(channel)
+    for i in range(entries):
+        for s in range(first, last):
+            channel[i, s] = scattered_entry((attempt * entries + i) * subcarriers + s, 1.0)
+
+
 @implements(default_start, WidebandBuffers)
 def _default_start(
     objective: WidebandBuffers, work: Workspace, attempt: int, rule: StoppingRule
@@ -51,13 +69,10 @@ def _default_start(
     square, count = energy(direct_link(work.surface))
     if attempt == 0 and square > TINY:
         count += choose_pattern(work, 0) + break_symmetry(work.z_gradient)
-    else:  # It is scattered over the subcarriers, so that taps and their DFT start alike.
-        for i in range(len(objective.channel)):
-            for s in range(objective.channel.shape[1]):
-                at = (attempt * len(objective.channel) + i) * objective.channel.shape[1] + s
-                objective.channel[i, s] = scattered_entry(at, 1.0)
+    else:
+        _scatter(objective.channel, attempt)
         count += to_bands(objective, work.z_gradient)
-    for _ in range(_ITERATIONS if attempt else 0):
+    for _ in range(_ITERATIONS if attempt % 2 else 0):
         count += align(work) + follow_reflection(work)
     return count + start_from_pattern(objective, work)
 
