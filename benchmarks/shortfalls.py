@@ -19,6 +19,9 @@ from benchmarks.suites.cases import LOSSY_STATES, Case, panels, rayleigh, sparse
 from benchmarks.timing import markdown, prepare
 
 STARTS = 48
+#: SciPy judges up to this SNR in dB. Above, the sum rate is so stiff in the precoders that it takes
+#: thousands of evaluations a link, and it added nothing to the best of `STARTS` starts.
+JUDGED_UP_TO = 10
 TABLES = list(map(fastris.States, ([0.9, 0.7 * np.exp(2.9j)], [0.95, 0.05], LOSSY_STATES)))
 
 #: Links, the options of `solve`, and perhaps another method's rate for one link.
@@ -43,7 +46,7 @@ def _users(precoding: str) -> Iterator[Class]:
     grid = itertools.product((2, 4, 8), (-10, 10, 25, 40), DIRECT.values(), (False, True))
     for seed, (users, snr, direct, weighted) in enumerate(grid):
         objective = fastris.SumRate(np.linspace(1, 3, users) if weighted else None, 1, precoding)
-        judge = None if weighted or precoding == "dpc" else scipy
+        judge = None if weighted or precoding == "dpc" or snr > JUDGED_UP_TO else scipy
         yield rayleigh(4, users, 64, 10, snr, direct, seed), {"objective": objective}, judge
 
 
