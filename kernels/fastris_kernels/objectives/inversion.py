@@ -79,9 +79,8 @@ def _water_level(work: Inversion, followed: int) -> tuple[float, int]:
 def _follow(work: Inversion, followed: int, tolerance: float) -> tuple[bool, int]:
     """Iterate until the rate changes by less than `tolerance`, and return whether it did."""
     vectors, image, count = work.weakest[:followed], work.image[:followed], 0
-    tiles = work.weakest[: -(-followed // 4) * 4]  # Four rows take no longer than one or two.
     for iteration in range(_MOST_ITERATIONS):
-        count += multiply(tiles, work.inverse, work.image)
+        count += multiply(vectors, work.inverse, image)
         count += orthogonalise(image, vectors[:, :0], work.squares, 1e-12, TINY)
         for i in range(followed):
             value = math.sqrt(work.squares[i])
