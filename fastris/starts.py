@@ -8,6 +8,24 @@ from fastris.surfaces import Surface
 from fastris_kernels.job import MULTIPLICATIONS, Job
 
 
+def _from_start(
+    problem: Problem,
+    objective: Objective,
+    surface: Surface,
+    method: Method,
+    trace_length: int,
+    advance: Advance | None,
+) -> Job:
+    """From the problem's start, and from where that takes any easier objective."""
+    best = method.optimise(problem, surface, trace_length, advance)
+    if easier := objective.easier(problem.channel):
+        restricted = problem._replace(objective=easier.to_kernel(problem.channel))
+        floor = _from_start(restricted, easier, surface, method, 0, None)
+        best.results[:, MULTIPLICATIONS] += floor.results[:, MULTIPLICATIONS]
+        keep_better(best, method.optimise(problem.starting_at(floor), surface, trace_length, None))
+    return best
+
+
 def best_of_starts(
     problem: Problem,
     objective: Objective,
@@ -18,15 +36,10 @@ def best_of_starts(
     advance: Advance | None = None,
 ) -> Job:
     """The best result for each link, with a trace of up to `trace_length` entries."""
-    best = method.optimise(problem, surface, trace_length, advance)
+    best = _from_start(problem, objective, surface, method, trace_length, advance)
     for start in range(1, starts):
         other = problem._replace(theta0=NO_PHASES, pattern=objective.random_pattern(problem, start))
-        keep_better(best, method.optimise(other, surface, trace_length, advance))
-    if easier := objective.easier(problem.channel):
-        restricted = problem._replace(objective=easier.to_kernel(problem.channel))
-        floor = best_of_starts(restricted, easier, surface, method, starts)
-        best.results[:, MULTIPLICATIONS] += floor.results[:, MULTIPLICATIONS]
-        keep_better(best, method.optimise(problem.starting_at(floor), surface, trace_length, None))
+        keep_better(best, _from_start(other, objective, surface, method, trace_length, advance))
     return best
 
 

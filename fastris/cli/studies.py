@@ -13,13 +13,14 @@ from typer import Argument, Context, Option
 
 import fastris
 from fastris import extras
-from fastris.arguments import checks, units
+from fastris.arguments import checks
 from fastris.cli import options
 from fastris.cli.files import Named, with_files
 from fastris.cli.models import Described, grid, with_model
 from fastris.cli.problems import ProblemFlags, with_problem
 from fastris.files import atomic
 from fastris.limits import DEFAULT_TOL
+from fastris.plots.sweeps import decibel_columns
 from fastris.studies import output
 from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import catalogue
@@ -111,13 +112,11 @@ def sweep(
 
 def _means(table: Any, fields: list[str]) -> str:
     """Of the rate; or of a power or an SINR in decibels, over the links that are feasible."""
-    if not (unit := table.attrs.get("decibels")):
+    if not (columns := decibel_columns(table)):
         return table.groupby(fields, sort=False, dropna=False).rate.agg(["mean", "sem"]).to_string()
-    shown = table.assign(value=units.in_decibels(table["value"].where(table["feasible"]), unit))
+    shown = table.assign(value=table[columns[0]].where(table["feasible"]))
     means = shown.groupby(fields, sort=False, dropna=False)["value"].agg(["mean", "sem", "count"])
-    return means.rename(columns={"mean": f"mean ({unit})", "count": "feasible"}).to_string(
-        na_rep="-"
-    )
+    return means.rename(columns={"mean": columns[0], "count": "feasible"}).to_string(na_rep="-")
 
 
 def _source(

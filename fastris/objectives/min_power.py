@@ -41,7 +41,7 @@ def _checked_rate(given: Any, antennas: int) -> Real:
     rate, most = units.of_each("rate", given, checks.real), antennas * math.log2(HIGHEST_USERS_SNR)
     if not rate.size or not ((rate >= _LOWEST) & (rate <= most)).all():
         raise ValueError(
-            f"rate must be above 0 and at most {most:.0f}, in bit/s/Hz, got {given!r:.80}; "
+            f"rate must be above 0 and at most {most:.2f}, in bit/s/Hz, got {given!r:.80}; "
             "divide a rate in bit/s by the bandwidth"
         )
     is_per_link = antennas > 1 and rate.ndim > 0 and rate.shape[-1] > 1  # There is one receiver.
@@ -115,8 +115,8 @@ class MinPower(WithTargets):
     def user_antennas(self, n_rx: int) -> list[int]:
         if self.antennas not in (1, n_rx):
             raise ValueError(
-                "MinPower does not serve users of several antennas: antennas must be 1, or the "
-                f"channel's {n_rx} rows for one receiver, got {self.antennas}"
+                f"MinPower does not serve users of several antennas, here {self.antennas} each: "
+                f"antennas must be 1, or the channel's {n_rx} rows for one receiver"
             )
         return super().user_antennas(n_rx)
 

@@ -10,7 +10,7 @@ from fastris.arguments.stacks import per_link
 from fastris.engine.problem import KernelObjective, Problem
 from fastris.objectives.capacity import over_noise
 from fastris.objectives.users import SeveralUsers, kernel_users
-from fastris_kernels.job import Job
+from fastris_kernels.job import RATE, Job
 from fastris_kernels.objectives.balancing import BalancingOptions
 from fastris_kernels.objectives.downlink import HIGHEST_USERS_SNR
 from fastris_kernels.solvers import balancing_starts  # noqa: F401 (it implements the starts)
@@ -45,7 +45,7 @@ def balancing(title: str, targets: Real, n_tx: int, least_power: bool) -> Kernel
         climbs=36,
         extra_cost=8 * users * users * (users + 2 * n_tx) + 5e3,
         highest_snr=HIGHEST_USERS_SNR,
-        snr_note=" for several users",
+        snr_note=" for several users at the power spent, or of 250 dB at the whole of it",
     )
 
 
@@ -83,6 +83,9 @@ class WithTargets(SeveralUsers):
     def decode(self, job: Job, problem: Problem) -> dict[str, Any]:
         found, batch = super().decode(job, problem), problem.batch
         value, feasible = self.judge(found["rates"], self.transmit_power(found["covariance"]))
+        if self.minimised:  # The max-min setting can come within rounding of impossible targets.
+            feasible = feasible & (job.results[:, RATE].reshape(batch) >= 0)
+            value = np.where(feasible, value, np.inf)
         return found | {
             "rate": per_link(found["rates"].sum(-1), batch),
             "value": per_link(value, batch),
@@ -91,6 +94,8 @@ class WithTargets(SeveralUsers):
 
     def doubt_about_users(self, antennas: tuple[int, ...]) -> str:
         if len(antennas) < 2 or max(antennas) == 1 == self.antennas:
+            return ""
+        if self.antennas not in (1, sum(antennas)):  # It is about to be refused.
             return ""
         if self.antennas > 1:
             return f"the {len(antennas)} users are taken as one receiver by {self.title}"

@@ -32,9 +32,22 @@ class _Default(str):
 _RATE = _Default("rate")
 
 
+def decibel_columns(table: Any) -> list[str]:
+    """Those that repeat the value in decibels. Unlike a table's `attrs`, they survive a CSV file."""
+    names = list(getattr(table, "columns", ()))
+    following = names[names.index("feasible") + 1 :] if "feasible" in names else []
+    return [name for name in following if name in ("power_dbm", "sinr_db")]
+
+
 def _column_and_label(table: Any, y: str) -> tuple[str, str]:
     """What to draw, which by default is what the objective optimised, and the words for it."""
-    attrs = getattr(table, "attrs", {})
+    attrs, in_decibels = getattr(table, "attrs", {}), decibel_columns(table)
+    if y is _RATE and len(in_decibels) == 1 and table[in_decibels[0]].notna().all():
+        return in_decibels[0], LABELS.get(in_decibels[0], in_decibels[0])
+    if y is _RATE and in_decibels:
+        raise ValueError(f"the table joins unlike objectives; choose y from rate and {in_decibels}")
+    if y == "value" and in_decibels:
+        return y, "Mean value (linear)"
     plotted = attrs.get("plotted", "rate")
     column = plotted if y is _RATE else y
     if column in (plotted, "value"):
@@ -51,13 +64,6 @@ def _feasible_rows(table: "pandas.DataFrame", y: str) -> tuple["pandas.DataFrame
         raise ValueError('no row of the table is feasible, as y="feasible" would show')
     left_out = int(len(table) - met.sum())
     return table[met], f"{left_out} of {len(table)} infeasible, and left out" if left_out else ""
-
-
-def _as_shown(table: "pandas.DataFrame", y: str) -> "pandas.DataFrame":
-    """With a value that is a power or an SINR in decibels, in which it is then averaged."""
-    if y == "value" and (unit := table.attrs.get("decibels")):
-        return table.assign(value=units.in_decibels(table["value"], unit))
-    return table
 
 
 def _groupable(value: Any) -> Any:
@@ -92,7 +98,8 @@ def _fields(table: "pandas.DataFrame", x: str | None, y: str) -> list[str]:
     """The swept fields, and the added columns without which a realization would appear twice."""
     own = [c for c in table if c not in (*COLUMNS, y) and not _ROW_NUMBER.fullmatch(str(c))]
     leading = set(table.columns[: table.columns.get_loc("method")])
-    own = [column for column in own if column in leading or column not in ("value", "feasible")]
+    figures = "value", "feasible", *decibel_columns(table)
+    own = [column for column in own if column in leading or column not in figures]
     fields = [column for column in own if column in leading or column == x]
     # A column that was computed from the rates has about as many values as there are rows.
     added = [c for c in own if c not in fields and table[c].nunique() <= max(len(table) / 2, 2)]
@@ -161,9 +168,9 @@ def plot_sweep(
         of the other fields, is a curve. If a value is infinite, missing or not a real number, all
         are spaced evenly.
     y : str
-        The column to average: by default what the objective optimised, which is ``rate`` or else
-        ``value``. A power or an SINR is averaged in dBm or dB. Infeasible rows are left out, and
-        the plot says how many.
+        The column to average: by default what the objective optimised, which is ``rate``,
+        ``power_dbm``, ``sinr_db`` or else ``value``. Infeasible rows are left out, and the plot
+        says how many.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
     unit : str, optional
@@ -186,7 +193,7 @@ def plot_sweep(
 
     y, label = _column_and_label(table, y)
     table, note = _feasible_rows(_checked(table, y), y)
-    table, fields = _as_shown(table, y), _fields(table, x, y)
+    fields = _fields(table, x, y)
     if (x := x or next(iter(fields), "")) not in fields:
         raise ValueError(f"x must be one of the swept fields {fields}, got {x!r}")
     if unit and units.quantity(x) not in units.QUANTITIES:
@@ -252,7 +259,7 @@ def plot_cdf(table: "pandas.DataFrame", y: str = _RATE, *, ax: "Plot | None" = N
     """
     y, label = _column_and_label(table, y)
     table, note = _feasible_rows(_checked(table, y), y)
-    table, fields = _as_shown(table, y), _fields(table, None, y)
+    fields = _fields(table, None, y)
     table, chosen = _in_units(table.dropna(subset=y), {})
     varying = [name for name in fields if table[name].nunique(dropna=False) > 1]
     groups = table.groupby(["method", *varying], sort=False, dropna=False, observed=True)[y]

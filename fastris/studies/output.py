@@ -15,7 +15,7 @@ _NOT_TEXT = re.compile(
     r"feather|pkl|pickle|pt|json|db|sqlite3?|zip|gz|bz2|xz|zst|tar|7z)"
 )
 _OUR_HEADER = re.compile(
-    rf"([\w.]+,)*{','.join(COLUMNS)}(,value)?(,feasible)?"
+    rf"([\w.]+,)*{','.join(COLUMNS)}(,value)?(,feasible)?(,power_dbm|,sinr_db)?"
     r"|(frequency_ghz,|panel,)?curve,(iteration,(seconds,)?rate|ris_position,value|n_ris,gain"
     r"|n_ris,realizations,rate)|direct_link,n_ris,(\w+_paper,\w+,){5}rate"
 )

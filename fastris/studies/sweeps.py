@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastris import extras
-from fastris.arguments import checks
+from fastris.arguments import checks, units
 from fastris.arguments.checks import Real
 from fastris.arguments.input_warnings import warn_of_infeasible
 from fastris.channel import Channel
@@ -140,7 +140,8 @@ def sweep(
     pandas.DataFrame
         A row per solve: the fields of `over`, ``method``, ``realization``, ``rate`` (bit/s/Hz),
         ``iterations``, ``converged``, ``multiplications``, and ``value`` and ``feasible`` as a
-        `Solution` has them. Powers are in watts.
+        `Solution` has them. Powers are in watts. A value that is a power or an SINR is also there
+        as ``power_dbm`` or ``sinr_db``.
 
     Raises
     ------
@@ -266,8 +267,9 @@ def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
         )  # A field may be "value".
     table = pandas.DataFrame(columns)
     drawn = {(each.objective.plotted, each.objective.axis_label) for each in plan.points}
-    if len(drawn) == 1 and (unit := plan.points[0].objective.decibels):
-        table.attrs["decibels"] = unit
+    if len(drawn) == 1 and (objective := plan.points[0].objective).decibels:
+        column = f"{objective.value_name}_{objective.decibels}".lower()
+        table[column] = units.in_decibels(table["value"], objective.decibels)
     if len(drawn) > 1 and any(column == "value" for column, _ in drawn):
         drawn = {("value", "Mean value")}  # They are not all rates.
     if len(drawn) == 1 and drawn != {(Objective.plotted, Objective.axis_label)}:

@@ -13,7 +13,7 @@ from fastris_kernels.objectives.fixed_covariance import (
     export_covariance,
     new_fixed_covariance,
 )
-from fastris_kernels.simd import Array, Matrix
+from fastris_kernels.simd import Array, Matrix, abs2
 from fastris_kernels.simd.arena import complex_zeros
 
 #: Above this SNR (120 dB), rounding a covariance leaks too much to the other users.
@@ -90,10 +90,13 @@ def write_downlink(
     for k in range(len(users.weights)):
         first, last, number = users.edges[k], users.edges[k + 1], users.numbers[k]
         heard, cancelled = work.heard[first:last], 0 if users.linear else first
-        whole, products = _log_det_without(work, heard, 0, cancelled)
         others, more = _log_det_without(work, heard, first - cancelled, last)
-        out.rates[number] = max(whole - others, 0.0) * BITS_PER_NAT
-        nats += users.weights[k] * max(whole - others, 0.0)
+        if last - first == 1:  # A tiny SINR would be lost in the difference of two logarithms.
+            rate, products = math.log1p(abs2(heard[0, first]) / (1.0 + work.lower[0, 0].real)), 1
+        else:
+            whole, products = _log_det_without(work, heard, 0, cancelled)
+            rate = max(whole - others, 0.0)
+        out.rates[number], nats = rate * BITS_PER_NAT, nats + users.weights[k] * rate
         covariance = out.covariances[number]
         count += export_covariance(precoders[first:last], out.power, work.export, covariance)
         count += products + more

@@ -1,8 +1,10 @@
 """The least power and the max-min SINR, against closed forms and independent computations."""
 
+import io
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 from typer.testing import CliRunner
@@ -120,7 +122,8 @@ def test_each_link_may_have_its_own_targets(tmp_path):
 def test_a_sweep_over_the_target_is_plotted_in_decibels():
     over, methods = {"objective.sinr": ["0 dB", "10 dB"]}, ["lbfgs", "no_surface"]
     table = fastris.sweep(LINKS, over, methods=methods, power=1e6, noise=1, objective="min_power")
-    (axes,) = fastris.plot_sweep(table).axes
+    stored = pd.read_csv(io.StringIO(table.to_csv(index=False)))
+    (axes,) = fastris.plot_sweep(stored, unit="dB").axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == (
         "SINR target (dB)",
         "Mean transmit power (dBm)",
@@ -175,3 +178,14 @@ def test_targets_that_no_channel_can_meet_are_refused_before_any_work():
 def test_users_of_several_antennas_are_warned_of():
     with pytest.warns(fastris.InputWarning, match="does not serve users of several antennas"):
         solve(fastris.Rayleigh(n_tx=4, n_rx=2, users=2).sample(1), 1, 1, MaxMinSINR())
+
+
+def test_a_tiny_target_beside_large_ones_is_met():
+    found = solve(LINKS, CEILING, 1, MinPower(["-120 dB", "10 dB", "10 dB"]))
+    np.testing.assert_allclose(found.sinrs, [[1e-12, 10, 10]] * 5, 1e-7)
+
+
+def test_twins_never_both_reach_0_db_though_the_ceiling_comes_within_rounding():
+    twins = Channel([[1, 0], [1, 0]], [[0, 0]], [[0], [0]])
+    with pytest.warns(fastris.InfeasibleWarning, match="4 of 4"):
+        solve(twins, [1e4, 1e7, 1e10, 1e12], 1, MinPower("0 dB"))
