@@ -109,6 +109,7 @@ class Active(Surface):
             parameters=np.stack(np.broadcast_arrays(self.power, self.noise, self._largest), -1),
             extra_cost=4 * n_ris * (n_tx + n_rx) ** 2 + 30 * (n_tx + n_rx) ** 3 + 1e4,
             coarse_tol=1e-4,
+            memory=8,
         )
 
     def read(self, theta: NDArray[Any], channel: Channel) -> Complex:

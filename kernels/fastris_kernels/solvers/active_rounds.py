@@ -20,34 +20,55 @@ from fastris_kernels.surfaces.budgets import (
     SHRINK,
     USED,
     anchor,
+    headroom_of,
     share_of,
     unblend,
 )
-from fastris_kernels.surfaces.interface import extra_starts, reflect, write_solution
+from fastris_kernels.surfaces.interface import extra_starts, is_sparse, reflect, write_solution
 
 #: The tolerance of a start's first round, and of that of any other climb.
 _FIRST_TOL, _LATER_TOL = 1e-2, 1e-4
 #: Up to this tolerance a climb may be the last, and what it overspends will be lost.
 _FINE_TOL = 1e-5
-_MOST_ROUNDS, _STIFFEST = 16, 1e4
+_MOST_ROUNDS, _STIFFEST = 30, 1e4
 #: The budgets may be off by what is worth so many tolerances.
 _ALLOWED = 3.0
 #: The share by which rounding may overspend, and the cuts that may be needed to get there.
 _ROUNDING, _MOST_CUTS = 1e-13, 24
-_EXTRA_STARTS = 2
+#: The starts after the first. There are more unless nearly all streams have a high SNR, which the
+#: price tells, since each such stream adds 1 to it.
+_EXTRA_STARTS, _IF_STREAMS_ARE_WEAK, _NEARLY_ALL, _IF_SPARSE = 2, 14, 0.9, 28
+#: The stiffness grows unless a round leaves less than this share of the misfit.
+_PROGRESS = 0.25
 
 
 @implements(extra_starts, ActiveBuffers)
-def _extra_starts(surface: ActiveBuffers) -> int:
-    return _EXTRA_STARTS
+def _extra_starts(surface: ActiveBuffers, at_most: int) -> tuple[int, int]:
+    streams = min(len(surface.small), surface.small.shape[1])
+    is_clear = surface.budgets.state[PRICE] > _NEARLY_ALL * streams
+    sparse, count = is_sparse(surface)
+    if sparse and at_most:
+        return _IF_SPARSE, count
+    return _EXTRA_STARTS if is_clear else _IF_STREAMS_ARE_WEAK, count
 
 
 @kernel
-def _misfit(state: Vector, nats: float, is_fine: bool) -> float:
-    """The share of the rate that is at stake while a budget with a price is not just spent."""
-    tau, over = share_of(state[ODDS]), max(state[USED], state[SENT], 1.0) - 1.0
-    off = tau * abs(1.0 - state[USED]) + (1.0 - tau) * abs(1.0 - state[SENT])
-    return state[PRICE] * (off + (over if is_fine else over * over)) / (nats + TINY)
+def _spent(state: Vector) -> float:
+    """The share of its budget that the surface spends."""
+    return state[IDLE] + state[USED] * headroom_of(state)
+
+
+@kernel
+def _misfit(surface: ActiveBuffers, nats: float, is_fine: bool) -> float:
+    """The share of the rate that is at stake while a budget with a price is not just spent.
+
+    Theta gives back what the surface overspends at that price, and Q gives back the rest at mu.
+    """
+    state = surface.budgets.state
+    tau, of_theta = share_of(state[ODDS]), max(_spent(state) - 1.0, 0.0)
+    of_q = max(state[SENT], state[USED] if surface.options.is_fixed else 0.0, 1.0) - 1.0
+    off = tau * abs(1.0 - state[USED]) + (1.0 - tau) * abs(1.0 - state[SENT]) + of_theta**2
+    return state[PRICE] * (off + (of_q if is_fine else of_q**2)) / (nats + TINY)
 
 
 @implements(climb_on, ActiveBuffers)
@@ -64,13 +85,16 @@ def _climb_on(
         )
         result = climb(work, this_round, result.iterations, floor)
         count += result.multiplications
-        misfit = _misfit(state, result.nats, rule.tol < _FINE_TOL) if result.nats > 1e-150 else 0.0
+        before = misfit if misfit else math.inf
+        misfit = (
+            _misfit(surface, result.nats, rule.tol < _FINE_TOL) if result.nats > 1e-150 else 0.0
+        )
         is_done = tol <= rule.tol and misfit <= _ALLOWED * rule.tol
         is_spent = result.iterations >= rule.limit and not surface.options.is_fixed
         if is_done or is_spent or is_set(work.stop):
             break
         tol = max(rule.tol, min(0.1 * tol, misfit))
-        stiffness = min(10.0 * stiffness, _STIFFEST) if tol <= rule.tol else stiffness
+        stiffness = min(5.0 * stiffness, _STIFFEST) if misfit > _PROGRESS * before else stiffness
     gap = max(result.gap, misfit * result.nats / _ALLOWED)
     return ClimbResult(result.nats, gap, result.iterations, count)
 
@@ -83,7 +107,7 @@ def _write(
     theta, state, power = surface.exact.theta, surface.budgets.state, power_of(job, index)
     parts, nats, count = len(job.covariance) // len(job.results), 0.0, 0
     if state[USED] > 1.0 and not surface.options.is_fixed:
-        count += scale(theta, 1.0 / math.sqrt(state[USED]), theta)
+        count += scale(theta, 1.0 / math.sqrt(_spent(state)), theta)
     for cut in range(_MOST_CUTS):
         count += reflect(surface, z) + evaluate(objective, z, 0.0)[1]
         nats, products = write_covariance(objective, z, job, index)

@@ -237,5 +237,5 @@ def climb_in_rounds(work: Workspace, rule: StoppingRule, first: int, floor: floa
 def climb_on(
     surface: Any, work: Workspace, rule: StoppingRule, first: int, floor: float
 ) -> ClimbResult:
-    """`climb_in_rounds`, as often as the surface asks: it may be relaxed at first, or constrained."""
+    """`climb_in_rounds`, as often as a surface asks that is relaxed at first, or constrained."""
     return climb_in_rounds(work, rule, first, floor)

@@ -118,8 +118,9 @@ def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[Clim
         (0, 0, 0) if has_start(job) else further_starts(work.objective, work, result)
     )
     count += result.multiplications + products
-    extra, confirmations = 0 if has_start(job) else extra_starts(work.surface), 0
+    extra, products = (0, 0) if has_start(job) else extra_starts(work.surface, further)
     further, enough = max(further, extra), max(enough, extra)
+    confirmations, count = 0, count + products
     for attempt in range(1, further + 1):
         if confirmations == enough or result.iterations >= rule.limit or is_set(work.stop):
             break

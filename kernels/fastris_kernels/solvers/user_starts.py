@@ -54,6 +54,8 @@ _FEWEST_STARTS, _MOST_STARTS, _CONFIRMATIONS = 3, 12, 4
 _PHASE_UPDATES = 4
 #: A stream with this weighted rate under zero forcing (13 dB) is clearly worth serving.
 _CLEARLY_SERVED = math.log(21.0)
+#: Unless it has this share of the strongest's rate, nulling it may cost the others more.
+_WELL_SEPARATED = 0.5
 #: A direct link with over this share of the served rows' energy leaves the surface little say.
 _STRONG_DIRECT_LINK = 0.5
 #: At a fixed Z, the picks of streams that begin with a given user, and those with fewer streams.
@@ -137,6 +139,8 @@ def _default_start(
     objective: SumRateBuffers, work: Workspace, attempt: int, rule: StoppingRule
 ) -> int:
     crowded = _is_crowded(objective)
+    if attempt > len(objective.served) and attempt % 2 and not crowded:  # For some of the users
+        return choose_pattern(work, attempt) + start_from_pattern(objective, work)
     # A crowd has too many users to favour each, so every third start is a scattered one.
     scattered = attempt > len(objective.served) or (crowded and attempt % 3 == 0)
     for_all = attempt == 0 or scattered
@@ -169,7 +173,8 @@ def _start_from_pattern(objective: SumRateBuffers, work: Workspace) -> int:
 def _has_weak_stream(objective: SumRateBuffers, z: Matrix) -> tuple[bool, int]:
     """Whether Z leaves it in doubt that as many streams should be served as can be."""
     weakest, count = pick_rows(objective, z, NOBODY, NOBODY, len(z))
-    return weakest < _CLEARLY_SERVED, count
+    strongest, products = pick_rows(objective, z, NOBODY, NOBODY, 1)
+    return weakest < max(_CLEARLY_SERVED, _WELL_SEPARATED * strongest), count + products
 
 
 @implements(further_starts, SumRateBuffers)

@@ -54,6 +54,7 @@ from fastris_kernels.surfaces.budgets import (
     ODDS,
     PRICE,
     SHRINK,
+    USED,
     Budgets,
     anchor,
     balance,
@@ -89,13 +90,13 @@ from fastris_kernels.surfaces.sparsity import ANTENNAS, has_few_paths
 
 #: A link's parameters: the surface's budget, its noise, and the largest gain.
 _BUDGET, _NOISE, _MAX_GAIN = range(3)
-#: The entries of `status`: theta's unit, the hiss, the largest gain, the kept odds, and whether a
-#: start is being made.
-UNIT, _HISS, _LARGEST, _KEPT_ODDS, STARTING = range(5)
+#: The entries of `status`: theta's unit, the hiss, the largest gain, what the noise leaves of the
+#: budget at the setting, the kept odds, and whether a start is being made.
+UNIT, _HISS, _LARGEST, _LEFT, _KEPT_ODDS, STARTING = range(6)
 #: The stiffness of a climb's first round.
 SOFTEST = 10.0
-#: An alignment spends at most this many budgets.
-_MOST_SPENT = 4.0
+#: A trial leaves at least this share of what the amplifiers' noise now leaves of the budget.
+_LEAST_LEFT = 0.05
 
 
 class ActiveOptions(NamedTuple):
@@ -121,7 +122,7 @@ class ActiveBuffers(NamedTuple):
     status: Vector
 
 
-inherits(ActiveBuffers, make_exact, direct_link, suggest_pattern)
+inherits(ActiveBuffers, make_exact, direct_link)
 
 
 @implements(new_surface, ActiveOptions)
@@ -145,6 +146,14 @@ def _new(options: ActiveOptions, arena: Array, job: Job) -> tuple[ActiveBuffers,
     return surface, 2 * padded(n_ris)
 
 
+@kernel
+def _leave(surface: ActiveBuffers, theta: Vector, share: float) -> int:
+    """Scale theta down, if its amplifiers' noise would not leave this share of the budget."""
+    square, count = energy(as_row(theta))
+    idle = surface.status[_HISS] * square
+    return count + (scale(theta, math.sqrt((1.0 - share) / idle), theta) if idle > 1 - share else 0)
+
+
 @implements(load_link, ActiveBuffers)
 def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
     link, theta, status = surface.exact.link, surface.exact.theta, surface.status
@@ -161,6 +170,8 @@ def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int
         count += scale(link.forward[t], status[UNIT], link.forward[t])
     load_start(job, index, theta)
     count += scale(theta, 1.0 / status[UNIT], theta) if len(job.theta0) else 0
+    if len(job.theta0) and not surface.options.is_fixed:
+        count += _leave(surface, theta, _LEAST_LEFT * max(1.0 - len(theta) * status[_HISS], 1e-9))
     _reset_budgets(surface)
     status[STARTING] = 0.0
     reflected = outgoing * (incident + len(theta) * hiss) * status[UNIT] ** 2 / len(theta)
@@ -179,6 +190,17 @@ def _begin_start(surface: ActiveBuffers) -> int:
     _reset_budgets(surface)
     surface.status[STARTING] = 1.0
     return reflect(surface, surface.small)
+
+
+@implements(suggest_pattern, ActiveBuffers)
+def _suggest_pattern(surface: ActiveBuffers, attempt: int, pattern: Matrix) -> int:
+    """Every other start is for one stream, to which a few strong elements may give all the gain."""
+    count = 0
+    for r in range(1, len(pattern) if attempt % 2 else 0):
+        first = pattern[r, 0]
+        for t in range(pattern.shape[1]):
+            pattern[r, t], count = first * pattern[0, t], count + 1
+    return count
 
 
 @implements(is_sparse, ActiveBuffers)
@@ -249,7 +271,7 @@ def _pull_back(surface: ActiveBuffers, z_gradient: Matrix) -> int:
     link, budgets, edges = surface.exact.link, surface.budgets, surface.options.edges
     rows, room, state, small = len(z_gradient), surface.outgoing, budgets.state, surface.small
     white, signals, pulls = room[:rows], room[rows : 2 * rows], room[2 * rows :]
-    count = measure(budgets, z_gradient)
+    count, surface.status[_LEFT] = measure(budgets, z_gradient), headroom_of(state)
     adjoint(budgets.signals, small)
     count += multiply(small, link.forward, signals)
     adjoint(budgets.pulls, small)
@@ -263,10 +285,10 @@ def _pull_back(surface: ActiveBuffers, z_gradient: Matrix) -> int:
         for r in range(rows):
             sums = mul_add(sums, conj(load(white[r], j)), load(pulls[r], j))
             powers = powers + real_dot(load(signals[r], j), load(pulls[r], j))
-        spent = larger((1.0 / state[PRICE]) * powers, 0.0) + surface.status[_HISS]
+        incident = larger((1.0 / state[PRICE]) * powers, 0.0)
         store(surface.exact.gradient, j, sums)
-        store(surface.loads, j, spent)
-        store(surface.costs, j, price * spent)
+        store(surface.loads, j, incident + surface.status[_HISS])
+        store(surface.costs, j, price * (incident + state[USED] * surface.status[_HISS]))
         count += 2 * rows * min(LANES, len(surface.costs) - j)
     return count + _add_noise_costs(surface, white, small)
 
@@ -310,8 +332,14 @@ def _store_clipped(surface: ActiveBuffers, j: int, theta: Any) -> int:
 
 @implements(try_step, ActiveBuffers)
 def _try_step(surface: ActiveBuffers, step: Vector) -> int:
-    """The step is cut to the largest gain, so that the climb remembers what was taken."""
-    theta, width, count = surface.exact.theta, padded(len(surface.exact.theta)), 0
+    """The step is cut to the largest gain, so that the climb remembers what was taken.
+
+    The elements below that gain give back what the step spends to second order. Else a step along
+    the budget's sphere would leave it, and have to be short.
+    """
+    theta, trial, count = surface.exact.theta, surface.exact.trial, 0
+    width, spent, surplus = padded(len(theta)), splat(TINY), splat(0.0)
+    largest = (1.0 - 1e-9) * surface.status[_LARGEST]
     if surface.options.is_fixed:
         assign(theta, surface.exact.trial)
         return 0
@@ -320,9 +348,26 @@ def _try_step(surface: ActiveBuffers, step: Vector) -> int:
         gain = real_dot(phase, load(theta, j))
         along = 0.0 - larger(0.0 - load(step, j, IN_DOUBLE), gain - surface.status[_LARGEST])
         store(step, j, along)
-        moved = phase * compose(gain + along, load(step, width + j, IN_DOUBLE))
-        count += _store_clipped(surface, j, moved) + (products + 2) * min(LANES, len(theta) - j)
-    return count
+        across = load(step, width + j, IN_DOUBLE)
+        count += _store_clipped(surface, j, phase * compose(gain + along, across))
+        square = abs2(load(trial, j))
+        weight = inside(
+            where_positive(largest**2 - square, load(surface.loads, j), 0.0), j, len(theta)
+        )
+        spent, surplus = (
+            spent + weight * square,
+            surplus + weight * (along * along + across * across),
+        )
+        count += (products + 3) * min(LANES, len(theta) - j)
+    factor = math.sqrt(max(1.0 - total(surplus) / total(spent), 0.25))
+    for j in range(0, len(theta), LANES):
+        store(
+            trial,
+            j,
+            where_positive(largest**2 - abs2(load(trial, j)), factor, 1.0) * load(trial, j),
+        )
+        count += 2 * min(LANES, len(theta) - j)
+    return count + _leave(surface, trial, _LEAST_LEFT * surface.status[_LEFT])
 
 
 @implements(try_alignment, ActiveBuffers)
@@ -339,9 +384,8 @@ def _try_alignment(surface: ActiveBuffers) -> int:
         count += _store_clipped(surface, j, (1.0 / (_bend(surface, j) + 1e-9 * peak(g) + TINY)) * g)
         spent = spent + load(surface.loads, j) * abs2(load(part.trial, j))
         count += 2 * min(LANES, len(part.theta) - j)
-    return count + scale(
-        part.trial, math.sqrt(_MOST_SPENT / max(total(spent), _MOST_SPENT)), part.trial
-    )
+    count += scale(part.trial, 1.0 / math.sqrt(max(total(spent), 1.0)), part.trial)
+    return count + _leave(surface, part.trial, _LEAST_LEFT * surface.status[_LEFT])
 
 
 @implements(accept, ActiveBuffers)

@@ -1,10 +1,11 @@
 """An active surface's two budgets as one, so that the passive objectives serve unchanged.
 
-With each budget scaled to 1, the transmitter spends tr Q and the surface tr(D Q) + idle. Their blend
-(1 - tau) tr Q + tau (tr(D Q) + idle) <= 1 is tr(M Q) <= 1. So an objective is given Z M^(-1/2), and
-its W tells its covariance, since Z^H W = mu Q with mu the price of power. The best point within both
-budgets is at the tau whose rate is least. It is sought near the last round's, at the cost of their
-divergence, which makes an augmented Lagrangian. The *odds* are ln(tau / (1 - tau)).
+With each budget scaled to 1, the transmitter spends tr Q and the surface tr(D Q) + idle, where its
+amplifiers' noise leaves b = 1 - idle. The blend (1 - tau) tr Q + tau tr(D Q) / b <= 1 is
+tr(M Q) <= 1. So an objective is given Z M^(-1/2), and its W tells its covariance, since
+Z^H W = mu Q with mu the price of power. The best point within both budgets is at the tau whose rate
+is least. It is sought near the last round's, at the cost of their divergence, as in an augmented
+Lagrangian. The *odds* are ln(tau / (1 - tau)).
 """
 
 import math
@@ -13,7 +14,6 @@ from typing import Any, NamedTuple
 from fastris_kernels.algebra.cholesky import back_substitute, factorise_gram, forward_substitute
 from fastris_kernels.algebra.entrywise import adjoint, real_overlap, scale, transfer
 from fastris_kernels.algebra.products import multiply
-from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.objectives.interface import derivative, evaluate
 from fastris_kernels.simd import Array, Matrix, Vector, conj
@@ -23,10 +23,10 @@ from fastris_kernels.simd.arena import complex_zeros, real_zeros
 #: them; that over the price at the round's start; and the secant's slope.
 ODDS, ANCHOR, STIFFNESS, GIVE, SECANT = range(5)
 #: What the amplifiers' noise spends; the share of the blend that Q may take; the factor on Z; mu;
-#: and what the transmitter and the surface spend.
+#: and tr Q and tr(D Q) / b.
 IDLE, SHRINK, SCALE, PRICE, SENT, USED = range(5, 11)
 #: The range of the odds. Above it, M would lose the identity to rounding.
-_LEAST_ODDS, _MOST_ODDS = -30.0, 16.0
+_LEAST_ODDS, _MOST_ODDS = -30.0, 15.0
 #: An anchor stays within this, so that a budget that was slack can bind again.
 _FARTHEST_ANCHOR = 12.0
 _MOST_TURNS = 30
@@ -68,8 +68,8 @@ def share_of(odds: float) -> float:
 
 @kernel
 def headroom_of(state: Vector) -> float:
-    """What the amplifiers' own noise leaves of the blended budget."""
-    return 1.0 - share_of(state[ODDS]) * state[IDLE]
+    """b."""
+    return max(1.0 - state[IDLE], 1e-14)
 
 
 @kernel
@@ -77,12 +77,6 @@ def anchor(state: Vector, stiffness: float) -> None:
     """Begin a round at the present odds."""
     state[ANCHOR] = min(max(state[ODDS], -_FARTHEST_ANCHOR), _FARTHEST_ANCHOR)
     state[STIFFNESS], state[GIVE], state[SECANT] = stiffness, 0.0, 1.0 + 0.25 * stiffness
-
-
-@kernel
-def _most_odds(state: Vector) -> float:
-    """Beyond these, the amplifiers' noise alone is over the blended budget."""
-    return min(-math.log(max(state[IDLE] - 1.0, TINY)) - 1e-3, _MOST_ODDS)
 
 
 @kernel
@@ -97,11 +91,9 @@ def _scale_rows(a: Matrix, factor: float) -> int:
 def blend(budgets: Budgets, z: Matrix) -> int:
     """From `plain`, `drawn` and the odds, the Z that the objective is given."""
     state, signals = budgets.state, budgets.signals
-    if state[ODDS] > _most_odds(state):
-        state[ODDS] = _most_odds(state) - 1.0
     ratio = math.exp(state[ODDS])
-    state[SCALE] = math.sqrt(state[SHRINK] * headroom_of(state) * (1.0 + ratio))
-    count = factorise_gram(budgets.drawn, ratio, budgets.lower)
+    state[SCALE] = math.sqrt(state[SHRINK] * (1.0 + ratio))
+    count = factorise_gram(budgets.drawn, ratio / headroom_of(state), budgets.lower)
     count += forward_substitute(budgets.lower, budgets.plain, signals)
     count += _scale_rows(signals, state[SCALE])
     adjoint(signals, z)
@@ -119,7 +111,7 @@ def measure(budgets: Budgets, z_gradient: Matrix) -> int:
     sent, more = real_overlap(budgets.signals, pulls)
     drawn, further = real_overlap(budgets.signals, budgets.room)
     state[PRICE] = max(price, 1e-200)
-    state[SENT], state[USED] = sent / state[PRICE], drawn / state[PRICE] + state[IDLE]
+    state[SENT], state[USED] = sent / state[PRICE], drawn / state[PRICE] / headroom_of(state)
     return count + products + more + further
 
 
@@ -133,15 +125,15 @@ def _divergence(odds: float, other: float) -> float:
 @kernel
 def balance(budgets: Budgets, objective: Any, z: Matrix, room: Matrix) -> tuple[float, int]:
     """After `blend`, find the odds by a safeguarded secant. Returns the rate plus their cost."""
-    state, low, high, count = budgets.state, _LEAST_ODDS - 1.0, _most_odds(budgets.state), 0
+    state, low, high, count = budgets.state, _LEAST_ODDS - 1.0, _MOST_ODDS + 1.0, 0
     nats = last_odds = last_excess = 0.0
     for turn in range(_MOST_TURNS):
         nats, products = evaluate(objective, z, 0.0)
         count += products + derivative(objective, z, room) + measure(budgets, room)
         state[GIVE] = state[GIVE] if state[GIVE] else state[STIFFNESS] / state[PRICE]
-        pull = state[GIVE] * state[PRICE] * (state[USED] - state[SENT]) / headroom_of(state)
+        pull = state[GIVE] * state[PRICE] * (state[USED] - state[SENT])
         odds = state[ODDS]
-        excess = odds - min(max(state[ANCHOR] + pull, _LEAST_ODDS), _MOST_ODDS - 1.0)
+        excess = odds - min(max(state[ANCHOR] + pull, _LEAST_ODDS), _MOST_ODDS)
         is_found = abs(excess) <= 0.01 * abs(odds - state[ANCHOR]) + 1e-7
         if is_found or high - low < 1e-6 or turn == _MOST_TURNS - 1:
             break

@@ -125,9 +125,9 @@ def begin_start(surface: Any) -> int:
 
 
 @overridable
-def extra_starts(surface: Any) -> int:
-    """The starts after the first that its local optima call for, whatever the objective."""
-    return 0
+def extra_starts(surface: Any, at_most: int) -> tuple[int, int]:
+    """The starts after the first that must be taken, where the objective asks `at_most`."""
+    return 0, 0
 
 
 @overridable

@@ -1,8 +1,8 @@
 """The STAR surface, whose elements transmit with t and reflect with r, where |t|^2 + |r|^2 = 1.
 
-The setting has two *faces*, each a theta of the same link, and a row of Z mixes what they give. With
-independent phases the faces are t and r, and an element is a unit vector. Else each face has phases
-alone: t + r and t - r if they are coupled, and in mode switching t and r, of which one is zero.
+The setting has two *faces*, each a theta of the same link, and a row of Z mixes what they give.
+With independent phases the faces are t and r, and an element is a unit vector. Else each face has
+only phases: t + r and t - r if they are coupled, or in mode switching t and r, one of them zero.
 """
 
 from typing import Any, NamedTuple
@@ -39,6 +39,7 @@ from fastris_kernels.surfaces.interface import (
     accept,
     begin_start,
     direct_link,
+    extra_starts,
     is_sparse,
     keep,
     load_link,
@@ -60,6 +61,12 @@ from fastris_kernels.surfaces.phases import misalignment, padded, phase_of, turn
 from fastris_kernels.surfaces.sparsity import ANTENNAS, has_few_paths
 
 INDEPENDENT, COUPLED, SWITCHING = range(3)
+#: Optima differ most on a small surface, where starts cost least. So it gets starts until this many
+#: elements have had one.
+_ELEMENTS_OVER_STARTS, _MOST_STARTS = 640, 32
+#: An objective that asks for so many starts is in doubt about whom to serve. Rounding to one side
+#: multiplies those optima.
+_IN_DOUBT = 8
 #: The entries of `status`: whether the passes are of single precision, and whether the amplitudes
 #: are free, as in mode switching they are until a start is rounded.
 _SINGLE_PRECISION, FREE = range(2)
@@ -135,6 +142,14 @@ def _load(surface: StarBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
 def _begin_start(surface: StarBuffers) -> int:
     surface.status[FREE] = 0.0 if surface.options.mode == COUPLED else 1.0
     return 0
+
+
+@implements(extra_starts, StarBuffers)
+def _extra_starts(surface: StarBuffers, at_most: int) -> tuple[int, int]:
+    starts = _ELEMENTS_OVER_STARTS // surface.faces.shape[1]
+    if at_most >= _IN_DOUBT and surface.options.mode == SWITCHING:
+        starts = max(starts, 3 * at_most)
+    return min(starts, _MOST_STARTS), 0
 
 
 @implements(make_exact, StarBuffers)
