@@ -48,11 +48,39 @@ def _band_users(case: Case) -> dict[str, Any]:
     return {"objective": fastris.Wideband(fastris.SumRate(weights))}
 
 
+def _star(mode: str) -> Row:
+    def options(case: Case) -> dict[str, Any]:
+        sides = "tr" * (case.channel.n_rx // 2)
+        return {"objective": "sum_rate", "surface": fastris.STAR(sides, mode)}
+
+    return Row(options, links=10)
+
+
+def _active(objective: str | None, is_slack: bool) -> Row:
+    """A budget for a gain of 3, with amplifiers as noisy as the users; or a largest gain of 3."""
+
+    def options(case: Case) -> dict[str, Any]:
+        h1 = case.channel.h1
+        hiss = np.mean(abs(h1) ** 2)
+        budget = 9 * h1.shape[-2] * hiss * (case.power + 1)
+        surface = (
+            fastris.Active(100 * budget, hiss, 3) if is_slack else fastris.Active(budget, hiss)
+        )
+        return {"objective": objective, "surface": surface}
+
+    return Row(options, links=10)
+
+
 ROWS = {
     "Least power": Row(_least_power),
     "Least power, one receiver": Row(_least_power_mimo),
     "Max-min SINR": Row(lambda case: {"objective": fastris.MaxMinSINR()}),
     "Several users on a band": Row(_band_users, kinds.bands, links=8),
+    **{f"STAR, {mode}": _star(mode) for mode in ("independent", "coupled", "switching")},
+    "Active, one receiver, tight budget": _active(None, is_slack=False),
+    "Active, one receiver, slack budget": _active(None, is_slack=True),
+    "Active, users, tight budget": _active("sum_rate", is_slack=False),
+    "Active, users, slack budget": _active("sum_rate", is_slack=True),
 }
 
 

@@ -9,13 +9,13 @@ from scipy.linalg import lapack
 from benchmarks.peers import BITS, Array, Link
 
 
-def _zero_forcing(z: Array, power: float) -> Array:
+def zero_forcing(z: Array, power: float) -> Array:
     """Regularised, as columns of unit norm together."""
     beams = lapack.zposv(z @ z.conj().T + len(z) / power * np.eye(len(z)), z)[1].conj().T
     return beams / np.linalg.norm(beams)
 
 
-def _received(z: Array, beams: Array) -> tuple[Array, Array, Array]:
+def received(z: Array, beams: Array) -> tuple[Array, Array, Array]:
     """What each user hears of each beam, and its total and its unwanted power, noise included."""
     heard = z @ beams
     powers = heard.real**2 + heard.imag**2
@@ -32,7 +32,7 @@ def scipy_sum_rate(link: Link) -> float:
         theta, raw = np.exp(1j * x[:n_ris]), x[n_ris:].view(complex).reshape(n_tx, users)
         scale = amplitude / np.sqrt(x[n_ris:] @ x[n_ris:])
         z, beams = link.effective(theta), scale * raw
-        heard, total, unwanted = _received(z, beams)
+        heard, total, unwanted = received(z, beams)
         pull = heard * (-2 * BITS) * (1 / total[:, None] - others / unwanted[:, None])
         in_angles = (theta.conj() * ((pull @ beams.conj().T @ h1_h) * h2_conj).sum(0)).imag
         in_beams = z.conj().T @ pull
@@ -41,7 +41,7 @@ def scipy_sum_rate(link: Link) -> float:
         return -BITS * np.log(total / unwanted).sum(), gradient
 
     # A norm of sqrt(N) puts both kinds of variable on one scale.
-    beams = n_ris**0.5 * _zero_forcing(link.effective(np.ones(n_ris)), link.power)
+    beams = n_ris**0.5 * zero_forcing(link.effective(np.ones(n_ris)), link.power)
     start = np.concatenate([np.zeros(n_ris), beams.ravel().view(float)])
     options = {"ftol": 1e-9, "gtol": 0}
     return -optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).fun
@@ -51,11 +51,11 @@ def numpy_wmmse(link: Link, tol: float = 1e-6, most: int = 3000) -> float:
     """WMMSE precoders in turn with a line search on the phases, as the public programs do."""
     h1_h, h2_conj, users = link.h1.conj().T.copy(), link.h2.conj(), len(link.h2)
     theta, step, rate = np.ones(len(link.h1), complex), 1.0, 0.0
-    beams = link.power**0.5 * _zero_forcing(z := link.effective(theta), link.power)
+    beams = link.power**0.5 * zero_forcing(z := link.effective(theta), link.power)
     others, identity = 1 - np.eye(users), np.eye(z.shape[1])
 
     def measure(z: Array) -> tuple[Any, ...]:
-        heard, total, unwanted = _received(z, beams)
+        heard, total, unwanted = received(z, beams)
         return np.log(total / unwanted).sum(), heard, total, unwanted
 
     for _ in range(most):

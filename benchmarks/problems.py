@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import fastris
-from benchmarks import peers_surfaces, peers_targets, peers_users
+from benchmarks import peers_star_active, peers_surfaces, peers_targets, peers_users
 from benchmarks.peers import Link
 from benchmarks.ratios import Call, duel
 from benchmarks.suites.cases import Case, drawn, rayleigh, wideband
@@ -67,6 +67,13 @@ def duels() -> Iterator[tuple[Any, ...]]:
     law = fastris.AmplitudeLaw()
     peer = _peer(peers_surfaces.scipy_law, law)
     yield "Amplitude law, 4x4, N = 100 / SciPy", users, _solving(surface=law), peer
+    for mode in ("independent", "coupled", "switching"):
+        ours = _solving(objective="sum_rate", surface=fastris.STAR("ttrr", mode))
+        peer = _peer(peers_star_active.scipy_star, "ttrr", mode)
+        yield f"STAR, {mode}, 4 users, N = 100 / SciPy", users, ours, peer, 3
+    ours = _solving(objective="sum_rate", surface=fastris.Active(10_000, 1))
+    peer = _peer(peers_star_active.scipy_active, 10_000, 1)
+    yield "Active, 4 users, N = 100 / SciPy", users, ours, peer, 3
     for group, reciprocal in ((4, True), (4, False), (64, True), (64, False)):
         label = (
             f"4x4, N = 64, groups of {group}{'' if reciprocal else ', non-reciprocal'} / pymanopt"
