@@ -41,6 +41,8 @@ nav:
       - Surfaces:
           - elements.md
           - beyond-diagonal.md
+          - star.md
+          - active.md
       - Bounds:
           - bound.md
   - Gallery: gallery.md

@@ -36,6 +36,7 @@ class ChannelData:
     antennas: tuple[int, ...] = ()  # The rows of each user, if a model or a ray tracer said so
     receiver_axes: int = 0  # So many leading batch axes are known to be no subcarriers.
     reading: dict[str, Any] | None = None  # The arguments of `load`, if it is from a file
+    loss_is_in_h1: bool = False  # Whether a model put both hops' path loss there
     sides: str = ""  # If a scene said so, for each row "r" on the transmitter's side, or else "t"
 
     @classmethod
@@ -113,6 +114,7 @@ class ChannelData:
             "from_slices": self.from_slices,
             "antennas": self.antennas,
             "receiver_axes": self.receiver_axes,
+            "loss_is_in_h1": self.loss_is_in_h1,
             "sides": self.sides,
         }
 

@@ -311,7 +311,9 @@ class Scenario:
             own = self._path_gains(*places, np.hypot)
             arrays[0] *= np.sqrt(own[0] / gains[0])
             arrays[2] *= np.sqrt(own[1] / gains[1])
-        return adopt(arrays, (len(indices),), antennas=(self.n_rx,) * self.users)
+        return adopt(
+            arrays, (len(indices),), antennas=(self.n_rx,) * self.users, loss_is_in_h1=True
+        )
 
     def estimate(self, channel: Channel, variance: float, seed: int | None = 0) -> Channel:
         """An imperfect estimate of a sample: CN(0, `variance`) errors on its three fading matrices.
@@ -365,7 +367,7 @@ class Scenario:
         for array, true in zip(arrays, truths.values(), strict=True):
             array *= true.any(axis=(-2, -1), keepdims=True)
             array += true
-        return adopt(arrays, batch, antennas=(self.n_rx,) * self.users)
+        return adopt(arrays, batch, antennas=(self.n_rx,) * self.users, loss_is_in_h1=True)
 
 
 def _fading_amplitude(name: str, matrices: Complex, gain: float) -> float:

@@ -21,6 +21,8 @@ BEST_KNOWN = {
     "users on a band": 20.40528,
     "states": 22.87681,
     "amplitude law": 22.75176,
+    "STAR": 26.53819,
+    "active": 25.64271,
     "groups of 4": 27.62757,
     "fully connected": 31.02619,
 }
@@ -38,6 +40,8 @@ def _posed(problem: str) -> tuple[Case, dict[str, Any]]:
         "users on a band": (wideband(4, 4, 100, 16, 7, LINKS), {"objective": "wideband(sum_rate)"}),
         "states": (larger, {"surface": fastris.States(LOSSY_STATES)}),
         "amplitude law": (larger, {"surface": fastris.AmplitudeLaw()}),
+        "STAR": (larger, {"objective": "sum_rate", "surface": fastris.STAR("ttrr")}),
+        "active": (larger, {"objective": "sum_rate", "surface": fastris.Active(10_000, 1)}),
         "groups of 4": (smaller, {"surface": fastris.BeyondDiagonal(4)}),
         "fully connected": (smaller, {"surface": fastris.BeyondDiagonal()}),
     }[problem]

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fastris.arguments import checks, points, units
+from fastris.arguments import checks, input_warnings, points, units
 from fastris.arguments.checks import Complex, Level, Real
 from fastris.arguments.stacks import Stack, frozen, per_link
 from fastris.channel import Channel
@@ -97,6 +97,11 @@ class Active(Surface):
         return np.array(math.inf if self.max_gain is None else self.max_gain)
 
     def for_users(self, objective: Objective, channel: Channel) -> Self:
+        if channel.data.loss_is_in_h1:
+            input_warnings.warn(
+                "Scenario puts the path loss of both hops into h1, so an active surface's noise "
+                "would reach the receiver unweakened. A Scene gives each hop its own loss"
+            )
         told = copy.copy(self)
         checks.keep(told, _edges=(0, *itertools.accumulate(objective.user_antennas(channel.n_rx))))
         return told

@@ -10,8 +10,16 @@ from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job, power_of
 from fastris_kernels.objectives.interface import evaluate, write_covariance
 from fastris_kernels.simd import Matrix, Vector, is_set, mul_add
-from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace, climb, climb_on
-from fastris_kernels.surfaces.active import SOFTEST, STARTING, UNIT, ActiveBuffers
+from fastris_kernels.solvers.climb import (
+    ClimbResult,
+    StoppingRule,
+    Workspace,
+    climb,
+    climb_on,
+    evaluate_trial,
+    reevaluate,
+)
+from fastris_kernels.surfaces.active import SOFTEST, STARTING, UNIT, ActiveBuffers, try_scaling
 from fastris_kernels.surfaces.budgets import (
     IDLE,
     ODDS,
@@ -24,12 +32,20 @@ from fastris_kernels.surfaces.budgets import (
     share_of,
     unblend,
 )
-from fastris_kernels.surfaces.interface import extra_starts, is_sparse, reflect, write_solution
+from fastris_kernels.surfaces.interface import (
+    accept,
+    extra_starts,
+    is_sparse,
+    reflect,
+    write_solution,
+)
 
 #: The tolerance of a start's first round, and of that of any other climb.
 _FIRST_TOL, _LATER_TOL = 1e-2, 1e-4
 #: Up to this tolerance a climb may be the last, and what it overspends will be lost.
 _FINE_TOL = 1e-5
+#: A budget is slack by this share, and spending it is worth a round for this share of the rate.
+_SLACK, _WORTH_TRADING = 1e-4, 1e-7
 _MOST_ROUNDS, _STIFFEST = 30, 1e4
 #: The budgets may be off by what is worth so many tolerances.
 _ALLOWED = 3.0
@@ -71,6 +87,24 @@ def _misfit(surface: ActiveBuffers, nats: float, is_fine: bool) -> float:
     return state[PRICE] * (off + (of_q if is_fine else of_q**2)) / (nats + TINY)
 
 
+@kernel
+def _trade_gain_for_power(surface: ActiveBuffers, work: Workspace, nats: float) -> tuple[bool, int]:
+    """If a budget is slack, scale all gains so that it is not. Returns whether that was better.
+
+    The rate can be so flat along that line that a climb stops short of its end.
+    """
+    state = surface.budgets.state
+    factor = math.sqrt(state[SENT] / max(_spent(state), TINY))
+    if surface.options.is_fixed or not _SLACK < abs(factor - 1.0) < 1e6:
+        return False, 0
+    odds, count = state[ODDS], try_scaling(surface, factor)
+    tried, products = evaluate_trial(work, 0.0)
+    if tried > nats * (1.0 + _WORTH_TRADING):
+        return True, count + products + accept(surface)
+    state[ODDS] = odds
+    return False, count + products + reevaluate(work)[1]
+
+
 @implements(climb_on, ActiveBuffers)
 def _climb_on(
     surface: ActiveBuffers, work: Workspace, rule: StoppingRule, first: int, floor: float
@@ -80,6 +114,7 @@ def _climb_on(
     result, misfit, surface.status[STARTING] = ClimbResult(0.0, 0.0, first, 0), 0.0, 0.0
     for _ in range(_MOST_ROUNDS):
         anchor(state, stiffness)
+        traded = False
         this_round = StoppingRule(
             tol if rule.tol >= 0.0 else rule.tol, rule.limit, False, rule.trace
         )
@@ -90,11 +125,16 @@ def _climb_on(
             _misfit(surface, result.nats, rule.tol < _FINE_TOL) if result.nats > 1e-150 else 0.0
         )
         is_done = tol <= rule.tol and misfit <= _ALLOWED * rule.tol
+        if is_done and rule.tol < _FINE_TOL:
+            traded, products = _trade_gain_for_power(surface, work, result.nats)
+            is_done, count = not traded, count + products
         is_spent = result.iterations >= rule.limit and not surface.options.is_fixed
         if is_done or is_spent or is_set(work.stop):
             break
         tol = max(rule.tol, min(0.1 * tol, misfit))
         stiffness = min(5.0 * stiffness, _STIFFEST) if misfit > _PROGRESS * before else stiffness
+    if traded:  # The rounds ran out just then.
+        count += reevaluate(work)[1]
     gap = max(result.gap, misfit * result.nats / _ALLOWED)
     return ClimbResult(result.nats, gap, result.iterations, count)
 

@@ -54,8 +54,8 @@ _FEWEST_STARTS, _MOST_STARTS, _CONFIRMATIONS = 3, 12, 4
 _PHASE_UPDATES = 4
 #: A stream with this weighted rate under zero forcing (13 dB) is clearly worth serving.
 _CLEARLY_SERVED = math.log(21.0)
-#: Unless it has this share of the strongest's rate, nulling it may cost the others more.
-_WELL_SEPARATED = 0.5
+#: Unless it has this share of the strongest's rate at that power, nulling it may cost more.
+_WELL_SEPARATED = 0.8
 #: A direct link with over this share of the served rows' energy leaves the surface little say.
 _STRONG_DIRECT_LINK = 0.5
 #: At a fixed Z, the picks of streams that begin with a given user, and those with fewer streams.
@@ -174,6 +174,7 @@ def _has_weak_stream(objective: SumRateBuffers, z: Matrix) -> tuple[bool, int]:
     """Whether Z leaves it in doubt that as many streams should be served as can be."""
     weakest, count = pick_rows(objective, z, NOBODY, NOBODY, len(z))
     strongest, products = pick_rows(objective, z, NOBODY, NOBODY, 1)
+    strongest -= math.log(most_streams(objective))
     return weakest < max(_CLEARLY_SERVED, _WELL_SEPARATED * strongest), count + products
 
 

@@ -388,6 +388,15 @@ def _try_alignment(surface: ActiveBuffers) -> int:
     return count + _leave(surface, part.trial, _LEAST_LEFT * surface.status[_LEFT])
 
 
+@kernel
+def try_scaling(surface: ActiveBuffers, factor: float) -> int:
+    """Make the trial the setting times this factor, as far as the largest gain allows."""
+    theta, count = surface.exact.theta, 0
+    for j in range(0, len(theta), LANES):
+        count += _store_clipped(surface, j, factor * load(theta, j)) + min(LANES, len(theta) - j)
+    return count + _leave(surface, surface.exact.trial, 1e-9)
+
+
 @implements(accept, ActiveBuffers)
 def _accept(surface: ActiveBuffers) -> int:
     assign(surface.exact.trial, surface.exact.theta)

@@ -1,0 +1,145 @@
+"""Active surfaces, against NumPy, a closed form, SciPy and the passive surface."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+from typer.testing import CliRunner
+
+import fastris
+from benchmarks import peers_star_active
+from benchmarks.peers import Link
+from benchmarks.suites import kinds
+from benchmarks.suites.cases import rayleigh
+from fastris import Active, Channel, SumRate, solve
+from fastris.cli.app import app
+from tests.support import assert_close, phases
+
+LINKS = rayleigh(3, 4, 16, 6).channel
+
+
+def judged(link, theta, covariances, hiss, antennas, coded=False):
+    """The users' rates at a noise of 1, and what the surface spends."""
+    rates, whole = [], covariances.sum(0)
+    for k, own in enumerate(covariances):
+        rows = slice(k * antennas, (k + 1) * antennas)
+        back = link.h2[rows] * theta
+        z, others = (
+            link.h_dir[rows] + back @ link.h1,
+            covariances[k + 1 :].sum(0) if coded else whole - own,
+        )
+        floor = np.eye(antennas) + hiss * back @ back.conj().T + z @ others @ z.conj().T
+        rates.append(np.linalg.slogdet([floor + z @ own @ z.conj().T, floor])[1] @ [1, -1])
+    incident = np.diag(link.h1 @ whole @ link.h1.conj().T).real
+    return np.array(rates) / np.log(2), abs(theta) ** 2 @ (incident + hiss)
+
+
+@pytest.mark.parametrize("max_gain", [None, 2])
+@pytest.mark.parametrize(
+    ("objective", "antennas"),
+    [(None, 4), (SumRate(), 1), (SumRate(antennas=2), 2), (SumRate(None, 2, "dpc"), 2)],
+)
+def test_rates_are_those_of_a_point_within_both_budgets(objective, antennas, max_gain):
+    found = solve(LINKS, 10, 1, objective, Active(600, 0.5, max_gain))
+    for link, each in zip(LINKS, found, strict=True):
+        covariances, coded = each.covariance.reshape(-1, 3, 3), "dpc" in repr(objective)
+        rates, spent = judged(link, each.theta, covariances, 0.5, antennas, coded)
+        assert_close([each.rate, each.rate_on(link)], [rates.sum()] * 2, 1e-9)
+        assert_close(each.surface_power, spent)
+        assert max(spent / 600, each.transmit_power / 10) <= 1 + 1e-11
+    assert abs(found.theta).max() <= (max_gain or np.inf) * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("power", [1e-3, 1, 1e4])
+def test_one_antenna_at_each_end_has_the_closed_form(power):
+    link, budgets = rayleigh(1, 1, 30, 4, direct=0).channel, np.array([0.1, 10, 1e3, 1e6])
+    incident, outgoing = power * abs(link.h1[..., 0]) ** 2, abs(link.h2[:, 0]) ** 2
+    snr = (incident * outgoing / (0.3 * outgoing + 2 * (incident + 0.3) / budgets[:, None])).sum(1)
+    np.testing.assert_allclose(
+        solve(link, power, 2, None, Active(budgets, 0.3)).rate, np.log2(1 + snr), 1e-5
+    )
+
+
+@pytest.mark.parametrize("objective", [None, "sum_rate"])
+def test_without_gain_or_noise_it_does_what_a_passive_surface_does(objective):
+    active = solve(LINKS, 10, 1, objective, Active(1e9, 1e-12, max_gain=1))
+    assert active.rate.mean() >= solve(LINKS, 10, 1, objective).rate.mean() * (1 - 1e-5)
+    assert active.surface_power.max() < 1e3  # The budget is slack.
+
+
+def test_it_converges_where_the_amplifiers_noise_takes_the_budget():
+    for kind, case in kinds.narrowband(2, -20, 4, seed=7):
+        hiss = np.mean(abs(case.channel.h1) ** 2)
+        found = case.solve(surface=Active(600 * hiss, hiss))
+        assert found.transmit_power == pytest.approx(case.power, 1e-4), kind
+
+
+def test_scipy_finds_no_better():
+    peer = [peers_star_active.scipy_active(Link.of(link, 10, 1), 600, 0.5) for link in LINKS]
+    ours = solve(LINKS, 10, 1, "sum_rate", Active(600, 0.5)).rate.mean()
+    assert 0.9 * ours < np.mean(peer) <= ours
+
+
+def test_the_capacity_at_a_fixed_theta_keeps_to_both_budgets(rng):
+    link, theta = LINKS[0], 2 * phases(rng, 16)
+
+    def figures(x):
+        root = x.view(complex).reshape(3, 3)
+        rates, spent = judged(link, theta, (root @ root.conj().T)[None], 0.5, 4)
+        return -rates[0], [1 - spent / 560, 1 - x @ x / 10]
+
+    start, rules = np.eye(3, dtype=complex).ravel().view(float), {"type": "ineq"}
+    rules["fun"] = lambda x: figures(x)[1]
+    best = optimize.minimize(lambda x: figures(x)[0], start, constraints=rules, tol=1e-11)
+    assert_close(fastris.capacity(link, theta, 10, 1, surface=Active(560, 0.5)), -best.fun, 1e-6)
+
+
+def test_an_algorithm_is_scored_with_the_noise_and_held_to_the_budget():
+    beams, options = np.eye(3) * 3**-0.5, {"power": 1, "noise": 1, "surface": Active(200, 0.5)}
+    table = fastris.sweep(LINKS, methods=[lambda *_: (np.full(16, 2.0), beams)], **options)
+    expected = [judged(k, np.full(16, 2), np.eye(3)[None] / 3, 0.5, 4)[0][0] for k in LINKS]
+    assert_close(table["rate"], expected)
+    with pytest.raises(fastris.SweepError, match="over the surface's budget"):
+        fastris.sweep(LINKS, methods=[lambda *_: (np.full(16, 4.0), beams)], **options)
+
+
+def test_powers_take_units_and_arrays_and_stay_with_their_link():
+    surface = Active([["20 dBW"], ["1 kW"]], "27 dBm", max_gain="6 dB")
+    assert (surface.power, surface.max_gain) == (((100,), (1000,)), pytest.approx(10**0.3))
+    found = solve(LINKS, 10, 1, surface=surface)
+    assert found.surface_power[0] == pytest.approx(100, 1e-4)
+    assert found[1, 2].settings["surface"]["power"] == 1000
+    assert_close(found[1].rate_on(LINKS), found.rate[1], 1e-9)
+
+
+def test_the_command_line_says_what_it_spends():
+    words = "simulate --model rayleigh --realizations 2 --surface active(power=1kW,noise=0dBm)"
+    assert "surface spends        60.00 dBm" in CliRunner().invoke(app, words.split()).stdout
+
+
+def test_a_model_that_lumps_both_hops_losses_is_warned_of():
+    with pytest.warns(fastris.InputWarning, match="A Scene gives each hop its own loss"):
+        solve(fastris.Scenario().sample(2)[:0], 1, 1e-12, surface=Active(1, 1e-12))
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: Active(0, 1), "the surface's power must be positive"),
+        (lambda: Active(1, -90), "the surface's noise must be positive"),
+        (lambda: Active(1, 1, -3), 'for decibels write "-3 dB"'),
+        (lambda: Active([1, 2], [1, 2, 3]), "must broadcast"),
+        (lambda: solve(LINKS, 1, 1, "max_min_sinr", Active(1, 1)), "Active is not .* MaxMinSINR"),
+        (
+            lambda: solve(Channel.from_cascaded(None, LINKS.cascaded), 1, 1, None, Active(1, 1)),
+            "cascaded",
+        ),
+        (lambda: fastris.capacity(LINKS, np.ones(16), 1, 1, None, Active(1, 1)), "noise alone"),
+        (
+            lambda: solve(LINKS, 1, 1, None, Active(1, 1, 2), theta0=np.full(16, 3)),
+            "within max_gain",
+        ),
+    ],
+)
+def test_what_cannot_be_meant_is_refused(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
