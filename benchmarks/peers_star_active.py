@@ -1,4 +1,4 @@
-"""Peers for STAR and active surfaces, with single-antenna users and linear precoding. Noise is 1."""
+"""Peers for STAR and active surfaces: single-antenna users, linear precoding, and a noise of 1."""
 
 from typing import Any
 

@@ -33,7 +33,7 @@ _RATE = _Default("rate")
 
 
 def decibel_columns(table: Any) -> list[str]:
-    """Those that repeat the value in decibels. Unlike a table's `attrs`, they survive a CSV file."""
+    """Those that repeat the value in decibels. Unlike its `attrs`, they survive a CSV file."""
     names = list(getattr(table, "columns", ()))
     following = names[names.index("feasible") + 1 :] if "feasible" in names else []
     return [name for name in following if name in ("power_dbm", "sinr_db")]
