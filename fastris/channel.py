@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastris.arguments import checks, input_warnings, paths, shapes, units
+from fastris.arguments import checks, impedance, input_warnings, layers, paths, shapes, units
 from fastris.arguments.checks import Complex
 from fastris.arguments.shapes import Shape
 from fastris.channel_data import ChannelData
@@ -29,6 +30,11 @@ class Channel:
         Transmitter to surface.
     h2 : (..., Nr, N) array_like
         Surface to receiver.
+    coupling : (..., N, N) array_like, optional
+        S, whose entry (i, j) carries the wave that leaves element j to element i. Then
+        ``Z = h_dir + h2 Theta (I - S Theta)^-1 h1``, with ``Theta = diag(theta)``. Mutual coupling
+        is a dense S, which must be passive. A strictly lower block triangular S is recognised as
+        layers in series, as `from_layers` makes them.
 
     Warns
     -----
@@ -43,6 +49,8 @@ class Channel:
     Channel(batch_shape=(10,), n_tx=8, n_rx=4, n_ris=64)
     >>> users[3].h2.shape
     (4, 64)
+    >>> Channel(None, np.ones((2, 8)), np.ones((4, 2)), coupling=[[0, 0.1], [0.1, 0]])
+    Channel(batch_shape=(), n_tx=8, n_rx=4, n_ris=2, coupled)
     """
 
     __slots__ = ("data",)
@@ -50,11 +58,95 @@ class Channel:
     #: For the package and its parts. Its fields may change between releases.
     data: ChannelData
 
-    def __init__(self, h_dir: ArrayLike | None, h1: ArrayLike, h2: ArrayLike) -> None:
+    def __init__(
+        self,
+        h_dir: ArrayLike | None,
+        h1: ArrayLike,
+        h2: ArrayLike,
+        *,
+        coupling: ArrayLike | None = None,
+    ) -> None:
         input_warnings.warn_of_parts(2, h_dir=h_dir, h1=h1, h2=h2)
         self.data, doubt = ChannelData.of_matrices(h_dir, h1, h2)
+        if coupling is not None:
+            input_warnings.warn_of_parts(2, coupling=coupling)
+            self.data = self.data.with_coupling_matrix(coupling)
         if doubt:
             input_warnings.warn(doubt)
+
+    @classmethod
+    def from_layers(
+        cls, h_dir: ArrayLike | None, h1: Any, hops: Sequence[ArrayLike], h2: Any
+    ) -> "Channel":
+        """Surfaces in series: a stacked metasurface, or double reflection.
+
+        With two layers, ``Z = h_dir + h2 Theta_1 hops[0] Theta_0 h1``. In `theta` the layers follow
+        each other, and N counts the elements of all. Leading axes are the batch and broadcast. A
+        hop that skips a layer needs the `coupling` of `Channel`.
+
+        Parameters
+        ----------
+        h_dir : (..., Nr, Nt) array_like or None
+            Transmitter to receiver. None blocks it.
+        h1 : (..., N_0, Nt) array_like, or list
+            Transmitter to the first layer. A list has a matrix or None for each layer.
+        hops : list of (..., N_k+1, N_k) array_like
+            From each layer k to the next. An empty list leaves one ordinary surface.
+        h2 : (..., Nr, N_last) array_like, or list
+            The last layer to the receiver. A list has a matrix or None for each layer.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> h1, hop, h2 = np.ones((16, 2)), np.ones((9, 16)), np.ones((1, 9))
+        >>> Channel.from_layers(None, h1, [hop], h2)
+        Channel(batch_shape=(), n_tx=2, n_rx=1, n_ris=25, layers=(16, 9))
+        >>> Channel.from_layers(None, [h1, np.ones((9, 2))], [hop], [np.ones((1, 16)), h2]).h1.shape
+        (25, 2)
+        """
+        input_warnings.warn_of_parts(2, h_dir=h_dir)
+        joined = layers.join(h1, hops, h2)
+        data, _ = ChannelData.of_matrices(h_dir, joined.h1, joined.h2)
+        return channel_of(data.with_coupling(joined.coupling, hops=joined.hops_batch), cls)
+
+    @classmethod
+    def from_impedance(
+        cls,
+        z_rt: ArrayLike | None,
+        z_it: ArrayLike,
+        z_ri: ArrayLike,
+        z_ii: ArrayLike,
+        z0: float = 50,
+    ) -> "Channel":
+        """The link ``Z = (z_rt - z_ri (z_ii + diag(z_load))^-1 z_it) / (2 z0)``, from impedances.
+
+        The antennas at both ends are matched and uncoupled, and nothing acts back on a sender.
+        An element's load gives ``theta = (z_load - z0) / (z_load + z0)``. The channel's `h_dir`
+        includes what the surface scatters at ``theta = 0``, so it is not zero where `z_rt` is.
+
+        Parameters
+        ----------
+        z_rt : (..., Nr, Nt) array_like or None
+            Transmitter to receiver, in ohms like all others. None blocks it.
+        z_it : (..., N, Nt) array_like
+            Transmitter to surface.
+        z_ri : (..., Nr, N) array_like
+            Surface to receiver.
+        z_ii : (..., N, N) array_like
+            The elements' self and mutual impedances, such as those of `dipole_impedances`.
+        z0 : float
+            The reference impedance.
+
+        Examples
+        --------
+        >>> link = Channel.from_impedance(None, [[10]], [[10]], [[75]])
+        >>> link.coupling.real, link.h_dir.real
+        (array([[0.2]]), array([[-0.008]]))
+        """
+        input_warnings.warn_of_parts(2, z_rt=z_rt, z_it=z_it, z_ri=z_ri, z_ii=z_ii)
+        link = impedance.to_scattering(z_rt, z_it, z_ri, z_ii, z0)
+        data, _ = ChannelData.of_matrices(link.h_dir, link.h1, link.h2)
+        return channel_of(data.with_coupling(link.coupling, impedances=link.batch), cls)
 
     @classmethod
     def from_cascaded(cls, h_dir: ArrayLike | None, cascaded: ArrayLike) -> "Channel":
@@ -207,8 +299,28 @@ class Channel:
 
     @property
     def cascaded(self) -> Complex:
-        """(..., N, Nr, Nt), each element's path."""
+        """(..., N, Nr, Nt), each element's path. A channel with coupling has no such form."""
         return self.data.slices()
+
+    @property
+    def coupling(self) -> Complex | None:
+        """S as a dense matrix, or None if it is zero: (N, N) if shared, else (..., N, N)."""
+        if not self.data.coupling:
+            return None
+        matrix = self.data.coupling.dense()
+        if matrix.ndim == 2:
+            return matrix
+        return np.broadcast_to(matrix, self.data.batch + matrix.shape[-2:])
+
+    def without_coupling(self) -> "Channel":
+        """The same links with S zero. Of layers, only the paths that meet one of them are left.
+
+        Examples
+        --------
+        >>> Channel(None, [[1]], [[1]], coupling=[[0.5]]).without_coupling()
+        Channel(batch_shape=(), n_tx=1, n_rx=1, n_ris=1)
+        """
+        return channel_of(dataclasses.replace(self.data, coupling=None), type(self))
 
     def without_direct_link(self) -> "Channel":
         """The same links with `h_dir` zero.
@@ -228,7 +340,8 @@ class Channel:
         nmse : float or str
             The errors' variance over the mean power of each link's matrix: linear, or text in dB.
             A matrix of zeros stays zero. A cascaded channel gets its errors on the slices, which
-            then have a rank above one unless an end has one antenna.
+            then have a rank above one unless an end has one antenna. Any coupling stays
+            exact, and with layers, each layer's part of `h1` and of `h2` counts as a matrix.
         seed : int or None
             Every link has its own draw.
 
@@ -267,6 +380,9 @@ class Channel:
 
     def __repr__(self) -> str:
         sizes = f"n_tx={self.n_tx}, n_rx={self.n_rx}, n_ris={self.n_ris}"
+        if coupling := self.data.coupling:
+            elements = tuple(layer.stop - layer.start for layer in coupling.layer_slices)
+            sizes += f", layers={elements}" if elements else ", coupled"
         return f"Channel(batch_shape={self.data.batch}, {sizes})"
 
 

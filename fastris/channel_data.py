@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastris.arguments import cascade, checks, points, shapes
 from fastris.arguments.checks import Complex
+from fastris.arguments.coupling import Coupling
 from fastris.arguments.shapes import Shape, Sizes
 from fastris.arguments.stacks import Stack, distinct
 from fastris.arguments.taps import Taps
@@ -21,6 +22,13 @@ def _copy(name: str, array: NDArray[Any], core: int = 2) -> Complex:
 
 def _direct(h_dir: NDArray[Any] | None, n_rx: int, n_tx: int) -> Complex:
     return np.zeros((n_rx, n_tx), complex) if h_dir is None else _copy("h_dir", h_dir)
+
+
+def _error_size(true: Complex, nmse: float) -> NDArray[Any]:
+    """For each matrix, the standard deviation of the real and the imaginary parts of its errors."""
+    largest = abs(true).max((-2, -1), keepdims=True, initial=1e-300)
+    power = np.square(abs(true / largest)).sum((-2, -1), keepdims=True)
+    return largest * np.sqrt(nmse / 2 * power / max(math.prod(true.shape[-2:]), 1))
 
 
 @dataclasses.dataclass(slots=True, eq=False)
@@ -38,6 +46,7 @@ class ChannelData:
     reading: dict[str, Any] | None = None  # The arguments of `load`, if it is from a file
     loss_is_in_h1: bool = False  # Whether a model put both hops' path loss there
     sides: str = ""  # If a scene said so, for each row "r" on the transmitter's side, or else "t"
+    coupling: Coupling | None = None  # S, unless it is zero. Never with taps or slices.
 
     @classmethod
     def of_arrays(
@@ -107,6 +116,27 @@ class ChannelData:
         fields["from_slices"] = "cascaded" in given
         return cls(batch, taps.sizes, (batch,) * 3, (), taps=taps, **fields)
 
+    def with_coupling(self, coupling: Coupling | None, /, **leading: Shape) -> "ChannelData":
+        """The same links with this S. The batch axes that were given for it count, by any name."""
+        shown = dict(zip(("h_dir", "h1", "h2"), self.shown, strict=True))
+        batch = checks.batch_shape(**shown, **leading)
+        direct = self.shown[0] if batch == self.batch else batch
+        return dataclasses.replace(
+            self, batch=batch, shown=(direct, *self.shown[1:]), coupling=coupling
+        )
+
+    def with_coupling_matrix(self, given: ArrayLike) -> "ChannelData":
+        """The same links with a user's S."""
+        matrix, n_ris = checks.numeric("coupling", given, ("N", "N")), self.sizes.n_ris
+        if matrix.shape[-2:] != (n_ris, n_ris):
+            is_last = matrix.shape[:2] == (n_ris, n_ris)
+            hint = ": the batch axis looks to be last, and belongs first" if is_last else ""
+            raise ValueError(
+                f"coupling must be (..., N, N) for the N={n_ris} elements of h1 and h2, got "
+                f"{matrix.shape}{hint}"
+            )
+        return self.with_coupling(Coupling.of_matrix(matrix), coupling=matrix.shape[:-2])
+
     @property
     def inherited(self) -> dict[str, Any]:
         """The fields that hold for any channel that is made from this one."""
@@ -116,6 +146,7 @@ class ChannelData:
             "receiver_axes": self.receiver_axes,
             "loss_is_in_h1": self.loss_is_in_h1,
             "sides": self.sides,
+            "coupling": self.coupling,
         }
 
     @property
@@ -151,6 +182,11 @@ class ChannelData:
 
     def slices(self) -> Complex:
         """(..., N, Nr, Nt), each element's path."""
+        if self.coupling:
+            raise ValueError(
+                "a channel with coupling has no cascaded form, since its Z is not affine in theta; "
+                "for the paths that meet one element only, use without_coupling().cascaded"
+            )
         h1, h2 = (self.stacks[hop].spread(self.shown[hop]) for hop in (1, 2))
         if self.sizes.is_cascaded:
             return h1.reshape(*h1.shape[:-1], self.sizes.n_rx, self.sizes.n_tx)
@@ -179,15 +215,21 @@ class ChannelData:
         if type(index) is int and len(self.batch) == 1:  # The loop over a batch, kept quick.
             if not -self.batch[0] <= index < self.batch[0]:
                 raise IndexError(f"index {index} is outside a batch of {self.batch[0]} links")
-            stacks = tuple([stack.item(index) for stack in self.stacks])
-            return ChannelData((), self.sizes, ((), (), ()), stacks, **self.inherited)
+            h_dir, h1, h2 = self.stacks
+            stacks = h_dir.item(index), h1.item(index), h2.item(index)
+            link = ChannelData((), self.sizes, ((), (), ()), stacks, **self.inherited)
+            if self.coupling:
+                link.coupling = self.coupling._replace(stack=self.coupling.stack.item(index))
+            return link
         batch = np.shape(np.broadcast_to(False, self.batch)[index])
         matrices = (*parts, slice(None), slice(None))
         arrays = [
             stack.items[0] if len(stack.items) == 1 else stack.spread(self.batch)[matrices]
             for stack in self.stacks
         ]
-        return self.of_arrays(arrays, batch, **self.inherited)
+        links = self.of_arrays(arrays, batch, **self.inherited)
+        links.coupling = self.coupling and self.coupling.at(self.batch, parts)
+        return links
 
     def without_direct_link(self) -> "ChannelData":
         """The same links with h_dir zero."""
@@ -199,6 +241,11 @@ class ChannelData:
 
     def first_elements(self, count: int) -> "ChannelData":
         """The same links with a smaller surface."""
+        if self.coupling:
+            raise ValueError(
+                "a channel with coupling cannot be cut to its first elements, since a smaller "
+                "surface has another S; make a channel for each n_ris, or use without_coupling()"
+            )
         if self.taps:
             axes = {"h1": -2, "h2": -1, "cascaded": -3}
             kept = {
@@ -226,12 +273,19 @@ class ChannelData:
             seed,
             points.ESTIMATE_STREAM,
         )
+        # Each layer has its own hops from and to the ends, so that one which it lacks stays zero.
+        layers = (self.coupling and self.coupling.layer_slices) or [slice(None)]
+        parts_of_each: list[list[Any]] = [
+            [...],  # h_dir
+            [np.s_[..., layer, :] for layer in layers],  # h1
+            [np.s_[..., layer] for layer in layers],  # h2
+        ]
         arrays = []
-        for true, start, stop in zip(truths, edges, edges[1:], strict=False):
-            largest = abs(true).max((-2, -1), keepdims=True, initial=1e-300)
-            power = np.square(abs(true / largest)).sum((-2, -1), keepdims=True)
-            size = largest * np.sqrt(nmse / 2 * power / max(math.prod(true.shape[-2:]), 1))
-            arrays.append(true + size * drawn[:, start:stop].reshape(true.shape))
+        for true, parts, start, stop in zip(truths, parts_of_each, edges, edges[1:], strict=False):
+            errors = drawn[:, start:stop].reshape(true.shape)
+            for part in parts:
+                errors[part] *= _error_size(true[part], nmse)
+            arrays.append(true + errors)
         if self.from_slices:
             estimate = self.of_slices(arrays[0], arrays[1].reshape(slices.shape))
             return dataclasses.replace(estimate, **self.inherited)

@@ -367,7 +367,8 @@ class Scenario:
         for array, true in zip(arrays, truths.values(), strict=True):
             array *= true.any(axis=(-2, -1), keepdims=True)
             array += true
-        return adopt(arrays, batch, antennas=(self.n_rx,) * self.users, loss_is_in_h1=True)
+        fields = {"antennas": (self.n_rx,) * self.users, "coupling": channel.data.coupling}
+        return adopt(arrays, batch, loss_is_in_h1=True, **fields)
 
 
 def _fading_amplitude(name: str, matrices: Complex, gain: float) -> float:

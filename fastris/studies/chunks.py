@@ -50,6 +50,8 @@ def layout(channel: Channel) -> int:
     }
     if channel.data.taps and channel.data.taps.first_tap:  # Stored digests do not name a 0.
         described["first_tap"] = channel.data.taps.first_tap
+    if channel.data.coupling:
+        described["coupling"] = channel.data.coupling.layers.tolist()
     return zlib.crc32(json.dumps(described, sort_keys=True, default=int).encode()) + 1
 
 
@@ -59,6 +61,8 @@ def fingerprints(channel: Channel) -> Real:
         arrays = list(channel.data.taps.spread().values())
     else:
         arrays = [stack.spread(channel.batch_shape) for stack in channel.data.stacks]
+    if channel.data.coupling:
+        arrays.append(channel.data.coupling.stack.spread(channel.batch_shape))
     sizes, mixed = np.zeros(len(channel)), np.zeros(len(channel), complex)
     for number, array in enumerate(arrays, 2):
         entries = array.reshape(len(channel), -1)

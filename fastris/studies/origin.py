@@ -121,7 +121,9 @@ def other_channels(plan: Plan, stored: list[Stored]) -> str:
 def _difference(point: Point, realization: int, reshaped: bool) -> str:
     where = ", ".join(filter(None, [point.place, f"realization {realization}"]))
     if reshaped:
-        return f"the link at {where} has other sizes, taps or subcarriers, or another form"
+        return (
+            f"the link at {where} has other sizes, taps or subcarriers, or another form or coupling"
+        )
     if isinstance(point.source, Links):
         return f"the link at {where} is not the one that was solved"
     return (
