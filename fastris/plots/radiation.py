@@ -58,6 +58,11 @@ class Radiation:
     def __init__(self, scene: Any, solution: Any, user: Any = None, subcarrier: Any = None) -> None:
         if not isinstance(scene, Scene):
             raise TypeError(f"scene must be a fastris.Scene, got {type(scene).__name__}")
+        if scene.between:
+            raise ValueError(
+                "the field of a scene with between is not modelled: snr_at, plot_pattern and "
+                "plot_coverage follow only the paths that meet one surface"
+            )
         self.scene, self.solution = scene, one_link(solution)
         settings = self.solution.settings
         self.objective = Objective.from_description(settings.get("objective"))

@@ -9,12 +9,15 @@ import numpy as np
 
 from fastris import fading
 from fastris.arguments.checks import Complex, Real
+from fastris.arguments.coupling import Coupling, Submatrix
 from fastris.limits import require_memory
 from fastris.scene.arrays import PlanarArray
 from fastris.scene.hops import SPEED_OF_LIGHT, Hop, Pairs, delayed, pairs, plane_waves
 
 #: The first of a scene's random streams. Hops take the even ones, correlated blocks the odd.
 _STREAMS = 1000
+#: The hops between surfaces are numbered from here, beyond the streams of any other block.
+_FIRST_BETWEEN = 10**9
 
 
 class Block(NamedTuple):
@@ -49,6 +52,12 @@ def blocks_between(
         Block(hop, sender, receiver, rows, columns)
         for hop, ((receiver, rows), (sender, columns)) in zip(hops, ends, strict=True)
     ]
+
+
+def blocks_onward(surfaces: tuple[PlanarArray, ...], hop: Hop) -> list[Block]:
+    """From each surface to each later one, with their places in S. A further surface's are last."""
+    every_pair = blocks_between(surfaces, surfaces, [hop] * len(surfaces) ** 2)
+    return [block for block in every_pair if block.columns.start < block.rows.start]
 
 
 def user_shifts(receivers: tuple[PlanarArray, ...], indices: range, seed: int) -> Real:
@@ -151,12 +160,15 @@ def _scattered(matrix: Matrix, number: int, indices: range, seed: int) -> Comple
     return array
 
 
-def draw(matrices: list[Matrix], indices: range, seed: int) -> list[Complex]:
-    """Each as (n, rows, columns) at the carrier, or without the n if it never changes."""
+def draw(matrices: list[Matrix], indices: range, seed: int, first: int = 0) -> list[Complex]:
+    """Each as (n, rows, columns) at the carrier, or without the n if it never changes.
+
+    Their random streams are numbered from `first`.
+    """
     entries = sum(math.prod(matrix.shape) for matrix in matrices if fades(matrix.blocks))
     require_memory(16 * (len(indices) + 4) * entries, f"a sample of {len(indices)} channels")
     arrays = []
-    for number, matrix in enumerate(matrices):
+    for number, matrix in enumerate(matrices, first):
         if not fades(matrix.blocks):
             arrays.append(matrix.line_of_sight)
             continue
@@ -168,6 +180,23 @@ def draw(matrices: list[Matrix], indices: range, seed: int) -> list[Complex]:
                 array[where] = scattered * matrix.spread[where]
         array += matrix.line_of_sight
     return arrays
+
+
+def draw_layers(
+    blocks: list[Block], frequency: float, indices: range, seed: int
+) -> Coupling | None:
+    """S, from the blocks between surfaces. Each is drawn as a matrix of its own."""
+    matrices = [
+        Matrix(
+            blocks_between((block.sender,), (block.receiver,), [block.hop]),
+            block.receiver.points(SPEED_OF_LIGHT / frequency),
+            frequency,
+        )
+        for block in blocks
+    ]
+    drawn = zip(blocks, draw(matrices, indices, seed, _FIRST_BETWEEN), strict=True)
+    parts = [Submatrix(block.rows.start, block.columns.start, array) for block, array in drawn]
+    return Coupling.of_blocks(blocks[-1].rows.stop, parts)
 
 
 def on_band(matrices: list[Matrix], arrays: list[Complex], offsets: Real) -> list[Complex]:

@@ -10,7 +10,7 @@ from fastris.scene.hops import Hop
 
 #: The fields of a scene that have fields of their own.
 PARTS: dict[str, Any] = dict.fromkeys(("tx", "ris", "rx"), PlanarArray) | dict.fromkeys(
-    ("direct", "incident", "reflected"), Hop
+    ("direct", "incident", "reflected", "between"), Hop
 )
 _COORDINATES = ("x", "y", "z")
 
@@ -44,7 +44,7 @@ def from_table(name: str, table: Any) -> Any:
     """A part, or a list of them, from TOML. There, false stands for None."""
     if isinstance(table, list):
         return [from_table(name, each) for each in table]
-    if name == "direct" and isinstance(table, bool):
+    if name in ("direct", "between") and isinstance(table, bool):
         return Hop() if table else None
     if not isinstance(table, dict):
         raise ValueError(f"{name} must be a table, as under [{name}], got {table!r}")

@@ -13,8 +13,21 @@ from fastris.limits import require_memory
 from fastris.scene.arrays import PlanarArray
 
 SPEED_OF_LIGHT = 299_792_458.0
+#: In Hz. A lower frequency has lost its unit.
+_LOWEST_FREQUENCY = 1e6
 _STEPS, _IN_CACHE = 4096, 8192
 _TURN = np.exp(-2j * np.pi / _STEPS * np.arange(_STEPS))
+
+
+def carrier(given: Any) -> float:
+    """The argument `frequency`, in Hz."""
+    frequency = checks.positive("frequency", units.hertz("frequency", given))
+    if frequency < _LOWEST_FREQUENCY:
+        meant = f"{frequency:g} {'GHz' if frequency < 400 else 'MHz'}"
+        raise ValueError(
+            f'frequency is in Hz and must be at least 1 MHz, got {frequency:g}; write "{meant}"'
+        )
+    return frequency
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,7 +11,7 @@ from fastris.scene.drawing import Block
 from fastris.scene.hops import amplitude_at
 
 #: In wavelengths. Antennas that are closer than this are at the same place.
-_COINCIDENT = 1e-6
+COINCIDENT = 1e-6
 #: Beyond this amplitude of a hop, a channel's power could overflow.
 _HIGHEST_AMPLITUDE = 1e50
 
@@ -43,7 +43,7 @@ def check_apart(named: Named, blocks: list[Block], wavelength: float) -> None:
             distance = math.hypot(max(math.hypot(x, y) - second.radius, 0), z)
         else:
             distance = nearest_distance(first, second, wavelength)
-        if distance < _COINCIDENT * wavelength:
+        if distance < COINCIDENT * wavelength:
             how = "in the users' disc; lessen its radius" if second.radius else "in some antenna"
             raise ValueError(f"the positions of {both} coincide {how}")
         with np.errstate(over="ignore"):

@@ -18,12 +18,10 @@ from fastris.limits import check_sizes, require_memory
 from fastris.scene import drawing, fields, layout, sides
 from fastris.scene.arrays import PlanarArray, Positions
 from fastris.scene.drawing import Blocks, Matrix
-from fastris.scene.hops import SPEED_OF_LIGHT, Hop
+from fastris.scene.hops import SPEED_OF_LIGHT, Hop, carrier
 
 _FREE_SPACE = Hop()
-#: In Hz. A lower frequency has lost its unit.
-_LOWEST_FREQUENCY = 1e6
-#: In Hz. A narrower band has probably lost it.
+#: In Hz. A narrower band has probably lost its unit.
 _NARROWEST_BAND = 3e3
 #: The last few scenes keep their path gains between samples, up to so many entries of a channel.
 _KEPT_ENTRIES = 2**18
@@ -44,9 +42,9 @@ def _for_each(hops: Any, arrays: tuple[PlanarArray, ...]) -> list[Hop | None]:
 class Scene:
     """A transmitter, surfaces and receivers anywhere in space, with exact distances.
 
-    Each pair of antennas has its own distance, so the near field is right. Surfaces do not reflect
-    onto one another: their elements follow each other in `theta`. Receivers are the channel's
-    rows, user after user, for `SumRate`.
+    Each pair of antennas has its own distance, so the near field is right. The surfaces' elements
+    follow each other in `theta`, and they reflect onto one another only over `between`. Receivers
+    are the channel's rows, user after user, for `SumRate`.
 
     Parameters
     ----------
@@ -69,6 +67,9 @@ class Scene:
         two antennas, scattered or not, then has the delay of their distance.
     bandwidth : float or str, optional
         Of the S subcarriers together: in Hz, or text such as "100 MHz".
+    between : Hop, optional
+        From each surface to every later one in `ris`, and not back. The surfaces are then the
+        layers of a channel with coupling. It needs several surfaces, and no `subcarriers`.
 
     Warns
     -----
@@ -96,28 +97,26 @@ class Scene:
     _: dataclasses.KW_ONLY
     subcarriers: int | None = None
     bandwidth: float | None = None
+    between: Hop | None = None
 
     def __post_init__(self) -> None:
-        for name in ("frequency", "power", "noise"):
+        checks.keep(self, frequency=carrier(self.frequency))
+        for name in ("power", "noise"):
             checks.keep(self, **{name: units.QUANTITIES[name][1](name, getattr(self, name))})
-        if checks.positive("frequency", self.frequency) < _LOWEST_FREQUENCY:
-            meant = f"{self.frequency:g} {'GHz' if self.frequency < 400 else 'MHz'}"
-            raise ValueError(
-                f"frequency is in Hz and must be at least 1 MHz, got {self.frequency:g}; write "
-                f'"{meant}"'
-            )
         for name, kind in fields.PARTS.items():
-            self._check_part(name, kind)
+            if name != "between":
+                self._check_part(name, kind)
         if any(array.radius for array in (self.tx, *self.surfaces)):
             raise ValueError("only a receiver can have users and a radius")
         check_sizes(self.n_tx, sum(a.size * a.users for a in self.receivers), self.n_ris)
         self._check_band()
+        self._check_between()
         named = [
             (f"{name}.{number}" if isinstance(vars(self)[name], tuple) else name, array)
             for name in ("tx", "ris", "rx")
             for number, array in enumerate(fields.listed(vars(self)[name]))
         ]
-        blocks = [block for matrix in self.blocks for block in matrix]
+        blocks = [block for matrix in self.blocks for block in matrix] + self._blocks_onward()
         layout.check_apart(named, blocks, self.wavelength)
         layout.warn_of_units(named, blocks, self.wavelength)
         layout.warn_of_backs(named, blocks)
@@ -157,6 +156,19 @@ class Scene:
         subcarriers = checks.integer("subcarriers", self.subcarriers, 1, 2**24)
         checks.keep(self, subcarriers=subcarriers, bandwidth=bandwidth)
 
+    def _check_between(self) -> None:
+        if self.between is None:
+            return
+        if not isinstance(self.between, Hop):
+            raise TypeError(f"between must be one fastris.Hop, or None, got {self.between!r}")
+        if len(self.surfaces) < 2:
+            raise ValueError("between is the hop between surfaces, and needs at least two in ris")
+        if self.subcarriers:
+            raise ValueError(
+                "between gives a channel with coupling, which is narrowband; leave out between, or "
+                "subcarriers and bandwidth"
+            )
+
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Scene":
         """Read a scene from a TOML file.
@@ -165,7 +177,8 @@ class Scene:
         ----------
         path : str or path
             Its keys are the scene's fields, with a table for each array and hop, or an array of
-            tables for several. ``direct = false`` blocks that link.
+            tables for several. ``direct = false`` blocks that link, and ``between = true`` is free
+            space.
         """
         try:
             table = tomllib.loads(Path(path).expanduser().read_text("utf-8-sig"))
@@ -237,6 +250,7 @@ class Scene:
         """
         return sides.of_users(self.tx, self.surfaces, self.receivers, self.wavelength)
 
+    @functools.lru_cache(4)  # noqa: B019 (a scene is a few numbers)
     def _sides_of_rows(self) -> str:
         try:
             return "".join(side * n for side, n in zip(self.sides, self.antennas, strict=True))
@@ -290,6 +304,9 @@ class Scene:
             h2=drawing.blocks_between(surfaces, receivers, reflected),
         )
 
+    def _blocks_onward(self) -> list[drawing.Block]:
+        return drawing.blocks_onward(self.surfaces, self.between) if self.between else []
+
     def _matrices(self, shifts: Any = 0.0) -> list[Matrix]:
         positions = self.positions
         ends = positions.rx + shifts, positions.ris, positions.rx + shifts
@@ -307,8 +324,8 @@ class Scene:
         n : int
             The realizations. A matrix that does not change is held once.
         seed : int or None
-            None is a fresh one. The direct link, and each surface's two hops, have their own random
-            numbers, so a change to one leaves the others' fading as it is.
+            None is a fresh one. The direct link, each surface's two hops and each hop between
+            surfaces have their own random numbers, so a change to one leaves the others' fading.
         first : int
             The number of the first realization, for drawing a long run in parts.
         """
@@ -325,7 +342,11 @@ class Scene:
         if self.subcarriers:
             arrays = drawing.on_band(matrices, arrays, self.offsets)
             batch.append(self.subcarriers)
-        return adopt(arrays, tuple(batch), antennas=antennas, sides=self._sides_of_rows())
+        coupling = None
+        if self.between:
+            coupling = drawing.draw_layers(self._blocks_onward(), self.frequency, indices, seed)
+        row_sides = self._sides_of_rows()
+        return adopt(arrays, tuple(batch), antennas=antennas, sides=row_sides, coupling=coupling)
 
     def placed(self, realization: int = 0, seed: int = 0) -> "Scene":
         """The scene with each dropped user as a receiver, where one realization has it.

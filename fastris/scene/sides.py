@@ -1,6 +1,5 @@
 """On which side of the surfaces each receiver is, for a surface that also transmits."""
 
-import functools
 import math
 
 import numpy as np
@@ -30,7 +29,6 @@ def _is_in_front(name: str, end: PlanarArray, surface: PlanarArray, wavelength: 
     )
 
 
-@functools.lru_cache(16)
 def of_users(
     tx: PlanarArray,
     surfaces: tuple[PlanarArray, ...],

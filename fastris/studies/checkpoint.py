@@ -16,12 +16,13 @@ from fastris.arguments.checks import Real
 from fastris.files import atomic
 from fastris.objectives import Objective
 from fastris.scenario import Scenario
+from fastris.scene.model import Scene
 from fastris.studies import origin
 from fastris.studies.chunks import ENTRIES, FIGURES, SHOWN, WIDTH
 from fastris.studies.contenders import NO_SURFACE
 from fastris.studies.origin import Stored, Verdict
 from fastris.studies.own_code import Function
-from fastris.studies.plan import Plan, key_of
+from fastris.studies.plan import Plan, Point, key_of
 from fastris.studies.sources import Model
 
 #: Version 1 held one fixed grid and no fingerprints, and version 2 no digests. What they lack is
@@ -61,6 +62,19 @@ def _values(key: str) -> dict[str, Any]:
     return dict(json.JSONDecoder().raw_decode(key)[0])
 
 
+def _implied(point: Point) -> dict[str, Any]:
+    """The values that its stored key leaves out, since keys were written before those fields."""
+    is_scene = isinstance(point.source, Model) and isinstance(point.source.model, Scene)
+    return {"between": None} if is_scene else {}
+
+
+def _stored_key(point: Point) -> str:
+    if not (implied := _implied(point)):
+        return point.key
+    stated = {n: v for n, v in _values(point.key).items() if (n, v) not in implied.items()}
+    return key_of(stated) + point.key.removeprefix(point.named_key)
+
+
 def _without_antennas(values: dict[str, Any]) -> dict[str, Any]:
     objective = values.get("objective")
     return values | {"objective": objective and objective | {"antennas": None}}
@@ -78,7 +92,7 @@ class Checkpoint:
     def __init__(self, path: Path, plan: Plan) -> None:
         atomic.check_writable(path)
         self.path, self.plan = path, plan
-        self.keys = [point.key for point in plan.points]
+        self.keys = list(map(_stored_key, plan.points))
         self.database = sqlite3.connect(path.resolve(), timeout=_PATIENCE, isolation_level=None)
         try:
             with self._transaction():
@@ -186,7 +200,8 @@ class Checkpoint:
 
     def _other_fixed_values(self, theirs: list[dict[str, Any]]) -> list[str]:
         """What is not swept now, and has a value that no stored point has."""
-        own = _values(self.keys[0])
+        implied = _implied(self.plan.points[0])
+        own, theirs = implied | _values(self.keys[0]), [implied | each for each in theirs]
         if {"n_rx", "rx", "rx.shape"} & {*self.plan.fields}:  # They set the users' antennas.
             own, theirs = _without_antennas(own), list(map(_without_antennas, theirs))
         swept = {str(field).partition(".")[0] for field in self.plan.fields}

@@ -28,8 +28,8 @@ _MOST_PER_CHUNK = 128
 OWN_CODE_CHUNK = 16
 
 
-def _chunk_size(n_tx: int, n_rx: int, n_ris: int, bands: int) -> int:
-    entries = bands * (n_ris * (n_tx + n_rx) + n_tx * n_rx)
+def _chunk_size(n_tx: int, n_rx: int, n_ris: int, bands: int, coupling_entries: int) -> int:
+    entries = bands * (n_ris * (n_tx + n_rx) + n_tx * n_rx + coupling_entries)
     most = max(1, min(_CHUNK_ENTRIES // entries, _MOST_PER_CHUNK))
     return 1 << (most.bit_length() - 1)  # Whole blocks of the random numbers.
 
@@ -111,7 +111,9 @@ class Model(NamedTuple):
             getattr(self.model, name, None) or 1
             for name in ("n_tx", "n_rx", "n_ris", "users", "subcarriers")
         )
-        return _chunk_size(n_tx, users * n_rx, n_ris, bands)
+        between = self.model.between if isinstance(self.model, Scene) else None
+        own_coupling = n_ris**2 if between and between.scattered else 0
+        return _chunk_size(n_tx, users * n_rx, n_ris, bands, own_coupling)
 
     def part(self, first: int, count: int) -> "Model":
         return self
@@ -162,7 +164,11 @@ class Links(NamedTuple):
     @property
     def chunk_size(self) -> int:
         bands = math.prod(self.channel.batch_shape[len(self.batch) :])
-        return _chunk_size(*self.channel.data.sizes[:3], bands)
+        coupling = self.channel.data.coupling
+        own_coupling = 0
+        if coupling and len(coupling.stack.items) > 1:
+            own_coupling = coupling.stack.items[0].size
+        return _chunk_size(*self.channel.data.sizes[:3], bands, own_coupling)
 
     def _links(self, first: int, count: int) -> Channel:
         if len(self.batch) == 1:
