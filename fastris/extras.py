@@ -4,7 +4,8 @@ import importlib
 from typing import Any
 
 _EXTRAS = dict.fromkeys(("pandas", "matplotlib", "cloudpickle"), "study") | {
-    "distributed": "cluster"
+    "distributed": "cluster",
+    "skrf": "touchstone",
 }
 
 

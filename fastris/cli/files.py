@@ -11,6 +11,7 @@ from fastris.cli import options
 from fastris.cli.groups import expanding
 from fastris.cli.problems import ProblemFlags
 from fastris.engine.features import Feature
+from fastris.files import coupling as couplings
 from fastris.files.channels import load_explained
 
 if TYPE_CHECKING:
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
 
 _READING = "<reading>"
 _VARIABLE = 'A variable or a file, and perhaps its axes, as in "conj(ch.IU): ris rx batch"'
+_COUPLING = (
+    "N x N, the scattering matrix between the elements. A variable, a file, a Touchstone file as "
+    "in surface.s64p@28GHz, or none."
+)
 FILES = "MATLAB, Octave, NumPy or HDF5 files; or a .npy or text file per matrix, or their folder."
 
 
@@ -36,7 +41,10 @@ class Named(NamedTuple):
 
     def refuse_as_output(self, out: Path | None) -> None:
         out = out and out.expanduser()
-        for path in map(Path.expanduser, self.paths):
+        paths = [path.expanduser() for path in self.paths]
+        if coupling := self.matrices["coupling"]:
+            paths.append(couplings.file_in(coupling)[0])
+        for path in paths:
             if out and out.exists() and path.exists() and out.samefile(path):
                 raise ValueError(f"--out {out} would overwrite the channels; choose another name")
 
@@ -49,6 +57,8 @@ class Named(NamedTuple):
             self.paths, self.matrices, self.batch_axis, subcarriers, wideband, self.first_tap
         )
         options.note(f"read {reading}")
+        if channel.data.coupling:
+            options.note(f"with --coupling {self.matrices['coupling']}, it is {channel}")
         users, (word, size) = reading.users or 0, next(reversed(reading.batch.items()), ("", 0))
         antennas = channel.n_rx // max(users, 1)
         objectives = [each.objective_for(users, antennas, bool(subcarriers)) for each in problems]
@@ -69,6 +79,7 @@ def _named(
     cascaded: Annotated[
         str | None, options.text("N x Nr x Nt, in place of h1 and h2.", _READING)
     ] = None,
+    coupling: Annotated[str | None, options.text(_COUPLING, _READING)] = None,
     batch_axis: Annotated[int | None, Option(help="0 (first) or -1 (last).")] = None,
     first_tap: Annotated[int, Option(help="For a file of taps: the delay of the first.")] = 0,
 ) -> Named:
@@ -77,7 +88,11 @@ def _named(
             raise ValueError(f"for a scene, use fastris simulate or sweep with --scene {path}")
         if units.plain(str(path)).lower() in units.POWER_UNITS and not path.exists():
             raise ValueError(f'{path} stands alone; quote it with its number, as in "30 {path}"')
-    matrices = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
+    if coupling and not (files or h1 or h2 or cascaded):
+        raise ValueError(
+            "--coupling is for channels from files, and none are given; a scene has [between]"
+        )
+    matrices = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded, "coupling": coupling}
     return Named(files or [], matrices, batch_axis, first_tap)
 
 

@@ -178,7 +178,11 @@ class Described(NamedTuple):
     def of_a_file(self) -> dict[str, Any]:
         """The flags that also apply to a file's channels, if no others are given."""
         if flag := "scene" if self.scene else self._other_flag(("power", "noise", "subcarriers")):
-            raise ValueError(f"--{flag} describes a model, and these channels come from a file")
+            hint = "; for a Touchstone file, write --coupling surface.s64p@28GHz"
+            raise ValueError(
+                f"--{flag} describes a model, and these channels come from a file"
+                f"{hint if flag == 'frequency' else ''}"
+            )
         return self.fields
 
 

@@ -12,7 +12,8 @@ from fastris.arguments import checks, input_warnings
 from fastris.arguments.escapes import printable
 from fastris.channel import Channel, channel_of
 from fastris.channel_data import ChannelData
-from fastris.files import formats, matching, notation, numpy_formats, variables
+from fastris.files import coupling as couplings
+from fastris.files import formats, matching, notation, numpy_formats, touchstone, variables
 from fastris.files.fitting import is_on_side
 from fastris.files.notation import Statement
 from fastris.files.readings import AXES, Reading
@@ -35,6 +36,7 @@ def load(
     batch_axis: int | None = None,
     subcarriers: int | None = None,
     first_tap: int = 0,
+    coupling: PathLike | None = None,
 ) -> Channel:
     """Read a link, or a batch of links, with ``Z = h_dir + h2 diag(theta) h1``.
 
@@ -58,6 +60,11 @@ def load(
         S, if the file holds taps: those of the axis ``tap``, or else of the last batch axis.
     first_tap : int
         The delay of each matrix's first tap, as for `Channel.from_taps`.
+    coupling : str, optional
+        S, as for `Channel`: a variable, a file that holds it, or a Touchstone file with any
+        frequency, as in ``"surface.s64p@28GHz"``, which is renormalised to 50 ohms. It is N x N, or
+        has the links' batch axes first or last. It is never used unasked: a variable named
+        ``coupling`` gets a warning, which ``coupling="none"`` silences.
 
     Examples
     --------
@@ -69,7 +76,7 @@ def load(
     Channel(batch_shape=(), n_tx=8, n_rx=2, n_ris=64)
     Channel(batch_shape=(2,), n_tx=8, n_rx=1, n_ris=64)
     """
-    names = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded}
+    names = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded, "coupling": coupling}
     return load_explained(path, names, batch_axis, subcarriers, first_tap=first_tap)[0]
 
 
@@ -83,6 +90,9 @@ def load_explained(
 ) -> tuple[Channel, Reading]:
     """`load`, and how it read the file. If `wideband`, the last batch axis must be the band."""
     texts = {role: _text(role, name) for role, name in names.items() if name is not None}
+    coupling = texts.pop("coupling", None)
+    if is_uncoupled := coupling is not None and coupling.strip().lower() == "none":
+        coupling = None
     if "cascaded" in texts and texts.keys() & {"h1", "h2"}:
         raise ValueError("give either cascaded, or h1 and h2, not both")
     if batch_axis is not None and (batch_axis := checks.integer("batch_axis", batch_axis, -1)) > 0:
@@ -107,6 +117,8 @@ def load_explained(
         tree = merged(paths, files, held)
         found = list(variables.flatten(tree))
         named = {role: _named(role, text, tree, found, source) for role, text in texts.items()}
+        if coupling is not None and (taken := couplings.variable_in(coupling, tree)):
+            found = [variable for variable in found if variable.name != taken.name]
         with reading(source):
             verdict = matching.choose(source, Request(found, named, blocked, batch_axis))
         (chosen,) = verdict.readings
@@ -116,11 +128,19 @@ def load_explained(
         Budget(source).arrays([(m.variable.whole or m.variable.size,) for m in chosen.matrices])
         with reading(source):
             arrays = {matrix.role: matrix.read(list(chosen.batch)) for matrix in chosen.matrices}
+        has_taps = bool(subcarriers) or "tap" in chosen.batch
+        if coupling is not None:
+            if has_taps or "cascaded" in arrays:
+                raise FileError(
+                    f"{source}: --coupling (coupling=) needs h1 and h2 at one frequency, and these "
+                    f"are {'taps' if has_taps else 'cascaded channels'}; read as {chosen}"
+                )
+            arrays["coupling"] = couplings.read(coupling, source, tree, chosen)
     try:
-        if subcarriers or "tap" in chosen.batch:
+        if has_taps:
             channel = _of_taps(arrays, chosen, subcarriers, first_tap)
         else:
-            channel = _of_matrices(arrays, chosen)
+            channel = _of_matrices(arrays, chosen, coupling)
     except MemoryError:
         raise
     except ValueError as error:
@@ -129,16 +149,21 @@ def load_explained(
         input_warnings.warn(
             f"{source}: {verdict.caution}. If this reading is right, state it: {chosen}"
         )
+    if coupling is None and not is_uncoupled:
+        couplings.warn_if_unused(source, found)
     return channel, chosen
 
 
-def _of_matrices(arrays: dict[str, Any], chosen: Reading) -> Channel:
+def _of_matrices(arrays: dict[str, Any], chosen: Reading, coupling: str | None) -> Channel:
     """Their axes are known, so their shapes raise no doubts."""
     if "cascaded" in arrays:
         data = ChannelData.of_slices(arrays.get("h_dir"), arrays["cascaded"])
     else:
         data, _ = ChannelData.of_matrices(arrays.get("h_dir"), arrays["h1"], arrays["h2"])
-    data.reading = chosen.statements()
+    stated = chosen.statements()
+    if coupling is not None:
+        data, stated["coupling"] = data.with_coupling_matrix(arrays["coupling"]), coupling
+    data.reading = stated
     return channel_of(data)
 
 
@@ -218,6 +243,11 @@ def merged(paths: list[Path], files: contextlib.ExitStack, held: Struct | None =
     tree: Struct = with_printable_names(held or {})
     seen = set()
     for path in paths:
+        if touchstone.is_touchstone(path):
+            raise FileError(
+                f"{path} is named like a Touchstone file, which can give only the coupling; put "
+                "it after --coupling (coupling=)"
+            )
         if (identity := path.resolve()) not in seen:
             seen.add(identity)
             part = with_printable_names(formats.scan(path, files))

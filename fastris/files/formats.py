@@ -76,12 +76,17 @@ def _scan_hdf5(path: Path, files: contextlib.ExitStack, is_matlab: bool) -> Stru
     return hdf5.scan(file, Budget(path))
 
 
-def scan(path: Path, files: contextlib.ExitStack) -> Struct:
-    """The variables of the file at `path`, which can be read until `files` closes."""
+def require_file(path: Path) -> None:
+    """Refuse what is missing, and a folder, a pipe or the like."""
     if not path.exists():
         raise FileNotFoundError(f"no such file: {path}")
     if not path.is_file():
         raise FileError(f"{path} is not a regular file")
+
+
+def scan(path: Path, files: contextlib.ExitStack) -> Struct:
+    """The variables of the file at `path`, which can be read until `files` closes."""
+    require_file(path)
     with path.open("rb") as stream:
         opening = stream.read(520)
     with reading(path):

@@ -34,7 +34,7 @@ _MARKER = re.compile(r"^(?!#[,;])[#%/\s]+")
 _NUMBER_LIKE = re.compile(r"#|(?i:n/?a|null|none)$|[(='\s]*[+-]?[.,]?\d(?!.*[^\W\d]{3})")
 _UNIT = re.compile(r"(?i)\W*(db|deg(rees)?|rad|lin(ear)?|[kmgt]?hz|m?v|pf|mm)?\W*")
 #: Python's strings and lists take this many times the bytes of the text.
-_COPIES = 20
+COPIES = 20
 
 Row = tuple[int, list[str]]
 
@@ -198,7 +198,7 @@ def parse(text: str, frequency: str | None = None, source: str = "table.csv") ->
 
 def scan(path: Path, frequency: str | None = None) -> Struct:
     """A text file, as one variable named after it."""
-    Budget(path).unpack(path.stat().st_size, copies=_COPIES)
+    Budget(path).unpack(path.stat().st_size, copies=COPIES)
     try:
         table = parse(decode(path.read_bytes()), frequency, str(path))
     except ValueError as error:
