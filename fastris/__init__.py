@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from fastris.baselines import capacity, rate_with_random_phases, rate_without_surface
     from fastris.bound import upper_bound
     from fastris.channel import Channel
+    from fastris.dipoles import dipole_impedances
     from fastris.files.channels import load
+    from fastris.files.touchstone import read_touchstone
     from fastris.methods import AO, LBFGS, PGM
     from fastris.models import Multipath, Rayleigh
     from fastris.objectives import (
@@ -79,6 +81,7 @@ __all__ = [
     "capacity",
     "compat",
     "complexity",
+    "dipole_impedances",
     "from_deepmimo",
     "from_sionna",
     "gradient",
@@ -94,6 +97,7 @@ __all__ = [
     "project_phases",
     "rate_with_random_phases",
     "rate_without_surface",
+    "read_touchstone",
     "snr_at",
     "solve",
     "sweep",
@@ -108,7 +112,9 @@ _HOMES = {
     "baselines": ["capacity", "rate_with_random_phases", "rate_without_surface"],
     "bound": ["upper_bound"],
     "channel": ["Channel"],
+    "dipoles": ["dipole_impedances"],
     "files.channels": ["load"],
+    "files.touchstone": ["read_touchstone"],
     "methods": ["AO", "LBFGS", "PGM"],
     "models": ["Multipath", "Rayleigh"],
     "objectives": ["CustomObjective", "MaxMinSINR", "MinPower", "Objective", "SumRate", "Wideband"],

@@ -13,7 +13,7 @@ LAYERS = [
     *("cgroups", "limits", "extras"),
     "arguments",
     *("channel_data", "channel"),
-    *("fading", "scene", "scenario", "models", "tracers", "files"),
+    *("fading", "scene", "dipoles", "scenario", "models", "tracers", "files"),
     "engine",
     "objectives",
     "surfaces",
