@@ -14,7 +14,7 @@ from fastris_kernels.surfaces.link import Link, pack, pack_direct
 #: The columns of `Job.results`. From `RATES` on come those of the users or subcarriers, if any.
 RATE, ITERATIONS, CONVERGED, MULTIPLICATIONS, RATES = range(5)
 #: The columns of `Job.picks`.
-DIRECT, FORWARD, BACKWARD, PHASES, BEAMS, LEVELS = range(6)
+DIRECT, FORWARD, BACKWARD, COUPLING, PHASES, BEAMS, LEVELS = range(7)
 #: A stronger link (250 dB) gets an infinite rate. Rounding can cost 1e-16 sqrt(SNR) of a rate.
 HIGHEST_SNR = 1e25
 BITS_PER_NAT = 1.0 / math.log(2.0)
@@ -29,6 +29,7 @@ class Job(NamedTuple):
     h_dir: Array
     h1: Array  # For a cascaded channel (..., N, Nr Nt), and then h2 has no rows.
     h2: Array
+    coupling: Array  # S, or the hops between its layers. Empty if there is none.
     theta0: Array  # An empty stack leaves the start to the solver; so too beams0.
     beams0: Array
     levels: Array  # Rows of sqrt(power / noise), power, and the parts' parameters

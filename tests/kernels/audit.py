@@ -21,6 +21,7 @@ NOT_COUNTING = {
     *("modes_to_follow", "_water_level", "_water_fill_picked"),
     *(
         "padded",
+        "_hop_into",
         "_above",
         "extra_starts",
         "_extra_starts",
@@ -195,6 +196,12 @@ def other_problems(fastris, support, run):
     run(link, objective="sum_rate", surface=fastris.STAR("ttrr"), theta0="random", power=1e13 / 9e3)
     for surface in fastris.Active.examples(3, 4, 5):
         run(link, surface=surface, tol=1e-2, max_iter=9)
+    for coupled in (
+        cases.coupled(2, 2, 19, 1).channel[0],
+        cases.stacked(2, 2, [3, 9, 2], 1).channel[0],
+    ):
+        run(coupled)
+        run(coupled, bits=1, iterations=0)
     small = support.link(2, 2, 6)
     run(small, surface=fastris.States([0.9, -0.3j, -0.5]))
     for phase_range in (None, (-1, 2)):

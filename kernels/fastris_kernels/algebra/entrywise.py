@@ -123,6 +123,14 @@ def add_scaled(a: Matrix, factor: float, b: Matrix, out: Matrix) -> int:
 
 
 @kernel
+def add(a: Matrix, out: Matrix) -> None:
+    """out += A."""
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], LANES):
+            store(out[i], j, load(out[i], j) + load(a[i], j))
+
+
+@kernel
 def subtract(x: Vector, y: Vector, out: Vector) -> None:
     """out = x - y."""
     for j in range(0, len(x), lanes_of(x)):

@@ -84,6 +84,27 @@ def add_to_lower_half(a: Matrix, b: Matrix, out: Matrix) -> int:
 
 
 @kernel
+def subtract_product(a: Matrix, b: Matrix, out: Matrix) -> int:
+    """out -= A B, as `multiply` goes."""
+    rows, columns, step = len(a), b.shape[1], lanes_of(b)
+    tiled, count = rows - rows % 4, 0
+    for j in range(0, columns, step):
+        width = min(step, columns - j)
+        for i in range(0, tiled, 4):
+            s0, s1, s2, s3, products = _four_rows(a, i, b, j)
+            store(out[i], j, load(out[i], j) - s0)
+            store(out[i + 1], j, load(out[i + 1], j) - s1)
+            store(out[i + 2], j, load(out[i + 2], j) - s2)
+            store(out[i + 3], j, load(out[i + 3], j) - s3)
+            count += products * width
+        for i in range(tiled, rows):
+            s0, products = one_row(a[i], b, j)
+            store(out[i], j, load(out[i], j) - s0)
+            count += products * width
+    return count
+
+
+@kernel
 def _four_products(x: Vector, b: Matrix, j: int) -> tuple[Any, int]:
     """The inner products of rows j to j + 3 of B with x."""
     s0 = s1 = s2 = s3 = new_sum(b)

@@ -24,7 +24,6 @@ from fastris_kernels.objectives.interface import (
     next_round,
     rank_of,
     scale_of,
-    write_covariance,
 )
 from fastris_kernels.simd import LANES, Array, Vector, inside, is_set, load, store
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
@@ -37,9 +36,9 @@ from fastris_kernels.solvers.single_changes import (
     new_shortlist,
 )
 from fastris_kernels.solvers.starts import optimise_precoders
-from fastris_kernels.surfaces.interface import keep, load_link, restore, write_setting
-from fastris_kernels.surfaces.passes import effective_channel, element_gradient, path_energies
-from fastris_kernels.surfaces.table import FEW_STATES, best_states, mean_states
+from fastris_kernels.surfaces.interface import keep, load_link, restore, write_solution
+from fastris_kernels.surfaces.passes import element_gradient, path_energies
+from fastris_kernels.surfaces.table import FEW_STATES, best_states, channel_at, link_at, mean_states
 
 #: Annealing cools by this factor in this many steps.
 _COOLING, _STEPS = 30.0, 20
@@ -78,9 +77,16 @@ class Best(NamedTuple):
 
 @kernel
 def _rate_of(work: Workspace, theta: Vector) -> tuple[float, int]:
-    count = effective_channel(work.surface.exact.link, theta, work.trial_z)
+    count = channel_at(work.surface, theta, work.trial_z)
     nats, products = evaluate(work.objective, work.trial_z, ACCURACY)
     return nats, count + products
+
+
+@kernel
+def _find_gradient(work: Workspace) -> int:
+    part = work.surface.exact
+    count = link_at(work.surface, part.theta)
+    return count + element_gradient(part.link, work.z_gradient, part.gradient)
 
 
 @kernel
@@ -114,7 +120,7 @@ def _anneal(work: Workspace) -> int:
     for step in range(_STEPS):
         count += _rate_of(work, part.theta)[1]
         count += derivative(work.objective, work.trial_z, work.z_gradient)
-        count += element_gradient(part.link, work.z_gradient, part.gradient)
+        count += _find_gradient(work)
         coldness = _COOLING ** (step / (_STEPS - 1))
         count += mean_states(work.surface.table, part.gradient, coldness, part.theta)
     return count + best_states(work.surface.table, part.gradient, part.theta)
@@ -133,7 +139,7 @@ def _improve(work: Workspace, search: Search, rule: StoppingRule, best: Best, co
         iterations, count = result.iterations, count + result.multiplications
         if rounds == _MOST_ROUNDS or is_set(work.stop):
             break
-        count += element_gradient(part.link, work.z_gradient, part.gradient)
+        count += _find_gradient(work)
         if jumping:
             count += best_states(work.surface.table, part.gradient, part.trial)
             tried, products = _rate_of(work, part.trial)
@@ -164,9 +170,10 @@ def _improve(work: Workspace, search: Search, rule: StoppingRule, best: Best, co
 @kernel
 def _search(work: Workspace, search: Search, options: Options, rule: StoppingRule) -> Best:
     part, table, scores = work.surface.exact, work.surface.table, search.scores
-    best, count = Best(-math.inf, False, 0, 0), path_energies(part.link, search.shortlist.energies)
+    best = Best(-math.inf, False, 0, 0)
     assign(part.theta, search.optimum)
-    count += _relax(work, search, options) if options.radius else 0
+    count = _relax(work, search, options) if options.radius else 0
+    count += link_at(work.surface, part.theta) + path_energies(part.link, search.shortlist.energies)
     count += optimise_precoders(work.objective, work, rule)
     if not options.radius:
         return _improve(work, search, rule, best, count)
@@ -207,6 +214,5 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
             best = _search(work, search, options, rule)
             restore(work.surface)
             count += best.multiplications + reevaluate(work)[1]
-            count += write_setting(work.surface, job, index)
-            nats, products = write_covariance(work.objective, work.z, job, index)
+            nats, products = write_solution(work.surface, work.objective, work.z, job, index)
             write_results(job, index, nats, best.iterations, best.converged, count + products)

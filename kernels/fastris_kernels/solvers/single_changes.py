@@ -15,7 +15,13 @@ from fastris_kernels.simd.arena import complex_zeros, real_zeros
 from fastris_kernels.solvers.climb import Workspace
 from fastris_kernels.surfaces.diagonal import Diagonal
 from fastris_kernels.surfaces.passes import add_element
-from fastris_kernels.surfaces.table import FEW_STATES, TableOptions, best_index
+from fastris_kernels.surfaces.table import (
+    FEW_STATES,
+    TableOptions,
+    best_index,
+    change_in_z,
+    link_at,
+)
 
 #: The relative error allowed in a trial's rate, and the gain that keeps ties from cycling.
 ACCURACY, MARGIN = 1e-12, 1e-10
@@ -80,7 +86,9 @@ def change_singly(work: Workspace, shortlist: Shortlist, nats: float) -> tuple[b
             break
         element, state = int(shortlist.elements[at]), shortlist.states[at]
         copy(work.z, work.trial_z)
-        count += add_element(part.link, element, state - part.theta[element], work.trial_z)
+        count += link_at(work.surface, part.theta)
+        change, products = change_in_z(work.surface, element, state - part.theta[element])
+        count += products + add_element(part.link, element, change, work.trial_z)
         tried, products = evaluate(work.objective, work.trial_z, ACCURACY)
         count += products
         if tried > nats + MARGIN * scale_of(work.objective, nats):

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastris_kernels.compiler.interfaces import implements, inherits
+from fastris_kernels.compiler.interfaces import implements, inherits, overridable
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job
 from fastris_kernels.simd import (
     LANES,
     Array,
+    Matrix,
     Vector,
     abs2,
     inside,
@@ -30,6 +31,7 @@ from fastris_kernels.simd import (
 )
 from fastris_kernels.surfaces.diagonal import Diagonal, new_diagonal
 from fastris_kernels.surfaces.interface import DIAGONAL, WITHOUT_VARIABLES, new_surface
+from fastris_kernels.surfaces.passes import effective_channel
 
 #: Up to this many states are compared one by one. Among more, the angle of u finds the best.
 FEW_STATES = 8
@@ -60,6 +62,24 @@ inherits(TableBuffers, *DIAGONAL, *WITHOUT_VARIABLES)
 @implements(new_surface, TableOptions)
 def _new(options: TableOptions, arena: Array, job: Job) -> tuple[TableBuffers, int]:
     return TableBuffers(new_diagonal(arena, job), options), 0
+
+
+@overridable
+def channel_at(surface: Any, theta: Vector, z: Matrix) -> int:
+    """The Z of any theta. The search among states asks this and the next two of its surface."""
+    return effective_channel(surface.exact.link, theta, z)
+
+
+@overridable
+def link_at(surface: Any, theta: Vector) -> int:
+    """Make `exact.link` hold for a small change from this theta, if it does not for all."""
+    return 0
+
+
+@overridable
+def change_in_z(surface: Any, element: int, change: complex) -> tuple[complex, int]:
+    """After `link_at`, the multiple of an element's path that this change adds to Z."""
+    return change, 0
 
 
 def bearing(u: Any) -> Any:
