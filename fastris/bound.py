@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fastris.arguments import checks
 from fastris.arguments.units import levels
 from fastris.channel import Channel, require_channel
-from fastris.engine.features import Feature, Requirement
+from fastris.engine.features import Feature, Requirement, require_affine
 from fastris.engine.problem import Problem, pass_cost, rates_of
 from fastris.engine.progress import progress_bar
 from fastris.engine.runner import Task
@@ -25,7 +25,7 @@ _LAYERS = 6
 _MEMORY = 3
 #: The loosest tolerance costs some 0.002 bit/s/Hz. Small surfaces can afford a tighter one.
 _TOL_PER_ELEMENT, _LOOSEST_TOL = 1e-11, 1e-7
-BOUND = Requirement("upper_bound", (Feature.ONE_RECEIVER, Feature.DIAGONAL))
+BOUND = Requirement("upper_bound", (Feature.ONE_RECEIVER, Feature.DIAGONAL, Feature.AFFINE))
 
 
 def upper_bound(
@@ -68,7 +68,7 @@ def upper_bound(
     >>> round(upper_bound(link, power=1, noise=1), 6) == round(math.log2(1 + 4**2), 6)
     True
     """
-    channel = require_channel(channel)
+    require_affine(BOUND.title, require_channel(channel))
     power, noise = levels("power", power), levels("noise", noise)
     shapes = {"power": np.shape(power), "noise": np.shape(noise)}
     problem = Problem(

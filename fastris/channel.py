@@ -77,7 +77,7 @@ class Channel:
     @classmethod
     def from_layers(
         cls, h_dir: ArrayLike | None, h1: Any, hops: Sequence[ArrayLike], h2: Any
-    ) -> "Channel":
+    ) -> Channel:
         """Surfaces in series: a stacked metasurface, or double reflection.
 
         With two layers, ``Z = h_dir + h2 Theta_1 hops[0] Theta_0 h1``. In `theta` the layers follow
@@ -117,7 +117,7 @@ class Channel:
         z_ri: ArrayLike,
         z_ii: ArrayLike,
         z0: float = 50,
-    ) -> "Channel":
+    ) -> Channel:
         """The link ``Z = (z_rt - z_ri (z_ii + diag(z_load))^-1 z_it) / (2 z0)``, from impedances.
 
         The antennas at both ends are matched and uncoupled, and nothing acts back on a sender.
@@ -149,7 +149,7 @@ class Channel:
         return channel_of(data.with_coupling(link.coupling, impedances=link.batch), cls)
 
     @classmethod
-    def from_cascaded(cls, h_dir: ArrayLike | None, cascaded: ArrayLike) -> "Channel":
+    def from_cascaded(cls, h_dir: ArrayLike | None, cascaded: ArrayLike) -> Channel:
         """The link ``Z = h_dir + sum_l theta_l cascaded[l]``, as channel estimation gives it.
 
         If every slice has rank one, to the precision of its dtype, the slices are factored and the
@@ -187,7 +187,7 @@ class Channel:
         cascaded: ArrayLike | None = None,
         subcarriers: int | None = None,
         first_tap: int = 0,
-    ) -> "Channel":
+    ) -> Channel:
         """A wideband link from its impulse responses, for the objective `Wideband`.
 
         Each hop gets its own unnormalised DFT, so the two convolve. The last batch axis of the
@@ -222,7 +222,7 @@ class Channel:
         return channel_of(ChannelData.of_taps(arrays, subcarriers, first_tap))
 
     @staticmethod
-    def from_paths(h_dir: Any, h1: Any, h2: Any, frequencies: ArrayLike) -> "Channel":
+    def from_paths(h_dir: Any, h1: Any, h2: Any, frequencies: ArrayLike) -> Channel:
         """A wideband link from the propagation paths of each hop, as a ray tracer finds them.
 
         A hop is ``sum_p gains[p] exp(-2 pi j f delays[p])`` at each frequency f. The last batch
@@ -312,7 +312,7 @@ class Channel:
             return matrix
         return np.broadcast_to(matrix, self.data.batch + matrix.shape[-2:])
 
-    def without_coupling(self) -> "Channel":
+    def without_coupling(self) -> Channel:
         """The same links with S zero. Of layers, only the paths that meet one of them are left.
 
         Examples
@@ -322,7 +322,7 @@ class Channel:
         """
         return channel_of(dataclasses.replace(self.data, coupling=None), type(self))
 
-    def without_direct_link(self) -> "Channel":
+    def without_direct_link(self) -> Channel:
         """The same links with `h_dir` zero.
 
         Examples
@@ -332,7 +332,7 @@ class Channel:
         """
         return channel_of(self.data.without_direct_link(), type(self))
 
-    def with_errors(self, nmse: float | str, seed: int | None = 0) -> "Channel":
+    def with_errors(self, nmse: float | str, seed: int | None = 0) -> Channel:
         """An estimate of the channel: imperfect CSI, with complex Gaussian errors.
 
         Parameters
@@ -360,10 +360,10 @@ class Channel:
             raise TypeError("a single link has no length")
         return self.data.batch[0]
 
-    def __iter__(self) -> Iterator["Channel"]:
+    def __iter__(self) -> Iterator[Channel]:
         return (self[index] for index in range(len(self)))
 
-    def __getitem__(self, index: Any) -> "Channel":
+    def __getitem__(self, index: Any) -> Channel:
         """The links at `index`, which applies to the batch axes alone."""
         return channel_of(self.data.at(index), type(self))
 
@@ -373,7 +373,7 @@ class Channel:
     @classmethod
     def _adopt(
         cls, arrays: list[Complex], batch: Shape, shown: list[Shape], from_slices: bool = False
-    ) -> "Channel":
+    ) -> Channel:
         """What the pickles of releases d6d4790 and 86e5f6b name."""
         from_slices |= not arrays[2].shape[-2]
         return channel_of(ChannelData.of_arrays(arrays, batch, shown, from_slices=from_slices), cls)

@@ -23,7 +23,7 @@ from fastris_kernels.job import Job
 from fastris_kernels.solvers import ao, pgm
 
 _NO_CLOCK = np.zeros(0)
-_THE_PAPERS_PROBLEM = Feature.ONE_RECEIVER, Feature.FULL_REFLECTION
+_THE_PAPERS_PROBLEM = Feature.ONE_RECEIVER, Feature.FULL_REFLECTION, Feature.AFFINE
 
 
 class Method(abc.ABC):

@@ -17,6 +17,7 @@ from fastris.arguments.units import levels, watts
 from fastris.baselines import rate_without_surface  # noqa: F401 (pickles of d6d4790 name it here)
 from fastris.channel import Channel, require_channel
 from fastris.engine import runner
+from fastris.engine.features import require_affine
 from fastris.engine.problem import Problem, pass_cost, rates_of
 from fastris.limits import MAX_ANTENNAS
 from fastris.objectives import Objective, capacity
@@ -145,7 +146,7 @@ def achievable_rate(
         raise ValueError(f"{error}; {doubt}" if doubt else str(error)) from None
     if doubt:
         input_warnings.warn(doubt)
-    if scoring.has_own_kernels(chosen, surface):
+    if scoring.has_own_kernels(channel, chosen, surface):
         job, batch = _at_point(operations.rates, channel, setting, covariance, noise)
         return rates_of(job, batch)
     precoders = _beams(covariance, channel.n_tx)[0].conj().mT
@@ -186,7 +187,7 @@ def gradient(
     >>> in_theta.round(9), in_q.round(9)
     (array([0.4+0.j]), array([[0.8+0.j]]))
     """
-    channel, noise = require_channel(channel), watts("noise", noise)
+    channel, noise = require_affine("gradient", require_channel(channel)), watts("noise", noise)
     setting = Surface.default.read(checks.numeric("theta", theta, ("N",)), channel)
     covariance = checks.numeric("covariance", covariance, ("Nt", "Nt"))
     job, batch = _at_point(operations.rate_gradients, channel, setting, covariance, noise)
@@ -312,6 +313,9 @@ def lipschitz_constant(
     """
     power, noise = watts("power", power), watts("noise", noise)
     result = lipschitz.constant(
-        require_channel(channel), power, noise, checks.positive("scale", scale)
+        require_affine("lipschitz_constant", require_channel(channel)),
+        power,
+        noise,
+        checks.positive("scale", scale),
     )
     return per_link(result, channel.batch_shape)

@@ -13,7 +13,7 @@ from fastris.arguments.stacks import Stack, per_link
 from fastris.arguments.units import levels
 from fastris.channel import Channel, require_channel
 from fastris.engine import runner
-from fastris.engine.features import Feature, check_needs
+from fastris.engine.features import COUPLING, Feature, check_needs
 from fastris.engine.problem import Problem, pass_cost, rates_of
 from fastris.limits import require_memory
 from fastris.objectives import Objective
@@ -30,7 +30,11 @@ def resolve_parts(
         surface = surface.with_bits(bits)
     if objective.needs or surface.needs:
         check_needs([objective, surface], objective, surface, channel)
-    return objective, surface if channel is None else surface.for_users(objective, channel)
+    if channel is None:
+        return objective, surface
+    if channel.data.coupling:
+        check_needs([COUPLING], objective, surface)
+    return objective, surface.for_users(objective, channel)
 
 
 def parts_of_call(
@@ -57,13 +61,14 @@ def read_theta(
         batch_axes = max(batch_axes, len(objective.batch_shape(channel)))
         for kind in Surface.registry.values():
             stated = kind.recognise(array, channel.n_ris, batch_axes) or stated
-        check_needs([stated], objective, stated, channel)
+        objective, stated = resolve_parts(channel, objective, stated)
     return objective, stated, stated.read(array, channel)
 
 
-def has_own_kernels(objective: Objective, surface: Surface) -> bool:
+def has_own_kernels(channel: Channel, objective: Objective, surface: Surface) -> bool:
     """Whether one kernel goes from a theta to its rate, with no Z formed in NumPy."""
-    return Feature.ONE_RECEIVER in objective.offers and Feature.DIAGONAL in surface.offers
+    is_affine = Feature.DIAGONAL in surface.offers and not channel.data.coupling
+    return is_affine and Feature.ONE_RECEIVER in objective.offers
 
 
 def batch_with(channel: Channel, theta: Any, objective: Objective, surface: Surface) -> Shape:
@@ -158,7 +163,7 @@ def best_value_at(
 ) -> Any:
     """The best value at a checked theta, which nobody else writes to, and at checked powers."""
     batch, sizes = batch_with(channel, theta, objective, surface), channel.data.sizes
-    if not has_own_kernels(objective, surface) or min(sizes[:2]) > capacities.MOST_MODES:
+    if not has_own_kernels(channel, objective, surface) or min(sizes[:2]) > capacities.MOST_MODES:
         problem = at_levels(channel, objective, batch, power, noise)
         if surface.is_active:
             return active_figures(problem, channel, theta, objective, surface)["value"]

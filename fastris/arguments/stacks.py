@@ -56,11 +56,11 @@ class Stack(NamedTuple):
         return array if batch == self.leading else np.broadcast_to(array, batch + core)
 
 
-_ONE_LINK = frozen(np.zeros((1, 6), np.int64))
+_ONE_LINK = frozen(np.zeros((1, 7), np.int64))
 
 
 def picks(stacks: tuple[Stack, ...], batch: tuple[int, ...]) -> NDArray[np.int64]:
-    """For each link of the batch, its item in each of a job's six stacks."""
+    """For each link of the batch, its item in each of a job's seven stacks."""
     if not batch:
         return _ONE_LINK
     require_memory(8 * len(stacks) * math.prod(batch), f"a batch of shape {batch}")

@@ -217,7 +217,9 @@ def radians(name: str, value: Any) -> float:
 
 def quantity(name: Any) -> Any:
     """A swept field's key in `QUANTITIES`, if it has one. That of "rx.0.x" is "array.x"."""
-    match = re.fullmatch(r"(?:(tx|ris|rx)|direct|incident|reflected)(?:\.\d+)?\.(\w+)", str(name))
+    match = re.fullmatch(
+        r"(?:(tx|ris|rx)|direct|incident|reflected|between)(?:\.\d+)?\.(\w+)", str(name)
+    )
     return f"{'array' if match[1] else 'hop'}.{match[2]}" if match else name
 
 

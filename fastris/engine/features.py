@@ -23,6 +23,8 @@ class Feature(enum.Enum):
     ANY_PHASE = "surface", "elements that each have a phase to choose"
     DIAGONAL = "surface", "a diagonal, passive surface"
     UNCONNECTED = "surface", "elements that are not connected to one another"
+    TAKES_COUPLING = "surface", "lossless elements, or a table of states"
+    AFFINE = "channel", "a Z that is affine in theta"
     SEPARATE_HOPS = "channel", "h1 and h2 apart, and not only their product for each element"
     RANK_ONE = "channel", "a path of rank one through each element"
 
@@ -38,6 +40,10 @@ class Requirement(NamedTuple):
     refusal: str = REFUSAL
 
 
+#: What a channel with coupling asks of the parts.
+COUPLING = Requirement("coupling", (Feature.NARROWBAND, Feature.TAKES_COUPLING))
+
+
 def _lacking(feature: Feature, objective: Any, surface: Any, channel: Channel | None) -> str:
     """The title of whichever should offer the feature and does not, if any."""
     if feature.owner != "channel":
@@ -46,6 +52,7 @@ def _lacking(feature: Feature, objective: Any, surface: Any, channel: Channel | 
     if channel is None:
         return ""
     lacks = {
+        Feature.AFFINE: channel.data.coupling and "coupling",
         Feature.SEPARATE_HOPS: channel.data.from_slices and "a cascaded channel",
         Feature.RANK_ONE: channel.is_cascaded and "a cascaded channel of a rank above one",
     }
@@ -61,3 +68,9 @@ def check_needs(
             if other := _lacking(feature, objective, surface, channel):
                 words = {"who": needer.title, "other": other, "what": feature.words}
                 raise ValueError(needer.refusal.format(**words))
+
+
+def require_affine(title: str, channel: Channel) -> Channel:
+    """The channel, unless it has coupling, which is refused in the name of this function."""
+    check_needs([Requirement(title, (Feature.AFFINE,))], None, None, channel)
+    return channel

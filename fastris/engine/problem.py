@@ -22,6 +22,7 @@ from fastris_kernels.solvers import lbfgs
 NO_PHASES = Stack(frozen(np.zeros((0, 1), complex)), ())
 NO_PATTERN = frozen(np.zeros((0, 1), complex))
 NO_BEAMS = Stack(frozen(np.zeros((0, 1, 1), complex)), ())
+_NO_COUPLING = NO_BEAMS
 _NO_TRACE = np.zeros((1, 0))
 #: The climb's defaults: its past steps, and its limit on iterations.
 MEMORY, MAX_ITER = 3, 2000
@@ -71,6 +72,7 @@ class KernelSurface:
     parameters: Real | None = None  # As an objective's
     coarse_tol: float = 0.0  # Likewise, and the larger counts
     memory: int = 0  # Likewise
+    takes_coupling: bool = False
 
 
 @functools.lru_cache(64)
@@ -157,13 +159,16 @@ class Problem(NamedTuple):
         """Run `task` on every link, and return the job that holds the results."""
         objective, data, links = self.objective, self.channel.data, math.prod(self.batch)
         h_dir, h1, h2 = objective.stacks or data.stacks
+        coupling = data.coupling.stack if data.coupling else _NO_COUPLING
+        if data.coupling and not self.surface.takes_coupling:  # No kernel may ignore it.
+            raise ValueError(f"{task.label or 'this'} is not offered with coupling")
         n_tx, _, n_ris, _ = sizes = objective.sizes or data.sizes
         entries, covariances = self.surface.entries or n_ris, objective.parts or 1
         if not task.writes_setting:
             entries = covariances = 0
         written = (1, objective.variables) if objective.variables else (n_tx, n_tx)
         columns = RATES + objective.parts + objective.figures
-        numbers = 2 * (entries + covariances * math.prod(written)) + trace_length + columns + 6
+        numbers = 2 * (entries + covariances * math.prod(written)) + trace_length + columns + 7
         require_memory(
             8 * links * numbers,
             "the result, with its trace of up to max_iter steps," if trace_length else "the result",
@@ -173,11 +178,12 @@ class Problem(NamedTuple):
             h_dir.items,
             h1.items,
             h2.items,
+            coupling.items,
             self.theta0.items,
             self.beams0.items,
             levels.items,
             self.pattern,
-            picks((h_dir, h1, h2, self.theta0, self.beams0, levels), self.batch),
+            picks((h_dir, h1, h2, coupling, self.theta0, self.beams0, levels), self.batch),
             np.empty((links, entries), complex),
             np.empty((links * covariances, *written), complex),
             np.zeros((links, columns)),
@@ -187,7 +193,7 @@ class Problem(NamedTuple):
             self.max_iter,
         )
         if links:
-            shapes = sizes, h1.items.shape[1]
+            shapes = sizes, h1.items.shape[1], coupling.items.shape[1:]
             threads = objective.threads or self.threads
             runner.run(task, job, shapes, links, job.stop, threads, advance)
             if objective.check:
@@ -211,6 +217,8 @@ class Problem(NamedTuple):
                 f"the SNR of {checks.entry('channel', index)} is above the limit of {limit}, with "
                 f"power {power:g} and noise {noise:g}; check their units, and that the channel is "
                 "not already divided by the noise"
+                + ", and that I - S Theta is not singular"
+                * bool(self.channel.data.coupling)
             )
 
 

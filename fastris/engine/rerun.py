@@ -19,7 +19,7 @@ class Rerun:
         self.owners = owners  # The objects whose ids are in its key must stay alive.
         self.run, self.objective, self.surface = run, problem.objective, problem.surface
         self.problem_after_channel = problem[1:]
-        self.inputs = job.theta0, job.beams0, job.levels, job.pattern, job.picks
+        self.inputs = job.coupling, job.theta0, job.beams0, job.levels, job.pattern, job.picks
         self.shapes = job.theta.shape, job.covariance.shape, job.results.shape
         self.settings = job.trace, job.stop, job.tol, job.max_iter
 
@@ -29,9 +29,12 @@ class Rerun:
     ) -> None:
         """Remember a problem which `task` alone has solved, if it took the channel as it is."""
         objective = problem.objective
-        if problem.batch or problem.has_start or objective.stacks or objective.check:
+        has_more_inputs = problem.has_start or objective.stacks or len(job.coupling)
+        if problem.batch or has_more_inputs or objective.check:
             return
-        if run := runner.brief_call(task, job, (problem.sizes, job.h1.shape[1])):
+        if run := runner.brief_call(
+            task, job, (problem.sizes, job.h1.shape[1], job.coupling.shape[1:])
+        ):
             if len(kept_reruns) > 64:
                 kept_reruns.clear()
             kept_reruns[key] = cls(problem, job, run, owners)

@@ -172,8 +172,11 @@ class CustomObjective(Objective):
         """A y that this link can give."""
         index, data = np.unravel_index(link, problem.batch), problem.channel.data
         h_dir, h1, h2 = (stack.spread(problem.batch)[index] for stack in data.stacks)
-        paths = np.exp(1e3j * np.sqrt(np.arange(len(h1))))[:, None] * h1
+        paths = (phases := np.exp(1e3j * np.sqrt(np.arange(len(h1)))))[:, None] * h1
         z = h_dir + (paths.sum(0).reshape(h_dir.shape) if data.sizes[3] else h2 @ paths)
+        if data.coupling:
+            coupling = data.coupling.at(problem.batch, index)
+            z = coupling.effective_channel(h_dir, h1, h2, 0.9 * phases)
         power, noise = (
             np.broadcast_to(v, problem.batch)[index] for v in (problem.power, problem.noise)
         )

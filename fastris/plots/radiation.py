@@ -79,7 +79,7 @@ class Radiation:
         self._given_subcarrier = subcarrier
         self._aim(user)
 
-    def of_user(self, user: int) -> "Radiation":
+    def of_user(self, user: int) -> Radiation:
         """The same with only this user's signal, if each has its own."""
         if Feature.USERS not in self.objective.offers:
             return self

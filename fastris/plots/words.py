@@ -71,6 +71,7 @@ _PARTS = {
     "direct": "Direct link",
     "incident": "First hop",
     "reflected": "Second hop",
+    "between": "Hop between surfaces",
 }
 _METHODS = {
     "no_surface": "No surface",

@@ -228,7 +228,9 @@ def _point(source: Source, fixed: dict[str, Any], swept: dict[str, tuple[Any, An
 
 def _check_point(point: Point, methods: tuple[Contender, ...], realizations: int) -> None:
     """Refuse what does not combine."""
-    source, (objective, surface) = point.source, point.parts()
+    source = point.source
+    known = source.channel if isinstance(source, Links) else None
+    objective, surface = point.parts(known)
     for part in (objective, surface):
         if part.link_shape not in ((), (realizations,)):
             raise ValueError(
@@ -237,9 +239,9 @@ def _check_point(point: Point, methods: tuple[Contender, ...], realizations: int
             )
     for _, method in methods:
         if isinstance(method, Method):
-            check_solvable(method, objective, surface)
+            check_solvable(method, objective, surface, known)
         elif method == UPPER_BOUND:
-            check_needs([BOUND], objective, surface)
+            check_needs([BOUND], objective, surface, known)
     if isinstance(source, Generator):
         return
     if isinstance(source, Links):

@@ -106,6 +106,8 @@ class Surface(Part):
             return flat.reshape(*flat.shape[:-1], n_rx, n_tx)
         require_memory(16 * links * (n_ris + n_rx) * n_tx, "the effective channel")
         h_dir, h1, h2 = channel.data.arrays()
+        if channel.data.coupling:
+            return channel.data.coupling.effective_channel(h_dir, h1, h2, theta)
         if not is_cascaded:
             return h_dir + h2 @ (theta[..., None] * h1)
         flat = theta[..., None, :] @ h1

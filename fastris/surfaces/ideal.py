@@ -12,6 +12,7 @@ from fastris.channel import Channel
 from fastris.engine.features import Feature
 from fastris.engine.problem import KernelSurface
 from fastris.surfaces.base import Surface
+from fastris.surfaces.coupled import circle_for
 from fastris.surfaces.states import WithBits
 from fastris.surfaces.tables import UNIT_CIRCLE, even_phases
 
@@ -22,12 +23,18 @@ class Ideal(Surface):
 
     name: ClassVar[str] = "ideal"
     offers: ClassVar = frozenset(
-        {Feature.FULL_REFLECTION, Feature.ANY_PHASE, Feature.DIAGONAL, Feature.UNCONNECTED}
+        {
+            Feature.FULL_REFLECTION,
+            Feature.ANY_PHASE,
+            Feature.DIAGONAL,
+            Feature.UNCONNECTED,
+            Feature.TAKES_COUPLING,
+        }
     )
     format_version: ClassVar[int] = 1
 
     def to_kernel(self, channel: Channel) -> KernelSurface:
-        return UNIT_CIRCLE
+        return circle_for(channel, UNIT_CIRCLE)
 
     def check(self, name: str, theta: NDArray[Any], channel: Channel) -> Complex:
         return points.unit_phases(name, theta, channel.n_ris)

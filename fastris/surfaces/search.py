@@ -8,6 +8,7 @@ from fastris.engine.problem import MEMORY, KernelSurface, Problem, keep_better, 
 from fastris.engine.runner import Advance, Task
 from fastris.limits import MAX_STARTS
 from fastris.surfaces.base import Climb
+from fastris.surfaces.coupled import circle_for, step_cost, table_for
 from fastris.surfaces.tables import UNIT_CIRCLE, StateTable
 from fastris_kernels.job import CONVERGED, ITERATIONS, MULTIPLICATIONS, Job
 from fastris_kernels.solvers import discrete
@@ -38,7 +39,7 @@ def _search(problem: Problem, table: StateTable, centre: complex, radius: float)
         breadth = min(breadth, _NARROW_BREADTH)
     options = discrete.Options(
         objective=objective.options,
-        surface=table.options,
+        surface=table_for(problem.channel, table.options),
         memory=max(MEMORY, objective.memory),
         centre=centre,
         radius=radius,
@@ -49,7 +50,8 @@ def _search(problem: Problem, table: StateTable, centre: complex, radius: float)
     return Task(
         discrete.solve,
         options,
-        iteration_cost=50 * (pass_cost(problem.sizes) + objective.extra_cost),
+        iteration_cost=50
+        * (pass_cost(problem.sizes) + objective.extra_cost + step_cost(problem.channel)),
         most_iterations=1e3,
         label=f"{label} for {objective.title}" if objective.title else label,
     )
@@ -63,7 +65,10 @@ def _relax_and_round(
     trace_length: int,
     advance: Advance | None = None,
 ) -> Job:
-    relaxed, continuous = problem._replace(surface=circle), not len(table.states)
+    relaxed, continuous = (
+        problem._replace(surface=circle_for(problem.channel, circle)),
+        not len(table.states),
+    )
     if continuous:
         relaxed = relaxed._replace(tol=max(problem.tol, _COARSE_TOL))
     if len(problem.theta0.items):

@@ -16,6 +16,7 @@ from fastris.engine.runner import Advance
 from fastris.limits import MAX_BITS
 from fastris.surfaces import search
 from fastris.surfaces.base import SLACK, Climb, Surface, refuse_first
+from fastris.surfaces.coupled import circle_for
 from fastris.surfaces.tables import StateTable, table_of
 from fastris_kernels.job import Job
 
@@ -26,7 +27,7 @@ class Discrete(Surface):
     table: StateTable
 
     def to_kernel(self, channel: Channel) -> KernelSurface:
-        return self.table.circles[0]
+        return circle_for(channel, self.table.circles[0])
 
     def check(self, name: str, theta: NDArray[Any], channel: Channel) -> Complex:
         from scipy.spatial import KDTree
@@ -86,7 +87,7 @@ class States(Discrete):
     """
 
     name: ClassVar[str] = "states"
-    offers: ClassVar = frozenset({Feature.DIAGONAL, Feature.UNCONNECTED})
+    offers: ClassVar = frozenset({Feature.DIAGONAL, Feature.UNCONNECTED, Feature.TAKES_COUPLING})
     format_version: ClassVar[int] = 2
 
     values: Any

@@ -9,7 +9,7 @@ import fastris
 from fastris.engine.features import Feature
 from tests.battery.cases import NOISE, POWER
 
-_PAPER = Feature.ONE_RECEIVER, Feature.FULL_REFLECTION
+_PAPER = Feature.ONE_RECEIVER, Feature.FULL_REFLECTION, Feature.AFFINE
 
 
 class Argument(NamedTuple):
@@ -30,7 +30,7 @@ ARGUMENTS = {
     ),
     "q0": Argument("q0", (Feature.ONE_RECEIVER,), lambda case: {"q0": "random"}),
 }
-OF_THE_BOUND = Feature.ONE_RECEIVER, Feature.DIAGONAL
+OF_THE_BOUND = Feature.ONE_RECEIVER, Feature.DIAGONAL, Feature.AFFINE
 
 
 def bound_in_a_sweep(case):

@@ -44,6 +44,17 @@ def draw_links(kind, sizes, batch, seed, subcarriers=0):
     return Channel(h_dir, h1, h2)
 
 
+def with_coupling(links, kind, seed):
+    """The same links with an S for each that is "dense", or in two "layers"."""
+    n_ris = links.n_ris
+    matrix = gaussian(np.random.default_rng(seed), *links.batch_shape, n_ris, n_ris)
+    if kind == "layers":
+        matrix[..., : n_ris // 2, :] = matrix[..., n_ris // 2 :] = 0
+    else:
+        matrix *= 0.7 / np.linalg.norm(matrix, 2, (-2, -1), keepdims=True)
+    return Channel(links.h_dir, links.h1, links.h2, coupling=matrix)
+
+
 class Example(NamedTuple):
     """One of a part's `examples`, at any size."""
 
@@ -83,6 +94,7 @@ class Case:
     of_objective: Example
     of_surface: Example
     bits: int | None = None
+    coupling: str = ""
     sizes: tuple = TINY
     kind: str = "rayleigh"
     links: int = 2
@@ -90,7 +102,8 @@ class Case:
     max_iter: int | None = None
 
     def __str__(self):
-        return f"{self.of_objective}-{self.of_surface}" + ("-bits" if self.bits else "")
+        words = self.of_objective, self.of_surface, self.bits and "bits", self.coupling
+        return "-".join(str(word) for word in words if word)
 
     but = dataclasses.replace
 
@@ -116,13 +129,15 @@ class Case:
         return self.surface.with_bits(self.bits) if self.bits else self.surface
 
     def lacks(self, needs):
-        """The titles of the parts that do not offer these. Any channel's features pass."""
+        """The titles of the parts that do not offer these. Slices are another matter."""
+        affine = ["coupling"] * bool(self.coupling and Feature.AFFINE in needs)
         owners = [(need, self.parts[need.owner]) for need in needs if need.owner in self.parts]
-        return [part.title for need, part in owners if need not in part.offers]
+        return [part.title for need, part in owners if need not in part.offers] + affine
 
     @property
     def needs(self):
         both = [need for part in self.parts.values() for need in (*part.needs, *part.kernel_needs)]
+        both += [Feature.NARROWBAND, Feature.TAKES_COUPLING] * bool(self.coupling)
         return both + [Feature.ANY_PHASE] * bool(self.bits)
 
     @property
@@ -132,7 +147,8 @@ class Case:
     @functools.cached_property
     def channel(self):
         subcarriers = 3 if Feature.SUBCARRIERS in self.objective.offers else 0
-        return draw_links(self.kind, self.sizes, (self.links,), self.seed, subcarriers)
+        links = draw_links(self.kind, self.sizes, (self.links,), self.seed, subcarriers)
+        return with_coupling(links, self.coupling, self.seed) if self.coupling else links
 
     def solve(self, channel=None, power=POWER, noise=NOISE, **options):
         """A solution, of which there was one warning if any link is infeasible, and else none."""
@@ -160,7 +176,8 @@ def combinations():
         except AssertionError:
             continue
     return [
-        Case(objective, surface, bits)
+        Case(objective, surface, bits, coupling)
+        for coupling in ("", "dense", "layers")
         for objective in examples["objective"]
         for surface in examples["surface"]
         for bits in (None, 2)
@@ -177,15 +194,14 @@ def each_part_once():
     for case in offered():
         if not case.bits:
             chosen.setdefault(case.of_objective, case)
-        chosen.setdefault((case.of_surface, case.bits), case)
+        chosen.setdefault((case.coupling or case.of_surface, case.bits), case)
     return list(dict.fromkeys(chosen.values()))
 
 
 def matrix():
     """Every objective on every surface by their first examples, and each other example once."""
     once = each_part_once()
+    usual = [c for c in offered() if c.of_objective.number == c.of_surface.number == 0]
     return [
-        case
-        for case in offered()
-        if case in once or case.of_objective.number == case.of_surface.number == 0
+        case for case in offered() if case in once or (case in usual and case.coupling != "layers")
     ]

@@ -136,7 +136,7 @@ def hard_links_are_solved(case):
 @check
 def units_change_nothing(case):
     link, expected = case.channel[:1], case.solution[:1]
-    scaled = Channel(3e-5 * link.h_dir, 1e2 * link.h1, 3e-7 * link.h2)
+    scaled = Channel(3e-5 * link.h_dir, 1e2 * link.h1, 3e-7 * link.h2, coupling=link.coupling)
     at_surface = {n: 1e7 * v for n, v in case.surface.options.items() if n in ("power", "noise")}
     surface = dataclasses.replace(case.surface, **at_surface)
     found = case.solve(scaled, 1e3 * POWER, noise := 1e3 * 9e-10 * NOISE, surface=surface)
@@ -148,7 +148,11 @@ def units_change_nothing(case):
 @check
 def order_of_elements_changes_nothing(case):
     link = case.channel[:1]  # Reversing the elements keeps any groups of them together.
-    found = case.solve(Channel(link.h_dir, link.h1[..., ::-1, :], link.h2[..., ::-1]))
+    order = np.roll(np.arange(link.n_ris)[::-1], link.n_ris // 2 * (case.coupling == "layers"))
+    coupling = link.coupling[..., order, :][..., order] if case.coupling else None
+    found = case.solve(
+        Channel(link.h_dir, link.h1[..., order, :], link.h2[..., order], coupling=coupling)
+    )
     assert_close(found.value, case.solution.value[:1], 1e-4)
 
 
@@ -260,7 +264,7 @@ def offered_arguments_work(case):
     for argument in arguments.ARGUMENTS.values():
         if not case.lacks(argument.needs):
             assert_sound(one, one.solve(**argument.options(one)), one.channel)
-    for rank_one in (True, False):
+    for rank_one in () if case.coupling else (True, False):
         if not arguments.refusing_cascade(case, rank_one):
             slices = arguments.cascaded(one.channel, rank_one)
             assert_sound(one, one.solve(slices), slices)

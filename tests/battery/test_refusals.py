@@ -32,7 +32,9 @@ def test_the_combinations_that_the_manual_rules_out_are_among_them():
 
 @pytest.mark.parametrize("case", REFUSED, ids=str)
 def test_parts_that_do_not_combine(case):
-    named = refusal([case.objective.title, case.surface.title, "bits="], case.lacks(case.needs))
+    named = refusal(
+        [case.objective.title, case.surface.title, "bits=", "coupling"], case.lacks(case.needs)
+    )
     with named:
         case.solve()
     with named:
