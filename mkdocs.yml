@@ -43,6 +43,7 @@ nav:
           - beyond-diagonal.md
           - star.md
           - active.md
+          - coupling.md
       - Bounds:
           - bound.md
   - Gallery: gallery.md

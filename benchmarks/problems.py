@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import fastris
-from benchmarks import peers_star_active, peers_surfaces, peers_targets, peers_users
+from benchmarks import peers_coupling, peers_star_active, peers_surfaces, peers_targets, peers_users
 from benchmarks.peers import Link
 from benchmarks.ratios import Call, duel
-from benchmarks.suites.cases import Case, drawn, rayleigh, wideband
+from benchmarks.suites.cases import Case, coupled, drawn, rayleigh, stacked, wideband
 from benchmarks.timing import duration, markdown, prepare, race
 
 
@@ -49,6 +49,10 @@ def _users_on_taps(link: Case) -> Callable[[], float]:
     return functools.partial(peer, taps.direct, taps.cascaded, len(link.channel), link.power)
 
 
+def _coupled(sizes: list[int] | None = None) -> Call:
+    return lambda link: _peer(peers_coupling.scipy_coupled, link.channel.coupling, sizes)(link)
+
+
 def duels() -> Iterator[tuple[Any, ...]]:
     """The arguments of each `duel`."""
     users, sum_rate = rayleigh(4, 4, 100, 20), _solving(objective="sum_rate")
@@ -81,6 +85,10 @@ def duels() -> Iterator[tuple[Any, ...]]:
         ours = _solving(surface=fastris.BeyondDiagonal(group, reciprocal))
         peer = _peer(peers_surfaces.pymanopt_blocks, group, reciprocal)
         yield label, rayleigh(4, 4, 64, 5), ours, peer
+    yield "Dense coupling, 4x4, N = 64 / SciPy", coupled(4, 4, 64, 10), _solving(), _coupled(), 3
+    for sizes, bypass in (([32, 32], 0.3), ([16] * 4, 0)):
+        label = f"{len(sizes)} layers, 4x4, N = 64{', with bypasses' * bool(bypass)} / SciPy"
+        yield label, stacked(4, 4, sizes, 10, bypass), _solving(), _coupled(sizes), 5
     if importlib.util.find_spec("cvxpy"):
         peer = _peer(peers_surfaces.cvxpy_relaxation)
         yield "Bound, 8x1, N = 100 / CVXPY with SCS", rayleigh(8, 1, 100, 2), _bounding, peer, 1

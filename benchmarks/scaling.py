@@ -20,7 +20,16 @@ import psutil
 from scipy.io import savemat
 
 import fastris
-from benchmarks.suites.cases import METHODS, Case, drawn, gaussian, rayleigh, wideband
+from benchmarks.suites.cases import (
+    METHODS,
+    Case,
+    coupled,
+    drawn,
+    gaussian,
+    rayleigh,
+    stacked,
+    wideband,
+)
 from benchmarks.timing import duration, markdown, prepare, race
 
 
@@ -62,9 +71,12 @@ def iteration_times() -> str:
     return markdown(["An iteration at 8x4", *(f"N = {n:,}" for n in sizes)], lines)
 
 
-def _growth(label: str, sizes: list[int], draw: Callable[[int], Case], run: Any) -> list[str]:
+def _growth(
+    label: str, sizes: list[int], draw: Callable[[int], Case], run: Any, rounds: int = 12
+) -> list[str]:
     cases = [draw(size) for size in sizes]
-    times = race(*(functools.partial(run, case, threads=1) for case in cases), rounds=12)
+    run(cases[0], threads=1)  # Compiles.
+    times = race(*(functools.partial(run, case, threads=1) for case in cases), rounds=rounds)
     cells = zip(sizes, times, cases, strict=True)
     return [label, *(f"{n:,}: {duration(t / len(case.channel))}" for n, t, case in cells)]
 
@@ -89,6 +101,31 @@ def problem_times() -> str:
         _growth("SISO band, N = 400, by S", tens, lambda s: wideband(1, 1, 400, s, 21, 9), band),
         _growth("Fully connected 4x4, by N", tens, of_elements(4), connected),
         _growth("Bound at 8x4, by N", tens, of_elements(8), bounding),
+    ]
+    of_band = solving(objective="wideband(sum_rate)")
+    star = solving(objective="sum_rate", surface=fastris.STAR("ttrr"))
+    active = solving(objective="sum_rate", surface=fastris.Active(1e6, 1))
+    hundreds, squares = [16, 160, 1600], [64, 256, 1024]
+    rows += [
+        _growth(
+            "Least power, by N", tens, of_elements(4), solving(objective=fastris.MinPower(10)), 3
+        ),
+        _growth(
+            "Users on a band, by S", hundreds, lambda s: wideband(4, 4, 100, s, 7, 2), of_band, 2
+        ),
+        _growth(
+            "Users on 16 subcarriers, by N", tens, lambda n: wideband(4, 4, n, 16, 7, 2), of_band, 2
+        ),
+        _growth("STAR, 4 users, by N", tens, of_elements(4), star, 3),
+        _growth("Active, 4 users, by N", tens, of_elements(4), active, 1),
+        _growth("4 layers, by N", squares, lambda n: stacked(4, 4, [n // 4] * 4, 3), Case.solve, 2),
+        _growth(
+            "Dense, half a wavelength, by N",
+            squares,
+            lambda n: coupled(4, 4, n, 1, 0.5),
+            Case.solve,
+            1,
+        ),
     ]
     return markdown(["Time per link", "Small", "Medium", "Large"], rows)
 

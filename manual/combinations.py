@@ -6,7 +6,7 @@ from typing import Any
 
 from fastris import Objective, Surface, methods
 from fastris.bound import BOUND
-from fastris.engine.features import Feature, check_needs
+from fastris.engine.features import COUPLING, Feature, check_needs
 from fastris.engine.parts import Part
 from fastris.scoring import resolve_parts
 from fastris.solver import Q0, THETA0, check_solvable
@@ -99,7 +99,7 @@ def rules_table(parts: dict[str, Any]) -> str:
     """A row for each feature that something needs."""
     needs = {name: part.needs + part.kernel_needs for name, part in parts.items()}
     needs |= {name: method.needs for name, method in methods.DEFAULTS.items()}
-    needs |= {each.title: each.needs for each in (BOUND, BITS, THETA0, Q0)}
+    needs |= {each.title: each.needs for each in (BOUND, BITS, COUPLING, THETA0, Q0)}
     rows = []
     for feature in Feature:
         if needing := [name for name, needed in needs.items() if feature in needed]:

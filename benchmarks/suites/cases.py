@@ -1,5 +1,6 @@
 """The links that tests and benchmarks share."""
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -88,6 +89,35 @@ def sparse(
         for shape in ((n_rx, n_tx), (n_ris, n_tx), (n_rx, n_ris))
     )
     return Case(fastris.Channel(direct * h_dir, h1 / n_ris, h2), 10 ** (snr_db / 10), 1.0)
+
+
+def coupled(
+    n_tx: int, n_rx: int, n_ris: int, count: int, spacing: float = 0.25, seed: int = 0
+) -> Case:
+    """Rayleigh impedances, at 20 dB, to vertical dipoles that stand on a square grid."""
+    side, rng = math.isqrt(n_ris - 1) + 1, np.random.default_rng(seed)
+    places = spacing * np.array([(k % side, k // side, 0) for k in range(n_ris)])
+    z_ii = fastris.dipole_impedances(places, 299_792_458.0)  # The wavelength is 1 m.
+    values, vectors = np.linalg.eigh(z_ii.real)  # Fading is correlated as the resistances are.
+    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    z_it, z_ri = root @ gaussian(rng, count, n_ris, n_tx), gaussian(rng, count, n_rx, n_ris) @ root
+    z_rt, lossy = 30 * gaussian(rng, count, n_rx, n_tx), z_ii + 2 * np.eye(n_ris)  # 2 ohm each
+    return Case(
+        fastris.Channel.from_impedance(z_rt, z_it, 100 * z_ri / math.sqrt(n_ris), lossy), 100.0, 1.0
+    )
+
+
+def stacked(
+    n_tx: int, n_rx: int, sizes: list[int], count: int, bypass: float = 0, seed: int = 0
+) -> Case:
+    """Layers of these sizes with Rayleigh hops, at 10 dB. A bypass joins each to both ends."""
+    rng = np.random.default_rng(seed)
+    hops = [gaussian(rng, count, b, a) / math.sqrt(2 * a) for a, b in itertools.pairwise(sizes)]
+    h1 = [gaussian(rng, count, size, n_tx) for size in sizes]
+    h2 = [gaussian(rng, count, n_rx, size) / math.sqrt(size) for size in sizes]
+    h1[1:], h2[:-1] = [bypass * h for h in h1[1:]], [bypass * h for h in h2[:-1]]
+    h_dir = bypass * gaussian(rng, count, n_rx, n_tx)
+    return Case(fastris.Channel.from_layers(h_dir, h1, hops, h2), 10.0, 1.0)
 
 
 def drawn(scenario: fastris.Scenario, count: int) -> Case:

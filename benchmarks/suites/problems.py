@@ -7,7 +7,7 @@ import numpy as np
 import fastris
 
 from . import figures, speed
-from .cases import LOSSY_STATES, PAPER_LINKS, Case, drawn, rayleigh, wideband
+from .cases import LOSSY_STATES, PAPER_LINKS, Case, coupled, drawn, rayleigh, stacked, wideband
 
 LINKS = 20
 #: The `merit` over `LINKS` of the best of 32 starts, with tol=1e-10.
@@ -23,6 +23,8 @@ BEST_KNOWN = {
     "amplitude law": 22.75176,
     "STAR": 26.53819,
     "active": 25.64271,
+    "dense coupling": 21.15603,
+    "layers": 15.11045,
     "groups of 4": 27.62757,
     "fully connected": 31.02619,
 }
@@ -42,6 +44,8 @@ def _posed(problem: str) -> tuple[Case, dict[str, Any]]:
         "amplitude law": (larger, {"surface": fastris.AmplitudeLaw()}),
         "STAR": (larger, {"objective": "sum_rate", "surface": fastris.STAR("ttrr")}),
         "active": (larger, {"objective": "sum_rate", "surface": fastris.Active(10_000, 1)}),
+        "dense coupling": (coupled(4, 4, 16, LINKS), {}),
+        "layers": (stacked(4, 4, [16] * 4, LINKS), {}),
         "groups of 4": (smaller, {"surface": fastris.BeyondDiagonal(4)}),
         "fully connected": (smaller, {"surface": fastris.BeyondDiagonal()}),
     }[problem]
