@@ -19,7 +19,7 @@ def _dense_hops(link: Link, s: Array, theta: Array) -> tuple[Array, Array]:
 
 
 def scipy_coupled(link: Link, s: Array, sizes: list[int] | None = None) -> float:
-    """SciPy's L-BFGS-B on the angles, from all ones. Layers of these `sizes` take a substitution."""
+    """L-BFGS-B on the angles, from all ones. Layers of these `sizes` take a substitution."""
     layers = [slice(*e) for e in itertools.pairwise(np.cumsum([0, *(sizes or [])]))]
     hops = [(j, k, s[k, j].copy()) for j, k in itertools.pairwise(layers)]
 

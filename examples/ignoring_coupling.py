@@ -8,7 +8,7 @@ N, WAVELENGTH = 36, 0.1
 grid = np.array([(x, y, 0) for x in range(6) for y in range(6)])
 
 
-def draw(rng, spacing=0.5):
+def draw(rng: np.random.Generator, spacing: float = 0.5) -> fastris.Channel:
     """Rayleigh fading that is correlated as the dipoles' mutual resistances are."""
     z_ii = fastris.dipole_impedances(spacing * WAVELENGTH * grid, "3 GHz") + 2 * np.eye(N)
     root = np.linalg.cholesky(z_ii.real)
@@ -16,7 +16,7 @@ def draw(rng, spacing=0.5):
     return fastris.Channel.from_impedance(None, root @ z_it, (root @ z_ri).T, z_ii)
 
 
-def ignoring(channel, power, noise):
+def ignoring(channel: fastris.Channel, power: float, noise: float) -> np.ndarray:
     return fastris.solve(channel.without_coupling(), power, noise).theta
 
 

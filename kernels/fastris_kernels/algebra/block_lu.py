@@ -1,7 +1,7 @@
 """A = L U in square blocks, for an A whose Hermitian part is not negative: it needs no pivoting.
 
-U has identities on its diagonal, and the diagonal blocks of L are held as their inverses. So all the
-work, and every solve, is matrix products.
+U has identities on its diagonal, and the diagonal blocks of L are held as their inverses. So all
+the work, and every solve, is matrix products.
 """
 
 from fastris_kernels.algebra.entrywise import copy

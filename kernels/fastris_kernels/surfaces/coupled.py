@@ -59,7 +59,7 @@ class CoupledOptions(NamedTuple):
 
 
 class CoupledBuffers(NamedTuple):
-    """The surface's buffers. The theta of `exact` is phases, which the circle makes coefficients."""
+    """The surface's buffers. `exact` holds phases, which the circle makes coefficients."""
 
     circle: IdealOptions
     exact: Diagonal
