@@ -1,8 +1,8 @@
 """Elements that pass waves to one another: Z = h_dir + h2 Theta (I - S Theta)^-1 h1.
 
-The *waves* (I - S Theta)^-1 h1 arrive at the elements, and h2 (I - Theta S)^-1 carries what they send
-to the receiver. With those two as its hops, the link is an ordinary one for a small change in theta.
-A dense S is factored. Layers, which feed only later ones, take a substitution.
+The *waves* (I - S Theta)^-1 h1 arrive at the elements, and h2 (I - Theta S)^-1 carries what they
+send to the receiver. With those two as its hops, the link is an ordinary one for a small change in
+theta. A dense S is factored. Layers, which feed only later ones, take a substitution.
 """
 
 from typing import NamedTuple
