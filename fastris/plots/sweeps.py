@@ -227,7 +227,10 @@ def plot_sweep(
     if note:
         plot.set_title(note, loc="right", fontsize="small")
     if labels:
-        plot.set_xticks(range(len(labels)), list(map(literal, labels)))
+        slant: Any = (
+            {"rotation": 15, "ha": "right"} if max(map(len, labels)) * len(labels) > 70 else {}
+        )
+        plot.set_xticks(range(len(labels)), list(map(literal, labels)), **slant)
     elif not wide and (places == places.round()).all():
         plot.locator_params("x", integer=True, steps=[1, 2, 5, 10])
     return figure

@@ -47,6 +47,7 @@ LABELS = {
     "objective": "Objective",
     "objective.sinr": "SINR target (linear)",
     "objective.rate": "Rate target (bit/s/Hz)",
+    "surface.mode": "Mode",
     "surface.power": "Surface power (W)",
     "surface.noise": "Amplifier noise power (W)",
     "surface.max_gain": "Largest gain (amplitude)",

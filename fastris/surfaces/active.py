@@ -14,7 +14,7 @@ from fastris.arguments.checks import Complex, Level, Real
 from fastris.arguments.stacks import Stack, frozen, per_link
 from fastris.channel import Channel
 from fastris.engine.features import Feature
-from fastris.engine.problem import MAX_ITER, KernelSurface, Problem
+from fastris.engine.problem import MAX_ITER, KernelSurface, Problem, keep_better
 from fastris.limits import require_memory
 from fastris.objectives import Objective
 from fastris.surfaces.base import SLACK, Surface, refuse_first
@@ -24,6 +24,8 @@ from fastris_kernels.surfaces.active import ActiveOptions
 
 #: That of the precoders at a fixed theta.
 _PRECODER_TOL = 1e-8
+#: Who is served there depends on the budget that binds. Users are chosen at these odds of each.
+_BLENDS = 0.0, -4.0, 2.0, 5.0
 
 
 def _amplitude(name: str, value: Any) -> float:
@@ -106,10 +108,10 @@ class Active(Surface):
         checks.keep(told, _edges=(0, *itertools.accumulate(objective.user_antennas(channel.n_rx))))
         return told
 
-    def to_kernel(self, channel: Channel, is_fixed: bool = False) -> KernelSurface:
+    def to_kernel(self, channel: Channel) -> KernelSurface:
         n_tx, n_rx, n_ris, _ = channel.data.sizes
         return KernelSurface(
-            options=ActiveOptions(frozen(np.array(self._edges)), is_fixed),
+            options=ActiveOptions(frozen(np.array(self._edges)), is_fixed=False, first_odds=0.0),
             title=self.title,
             parameters=np.stack(np.broadcast_arrays(self.power, self.noise, self._largest), -1),
             extra_cost=4 * n_ris * (n_tx + n_rx) ** 2 + 30 * (n_tx + n_rx) ** 3 + 1e4,
@@ -166,7 +168,7 @@ class Active(Surface):
 
     def best_precoders(self, objective: Objective, problem: Problem, theta: Any) -> Complex:
         share = np.divide(self.noise, self.power) * (abs(theta) ** 2).sum(-1)
-        if (share > 1).any():
+        if (share > 1 + 1e-13).any():
             raise ValueError(
                 "theta is over the surface's budget whatever is sent: the amplifiers' noise alone "
                 f"spends {share.max():.4g} times its power"
@@ -174,13 +176,17 @@ class Active(Surface):
         problem = problem._replace(
             batch=checks.batch_shape(channel=problem.batch, surface=self.link_shape),
             objective=objective.to_kernel(problem.channel),
-            surface=self.to_kernel(problem.channel, is_fixed=True),
             theta0=Stack.of(np.array(theta), 1),
             tol=_PRECODER_TOL,
             max_iter=MAX_ITER,
         )
-        found = objective.decode(problem.run(problem.climb()), problem)
-        return points.square_root(found["covariance"])[0]
+        kernel, jobs = self.to_kernel(problem.channel), []
+        for odds in _BLENDS if problem.objective.parts else _BLENDS[:1]:
+            options = kernel.options._replace(is_fixed=True, first_odds=odds)
+            blended = problem._replace(surface=dataclasses.replace(kernel, options=options))
+            jobs.append(blended.run(blended.climb()))
+            keep_better(jobs[0], jobs[-1])
+        return points.square_root(objective.decode(jobs[0], problem)["covariance"])[0]
 
     def decode(self, job: Job, problem: Problem) -> dict[str, Any]:
         found, matrix = super().decode(job, problem), job.covariance.shape[1:]

@@ -62,6 +62,7 @@ from fastris_kernels.objectives.interface import (
     derivative,
     evaluate,
     has_constraints,
+    loosen_rounds,
     new_objective,
     next_round,
     objective_slopes,
@@ -308,6 +309,11 @@ def reset_constraints(objective: CustomBuffers) -> None:
     """Go back to the softest penalty, and to the multipliers that were given, or none."""
     for i in range(len(objective.given)):
         objective.constraints.terms[MULTIPLIER, i] = objective.given[i] / objective.state[UNIT]
+    soften(objective.constraints, _stakes(objective), objective.state[TOL])
+
+
+@implements(loosen_rounds, CustomBuffers)
+def _loosen_rounds(objective: CustomBuffers) -> None:
     soften(objective.constraints, _stakes(objective), objective.state[TOL])
 
 

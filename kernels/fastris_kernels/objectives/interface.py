@@ -103,6 +103,11 @@ def next_round(objective: Any, number: int, tol: float, gap: float) -> float:
 
 
 @overridable
+def loosen_rounds(objective: Any) -> None:
+    """The surface has jumped, so a penalty that was stiffened for the last point softens again."""
+
+
+@overridable
 def rank_of(objective: Any, value: float) -> float:
     """After `evaluate`, what the point is compared by. One that is feasible must come first."""
     return value

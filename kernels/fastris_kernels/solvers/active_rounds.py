@@ -7,7 +7,7 @@ from fastris_kernels.algebra.entrywise import scale
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.interfaces import implements
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.job import Job, power_of
+from fastris_kernels.job import BITS_PER_NAT, Job, power_of
 from fastris_kernels.objectives.interface import evaluate, write_covariance
 from fastris_kernels.simd import Matrix, Vector, is_set, mul_add
 from fastris_kernels.solvers.climb import (
@@ -46,6 +46,9 @@ _FIRST_TOL, _LATER_TOL = 1e-2, 1e-4
 _FINE_TOL = 1e-5
 #: A budget is slack by this share, and spending it is worth a round for this share of the rate.
 _SLACK, _WORTH_TRADING = 1e-4, 1e-7
+#: The iterations of a coarse climb, so that one start that stalls leaves some for the others.
+_COARSE_LIMIT = 300
+_NO_RATE = 1e-150
 _MOST_ROUNDS, _STIFFEST = 30, 1e4
 #: The budgets may be off by what is worth so many tolerances.
 _ALLOWED = 3.0
@@ -112,30 +115,29 @@ def _climb_on(
     state, stiffness, count = surface.budgets.state, SOFTEST, 0
     tol = max(rule.tol, _FIRST_TOL if surface.status[STARTING] else _LATER_TOL)
     result, misfit, surface.status[STARTING] = ClimbResult(0.0, 0.0, first, 0), 0.0, 0.0
+    limit = rule.limit if rule.tol < _FINE_TOL else min(rule.limit, first + _COARSE_LIMIT)
     for _ in range(_MOST_ROUNDS):
         anchor(state, stiffness)
         traded = False
-        this_round = StoppingRule(
-            tol if rule.tol >= 0.0 else rule.tol, rule.limit, False, rule.trace
-        )
+        this_round = StoppingRule(tol if rule.tol >= 0.0 else rule.tol, limit, False, rule.trace)
         result = climb(work, this_round, result.iterations, floor)
         count += result.multiplications
         before = misfit if misfit else math.inf
         misfit = (
-            _misfit(surface, result.nats, rule.tol < _FINE_TOL) if result.nats > 1e-150 else 0.0
+            _misfit(surface, result.nats, rule.tol < _FINE_TOL) if result.nats > _NO_RATE else 0.0
         )
         is_done = tol <= rule.tol and misfit <= _ALLOWED * rule.tol
         if is_done and rule.tol < _FINE_TOL:
             traded, products = _trade_gain_for_power(surface, work, result.nats)
             is_done, count = not traded, count + products
-        is_spent = result.iterations >= rule.limit and not surface.options.is_fixed
+        is_spent = result.iterations >= limit and not surface.options.is_fixed
         if is_done or is_spent or is_set(work.stop):
             break
         tol = max(rule.tol, min(0.1 * tol, misfit))
         stiffness = min(5.0 * stiffness, _STIFFEST) if misfit > _PROGRESS * before else stiffness
     if traded:  # The rounds ran out just then.
         count += reevaluate(work)[1]
-    gap = max(result.gap, misfit * result.nats / _ALLOWED)
+    gap = max(result.gap, misfit * result.nats / _ALLOWED) if result.nats > _NO_RATE else 0.0
     return ClimbResult(result.nats, gap, result.iterations, count)
 
 
@@ -163,6 +165,8 @@ def _write(
             break
         fits = min(1.0 / sent, max(1.0 - state[IDLE], _ROUNDING) / drawn)
         state[SHRINK] *= fits / (1.0 + _ROUNDING * 4.0**cut)
+    for step in range(job.trace.shape[1]):  # A round's value is above the rate while it overspends.
+        job.trace[index, step] = min(job.trace[index, step], nats * BITS_PER_NAT)
     for j in range(len(theta)):
         job.theta[index, j] = mul_add(0j, surface.status[UNIT], theta[j])
     return nats, count + len(theta)

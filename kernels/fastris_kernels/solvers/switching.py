@@ -5,7 +5,12 @@ import math
 from fastris_kernels.algebra.entrywise import copy
 from fastris_kernels.compiler.interfaces import implements
 from fastris_kernels.compiler.jit import kernel
-from fastris_kernels.objectives.interface import derivative, scale_of
+from fastris_kernels.objectives.interface import (
+    derivative,
+    has_constraints,
+    loosen_rounds,
+    scale_of,
+)
 from fastris_kernels.simd import Matrix, Vector, abs2, is_set
 from fastris_kernels.solvers.climb import (
     ClimbResult,
@@ -102,8 +107,10 @@ def _climb_on(
         count += climb_in_rounds(work, relaxed, first, floor).multiplications
         count += _round(surface.faces, surface.scores)
         surface.status[FREE] = 0.0
+        loosen_rounds(work.objective)
     result = climb_in_rounds(work, rule, first, floor)
-    for _ in range(_MOST_CLIMBS):
+    # Under constraints, one move's value says little before the multipliers have followed it.
+    for _ in range(0 if has_constraints(work.objective) else _MOST_CLIMBS):
         if result.iterations >= rule.limit or is_set(work.stop):
             break
         moved, products = _move_across(surface, work)

@@ -95,15 +95,18 @@ _BUDGET, _NOISE, _MAX_GAIN = range(3)
 UNIT, _HISS, _LARGEST, _LEFT, _KEPT_ODDS, STARTING = range(6)
 #: The stiffness of a climb's first round.
 SOFTEST = 10.0
+#: A step reaches to about so many times an element's gain, or the unit.
+_REACH = 4.0
 #: A trial leaves at least this share of what the amplifiers' noise now leaves of the budget.
 _LEAST_LEFT = 0.05
 
 
 class ActiveOptions(NamedTuple):
-    """Where each user's rows begin and the last's end, and whether theta stays as it is given."""
+    """The users, and how a climb begins."""
 
-    edges: Array
-    is_fixed: bool
+    edges: Array  # Where each user's rows begin, and the last's end
+    is_fixed: bool  # Whether theta stays as it is given
+    first_odds: float
 
 
 class ActiveBuffers(NamedTuple):
@@ -180,7 +183,7 @@ def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int
 
 @kernel
 def _reset_budgets(surface: ActiveBuffers) -> None:
-    surface.budgets.state[ODDS], surface.budgets.state[SHRINK] = 0.0, 1.0
+    surface.budgets.state[ODDS], surface.budgets.state[SHRINK] = surface.options.first_odds, 1.0
     anchor(surface.budgets.state, SOFTEST)
 
 
@@ -295,9 +298,12 @@ def _pull_back(surface: ActiveBuffers, z_gradient: Matrix) -> int:
 
 @kernel
 def _bend(surface: ActiveBuffers, j: int) -> Any:
-    """The rate's curvature in an element. At the largest gain, that of the circle counts."""
-    of_circle = (1.0 / surface.status[_LARGEST]) * peak(load(surface.exact.gradient, j))
-    return larger(peak(load(surface.costs, j)), of_circle)
+    """About the rate's curvature in an element. If gain costs little, its circle's counts."""
+    reach = _REACH * larger(peak(load(surface.exact.theta, j)), 1.0)
+    inverse_radius = larger(1.0 / reach, 1.0 / surface.status[_LARGEST])
+    return larger(
+        peak(load(surface.costs, j)), inverse_radius * peak(load(surface.exact.gradient, j))
+    )
 
 
 @implements(slopes, ActiveBuffers)
@@ -381,7 +387,7 @@ def _try_alignment(surface: ActiveBuffers) -> int:
         return project_phases(part.gradient, part.trial)
     for j in range(0, len(part.theta), LANES):
         g = load(part.gradient, j)
-        count += _store_clipped(surface, j, (1.0 / (_bend(surface, j) + 1e-9 * peak(g) + TINY)) * g)
+        count += _store_clipped(surface, j, (1.0 / (_bend(surface, j) + TINY)) * g)
         spent = spent + load(surface.loads, j) * abs2(load(part.trial, j))
         count += 2 * min(LANES, len(part.theta) - j)
     count += scale(part.trial, 1.0 / math.sqrt(max(total(spent), 1.0)), part.trial)

@@ -143,3 +143,26 @@ def test_a_model_that_lumps_both_hops_losses_is_warned_of():
 def test_what_cannot_be_meant_is_refused(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_surface_that_nothing_reaches_leaves_the_direct_link():
+    link = Channel([[1]], np.zeros((8, 1)), np.zeros((1, 8)))
+    assert fastris.rate_with_random_phases(
+        link, 1, 1, surface=Active(0.01, 1e-12)
+    ) == pytest.approx(1)
+
+
+def test_a_start_at_zero_is_left_and_the_trace_stays_below_the_rate():
+    blocked, surface = LINKS.without_direct_link(), Active(600, 0.5)
+    found = solve(blocked, 10, 1, "sum_rate", surface, theta0=np.zeros(16), trace=True)
+    assert (found.rate > 5).all()
+    assert (found.trace <= found.rate[:, None]).all()
+
+
+def test_one_noiseless_element_does_no_worse_than_a_random_phase():
+    link, options = (
+        rayleigh(3, 4, 1, 10).channel,
+        {"objective": "sum_rate", "surface": Active(1e4, 1e-8)},
+    )
+    random = fastris.rate_with_random_phases(link, 1, 1, **options)
+    assert (solve(link, 1, 1, **options).rate > 0.995 * random).all()
