@@ -285,6 +285,8 @@ class ChannelData:
             errors = drawn[:, start:stop].reshape(true.shape)
             for part in parts:
                 errors[part] *= _error_size(true[part], nmse)
+            if len(layers) > 1 and len(arrays):  # Nor does an element gain a path that it lacks.
+                errors *= true.any(-1 if len(arrays) == 1 else -2, keepdims=True)
             arrays.append(true + errors)
         if self.from_slices:
             estimate = self.of_slices(arrays[0], arrays[1].reshape(slices.shape))

@@ -15,6 +15,8 @@ from fastris.limits import require_memory
 _PASSIVE_SLACK = 1e-6
 #: Waves that grow by more than this between the elements are rounding errors of a singular system.
 _SINGULAR_GAIN = 1e13
+#: An element that reflects so much of its own wave is coupled to no other, if S is passive.
+_OPEN_PORT = 1 - 1e-15
 #: The entries of dense matrices that are factored at once. It bounds the memory of a batch.
 _CHUNK_ENTRIES = 2**18
 _NO_LAYERS = frozen(np.zeros((0, 3), np.int64))
@@ -57,9 +59,9 @@ class Coupling(NamedTuple):
     @classmethod
     def of_blocks(cls, n_ris: int, blocks: list[Submatrix]) -> "Coupling | None":
         """From finite blocks that are zero on and above the diagonal of S, and do not overlap."""
-        layers = _fewest_layers(*_feeding_columns(n_ris, blocks))
-        if len(layers) == 1:
+        if not any(block.entries.any() for block in blocks):
             return None
+        layers = _fewest_layers(*_feeding_columns(n_ris, blocks), {block.row for block in blocks})
         starts, stops, sources = layers.T
         first = int(stops[0])
         leading = np.broadcast_shapes(*(block.entries.shape[:-2] for block in blocks))
@@ -160,11 +162,11 @@ def _feeding_columns(n_ris: int, blocks: list[Submatrix]) -> tuple[NDArray[Any],
     return first, last
 
 
-def _fewest_layers(first: NDArray[Any], last: NDArray[Any]) -> NDArray[np.int64]:
-    """A layer goes on until an element is fed by one of the layer's own."""
+def _fewest_layers(first: NDArray[Any], last: NDArray[Any], given: set[int]) -> NDArray[np.int64]:
+    """A layer goes on until one is `given` to start, or an element is fed by the layer's own."""
     starts = [0]
     for element, column in enumerate(last.tolist()):
-        if column >= starts[-1]:
+        if column >= starts[-1] or (element and element in given):
             starts.append(element)
     sources = np.minimum(np.minimum.reduceat(first, starts), starts)
     return frozen(np.column_stack([starts, [*starts[1:], len(last)], sources]).astype(np.int64))
@@ -216,8 +218,12 @@ def _solve_in_place(matrices: Complex, theta: Any, waves: Complex) -> None:
     for first in range(0, len(links), step):
         chunk = links[first : first + step]
         index = np.unravel_index(range(first, first + len(chunk)), shape)
+        system = np.eye(n_ris) - matrices[index] * theta[index][:, None]
+        # An open port that nothing reaches stays dark, though it could ring for ever.
+        is_dark = ~chunk.any(-1) & (abs(matrices[index].diagonal(0, 1, 2)) >= _OPEN_PORT)
+        np.einsum("...ii->...i", system)[is_dark] = 1
         try:
-            solved = np.linalg.solve(np.eye(n_ris) - matrices[index] * theta[index][:, None], chunk)
+            solved = np.linalg.solve(system, chunk)
         except np.linalg.LinAlgError:
             solved = np.full(chunk.shape, np.inf)
         if not np.all(abs(solved).max((1, 2)) / _SINGULAR_GAIN <= abs(chunk).max((1, 2))):

@@ -12,7 +12,7 @@ from fastris_kernels.simd import LANES, Matrix, Vector, abs2, conj, is_set, load
 #: The side of a block. No register of double precision holds more.
 BLOCK = 8
 #: With a smaller pivot, an A of norm up to 2 counts as singular.
-_SMALLEST_PIVOT = 1e-6
+_SMALLEST_PIVOT = 1e-4
 
 
 @kernel

@@ -7,7 +7,7 @@ from fastris_kernels.algebra.entrywise import assign, copy, inner_product, scale
 from fastris_kernels.compiler.interfaces import implements, inherits
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job, has_start, load_start
-from fastris_kernels.objectives.interface import write_covariance
+from fastris_kernels.objectives.interface import evaluate, write_covariance
 from fastris_kernels.simd import LANES, Array, Matrix, Vector, conj, inside, load, mul_add, store
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 from fastris_kernels.surfaces.diagonal import Diagonal, new_diagonal
@@ -16,6 +16,7 @@ from fastris_kernels.surfaces.interface import (
     DIAGONAL,
     WITHOUT_VARIABLES,
     accept,
+    assess,
     begin_start,
     extra_starts,
     load_link,
@@ -49,6 +50,10 @@ from fastris_kernels.surfaces.table import TableOptions, change_in_z, channel_at
 
 #: The starts after the first.
 _EXTRA_STARTS = 3
+#: The phase that all elements begin a start at. No usual S resonates there, as it may at 1 or -1.
+_FIRST_PHASE = complex(math.cos(0.3), math.sin(0.3))
+#: The entries of `status`: whether the next start is the link's first, and the last Z a trial's.
+_IS_FIRST, _AT_TRIAL = range(2)
 
 
 class CoupledOptions(NamedTuple):
@@ -66,7 +71,7 @@ class CoupledBuffers(NamedTuple):
     network: Network
     coefficients: Vector
     pattern: Matrix  # The last W
-    is_first: Vector  # One flag: whether the next start is the link's first
+    status: Vector
 
 
 class CoupledTableOptions(NamedTuple):
@@ -93,7 +98,7 @@ def _new(options: CoupledOptions, arena: Array, job: Job) -> tuple[CoupledBuffer
         new_network(arena, job, options.layers, exact.link),
         complex_zeros(arena, len(exact.theta)),
         complex_zeros(arena, job.h_dir.shape[1], job.h_dir.shape[2]),
-        real_zeros(arena, 1),
+        real_zeros(arena, _AT_TRIAL + 1),
     )
     return surface, len(exact.theta)
 
@@ -116,7 +121,7 @@ def _load_network(surface: Any, job: Job, index: int) -> tuple[bool, bool, int]:
 
 @implements(load_link, CoupledBuffers)
 def _load(surface: CoupledBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
-    surface.is_first[0] = 0.0 if has_start(job) else 1.0
+    surface.status[_IS_FIRST] = 0.0 if has_start(job) else 1.0
     return _load_network(surface, job, index)
 
 
@@ -139,9 +144,11 @@ def _extra_starts(surface: CoupledBuffers, at_most: int) -> tuple[int, int]:
 def _begin_start(surface: CoupledBuffers) -> int:
     """Patterns are aligned with at equal phases. The first start takes a dense S for zero."""
     for j in range(len(surface.exact.theta)):
-        surface.exact.theta[j] = 1.0
-    ignore_coupling(surface.network, surface.is_first[0] > 0.0 and not len(surface.network.layers))
-    surface.is_first[0] = 0.0
+        surface.exact.theta[j] = _FIRST_PHASE
+    ignore_coupling(
+        surface.network, surface.status[_IS_FIRST] > 0.0 and not len(surface.network.layers)
+    )
+    surface.status[_IS_FIRST] = 0.0
     return 0
 
 
@@ -156,14 +163,25 @@ def _find_coefficients(surface: CoupledBuffers, phases: Vector) -> int:
 
 @implements(reflect, CoupledBuffers)
 def _reflect(surface: CoupledBuffers, z: Matrix) -> int:
+    surface.status[_AT_TRIAL] = 0.0
     count = _find_coefficients(surface, surface.exact.theta)
     return count + network_channel(surface.network, surface.coefficients, z)
 
 
 @implements(reflect_trial, CoupledBuffers)
 def _reflect_trial(surface: CoupledBuffers, z: Matrix, out: Matrix) -> int:
+    surface.status[_AT_TRIAL] = 1.0
     count = _find_coefficients(surface, surface.exact.trial)
     return count + network_channel(surface.network, surface.coefficients, out)
+
+
+@implements(assess, CoupledBuffers)
+def _assess(
+    surface: CoupledBuffers, objective: Any, z: Matrix, room: Matrix, accuracy: float
+) -> tuple[float, int]:
+    if surface.status[_AT_TRIAL] and surface.network.status[SINGULAR]:  # The step is shortened.
+        return -math.inf, 0
+    return evaluate(objective, z, accuracy)
 
 
 @implements(pull_back, CoupledBuffers)

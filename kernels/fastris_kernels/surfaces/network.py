@@ -76,6 +76,10 @@ def load_network(network: Network, job: Job, index: int) -> tuple[bool, int]:
     copy(link.backward, network.outgoing)
     if not len(layers):
         transfer(given, network.hops)
+        for i in range(len(given)):  # An open port that nothing reaches stays dark at any theta.
+            reached, products = energy(network.incident[i : i + 1])
+            is_open, count = abs2(network.hops[i, i]) > 1.0 - 2e-15, count + products + 1
+            network.hops[i, i] = 0j if is_open and not reached else network.hops[i, i]
     for k in range(1, len(layers)):
         shift = layers[k, _SOURCE] % BLOCK
         for i in range(layers[k, START] - layers[0, STOP], layers[k, STOP] - layers[0, STOP]):
@@ -165,7 +169,7 @@ def _find_waves(network: Network, theta: Vector) -> int:
 
 @kernel
 def network_channel(network: Network, theta: Vector, z: Matrix) -> int:
-    """Z. Where it is singular or out of range it is given as zero, which no step is taken to."""
+    """Z. Where it is singular or out of range it is given as zero, and `SINGULAR` is set."""
     count = _find_waves(network, theta) + multiply(network.outgoing, network.sent, z)
     add(network.link.direct, z)
     snr, products = energy(z)

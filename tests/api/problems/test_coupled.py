@@ -98,3 +98,22 @@ def test_a_sweep_and_its_checkpoint_keep_the_coupling(tmp_path):
 def test_what_takes_z_for_affine_is_refused_by_name(name, call):
     with pytest.raises(ValueError, match=f"{name}.* coupling|coupling.* {name}"):
         call(CASES["dense"].channel[0])
+
+
+def test_open_ports_that_nothing_reaches_change_nothing():
+    link = CASES["dense"].channel
+    h1, h2 = np.pad(link.h1, [(0, 0), (2, 0), (0, 0)]), np.pad(link.h2, [(0, 0), (0, 0), (2, 0)])
+    matrix = np.pad(link.coupling, (2, 0)) + np.diag([1, 1] + [0] * 21)
+    padded = Channel(link.h_dir, h1, h2, coupling=matrix)
+    for bits in (None, 1):
+        found = solve(padded, 100, 1, bits=bits)
+        assert_close(found.rate, solve(link, 100, 1, bits=bits).rate, 1e-2)
+        assert_close(found.rate_on(padded), found.rate, 1e-9)
+
+
+def test_a_dead_element_neither_moves_a_layer_nor_gains_a_path():
+    hop = np.ones((4, 4)) * [[0], [1], [1], [1]]
+    stack = Channel.from_layers(None, np.ones((4, 2)), [hop], np.ones((2, 4)))
+    assert stack.data.coupling.layer_slices == [slice(0, 4), slice(4, 8)]
+    for link in (stack, Channel(None, stack.h1, stack.h2, coupling=stack.coupling)):
+        assert not link.with_errors(0.1).h2[:, :4].any()
