@@ -144,9 +144,11 @@ def _may_be_held_by_symmetry(job: Job, work: Workspace, result: ClimbResult) -> 
 
     Such a start may share any symmetry with the channel, and the climb keeps it.
     """
-    if not result.iterations:
-        return result.gap <= _FLAT_START * scale_of(work.objective, result.nats)
-    return len(job.theta0) > 0 or result.gap <= _FLAT * scale_of(work.objective, result.nats)
+    has_climbed = result.iterations > 0 or work.objective_offset < len(work.step)
+    if len(job.theta0) and has_climbed:
+        return True
+    flat = _FLAT if result.iterations else _FLAT_START
+    return result.gap <= flat * scale_of(work.objective, result.nats)
 
 
 @kernel
