@@ -8,11 +8,12 @@ import pytest
 
 import fastris
 from fastris.methods import Method
+from fastris.objectives.targets import WithTargets
 from tests import released
 from tests.support import ROOT, output_of
 
 #: What parts and methods implement for the package is described in prose, on their base classes.
-INTERFACE = {*dir(fastris.Objective), *dir(fastris.Surface), *dir(Method)}
+INTERFACE = {*dir(fastris.Objective), *dir(fastris.Surface), *dir(Method), *dir(WithTargets)}
 PARAMETERS = {
     name: found
     for name, found in released.names().items()

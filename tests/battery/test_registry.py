@@ -198,7 +198,9 @@ def test_a_checkpoint_does_not_serve_an_edited_part(tmp_path):
         name = "scaled"
         def to_kernel(self, channel):
             return dataclasses.replace(super().to_kernel(channel), weight=2.0)"""
-    assert_close(swept(source).rate * 1.5, swept(source.replace("2.0", "3.0")).rate)
+    assert_close(swept(source).rate, swept(source).rate)
+    with pytest.raises(ValueError, match="they differ in: objective"):
+        swept(source.replace("2.0", "3.0"))
 
 
 def test_a_field_may_be_a_dict(outside):
