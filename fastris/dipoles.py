@@ -1,5 +1,7 @@
 """The impedance matrix of parallel half-wave dipoles, by the induced EMF method."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

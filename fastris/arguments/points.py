@@ -70,6 +70,13 @@ def _is_scattering(array: NDArray[Any]) -> bool:
     return all(np.allclose(np.linalg.norm(array * 1.0, axis=axis), 1) for axis in (-1, -2))
 
 
+def _is_split(array: NDArray[Any]) -> bool:
+    """Whether it has two rows, between which each column splits an energy of 1."""
+    if array.shape[-2:-1] != (2,) or not array.size:
+        return False
+    return bool(np.allclose(np.hypot(abs(array[..., 0, :] / 2), abs(array[..., 1, :] / 2)), 0.5))
+
+
 def warn_unless_coefficients(name: str, array: NDArray[Any]) -> None:
     """Point out a diagonal or a scattering matrix, or real numbers that look like angles."""
     if _is_diagonal(array):
@@ -83,7 +90,7 @@ def warn_unless_coefficients(name: str, array: NDArray[Any]) -> None:
             f"{array.shape[-1]} diagonal surfaces; capacity takes it as one block, "
             f"{name}[..., None, :, :]"
         )
-    elif array.shape[-2:-1] == (2,) and array.size and np.allclose((abs(array) ** 2).sum(-2), 1):
+    elif _is_split(array):
         input_warnings.warn(
             f"{name} {array.shape} looks like the t and r of a STAR surface, and is read as two "
             "ordinary surfaces; pass surface=fastris.STAR(sides)"

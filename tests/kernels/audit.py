@@ -19,17 +19,8 @@ from fastris_kernels.compiler import jit
 NOT_COUNTING = {
     *("_fill", "water_fill", "fill_modes", "isotropic_beams", "remember", "best_index"),
     *("modes_to_follow", "_water_level", "_water_fill_picked"),
-    *(
-        "padded",
-        "_hop_into",
-        "_above",
-        "extra_starts",
-        "_extra_starts",
-        "_favourites",
-        "next_user",
-        "most_streams",
-        "uplink_marginals",
-    ),
+    *("padded", "_hop_into", "_above", "_favourites", "next_user", "most_streams"),
+    "uplink_marginals",
 }
 
 seen = 0
@@ -184,7 +175,7 @@ def other_problems(fastris, support, run):
         )
     run(cases.wideband(2, 2, 9, 4, 3).channel[0], objective="wideband(sum_rate)", theta0="random")
     run(
-        cases.wideband(1, 2, 2, 2, 1).channel[0],
+        cases.wideband(1, 2, 2, 3, 3).channel[0],
         objective="wideband(sum_rate)",
         max_iter=60,
         tol=1e-2,
@@ -196,6 +187,7 @@ def other_problems(fastris, support, run):
     run(link, objective="sum_rate", surface=fastris.STAR("ttrr"), theta0="random", power=1e13 / 9e3)
     for surface in fastris.Active.examples(3, 4, 5):
         run(link, surface=surface, tol=1e-2, max_iter=9)
+    run(support.link(1, 1, 3, direct=0), surface=fastris.Active(1e4, 1), tol=1e-6, max_iter=99)
     for coupled in (
         cases.coupled(2, 2, 19, 1).channel[0],
         cases.stacked(2, 2, [3, 9, 2], 1).channel[0],
@@ -215,6 +207,7 @@ def other_problems(fastris, support, run):
     run(support.link(4, 2, 24), objective=fastris.CustomObjective.examples(4, 2, 24)[0], trace=True)
     limited = fastris.CustomObjective.examples(2, 2, 3)[1]
     run(support.link(2, 2, 3), objective=limited, theta0="random", tol=1e-2, max_iter=99)
+    run(support.link(2, 2, 3), objective=limited, surface=fastris.STAR("tr", "switching"))
     run(support.link(2, 2, 3), objective=limited, bits=1, tol=1e-2, max_iter=99)
     with pytest.raises(ValueError, match="NaN"):
         run(link, objective=fastris.CustomObjective(lambda y: np.nan))
