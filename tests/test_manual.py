@@ -196,14 +196,8 @@ def test_the_readmes_ratios_are_those_of_the_speed_page():
     assert quoted <= set(ratio.findall(TEXTS["performance.md"]))
 
 
-#: A script's own kernel is compiled in every run.
-EXAMPLES = [
-    pytest.param(name, marks=[pytest.mark.slow] * (b"fastris_kernels" in path.read_bytes()))
-    for name, path in gallery.SCRIPTS.items()
-]
-
-
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", gallery.SCRIPTS)
 def test_each_example_has_its_figure_in_the_gallery(name, tmp_path):
     gallery.main([name], tmp_path)
     assert matplotlib.image.imread(tmp_path / f"{name}.png").std() > 0.02

@@ -82,9 +82,9 @@ def examples_of(part):
 
 
 def registered():
-    """The defaults come first."""
+    """The defaults come first, and then the parts that most other tests compile."""
     parts = [*Objective.registry.values(), *Surface.registry.values()]
-    return sorted(parts, key=lambda part: part is not type(part.default))
+    return sorted(parts, key=lambda part: (part is not type(part.default), part.name != "sum_rate"))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -30,6 +30,7 @@ def test_slopes(case, check):
     checks.CHECKS[check](case.but(sizes=(9, 5, 21)))  # More than a register holds
 
 
+@pytest.mark.slow
 @each_case
 @settings(max_examples=25)
 @given(

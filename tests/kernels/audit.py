@@ -114,7 +114,7 @@ def audited(function):
     return run
 
 
-def totals():
+def totals(every_problem=True):
     """The counts of solves that, between them, reach every branch that multiplies."""
     fastris, support = map(importlib.import_module, ("fastris", "tests.support"))
     rng, counts = np.random.default_rng(1), []
@@ -151,6 +151,8 @@ def totals():
     run(support.link(4, 4, 9, direct=0), tol=1e-6, max_iter=99)
     # From here on, the path of a solve is decided by rounding.
     counts.append(None)
+    if not every_problem:
+        return counts
     run(channel, bits=4, starts=2)
     run(fastris.Channel([[1]], [[1], [1]], [[1, -2]]), theta0=[1, 1], tol=1e-6, max_iter=99)
     other_problems(fastris, support, run)

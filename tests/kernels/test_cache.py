@@ -32,6 +32,7 @@ def copied(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_editing_a_callee_in_another_file_invalidates_the_cache(copied):
     def run():
         places = {"PYTHONPATH": copied.parent, "NUMBA_CACHE_DIR": copied.parent / "cache"}
@@ -130,6 +131,7 @@ def flipped(data):
     return data[: len(data) // 4] + bytes([data[len(data) // 4] ^ 255]) + data[len(data) // 4 + 1 :]
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_a_miss_and_is_mended(tmp_path):
     assert compiles(tmp_path)
     for suffix, damage in (
@@ -151,6 +153,7 @@ def test_a_full_disk_is_a_miss(tmp_path):
     assert [path.suffix for path in tmp_path.rglob("*.*")] == [".nbi"]
 
 
+@pytest.mark.slow
 def test_processors_and_versions_share_no_file_and_names_are_short(tmp_path):
     assert compiles(tmp_path)
     assert compiles(tmp_path, NUMBA_CPU_NAME="generic")
@@ -165,6 +168,7 @@ def without(module, name):
     return f"import numba.cpython.unicode, numba.core.{module} as m; del m.{name}\n"
 
 
+@pytest.mark.slow
 def test_kernels_fall_back_to_plain_njit(tmp_path):
     code = textwrap.dedent("""
         import fastris, numba.core.event as event

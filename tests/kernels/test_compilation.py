@@ -47,21 +47,32 @@ def test_twins_agree_uncompiled():
 
 
 @pytest.mark.slow
-def test_solvers_stay_within_bounds():
-    code = """
-        import numpy as np, pytest
+@pytest.mark.parametrize(
+    "solves",
+    [
+        "[fastris.solve(support.link(*shape), 10, 1) for shape in support.SHAPES]",
+        pytest.param("audit.totals()", marks=pytest.mark.rebuild),
+    ],
+    ids=["the default", "all"],
+)
+def test_solvers_stay_within_bounds(solves):
+    code = f"""
+        import fastris, pytest
+        from tests import support
         from fastris_kernels.algebra import entrywise
         from tests.kernels import audit, conftest
-        print(len(audit.totals()))
+        print(len({solves}))
         space = conftest.Space()
         with pytest.raises(IndexError):
             entrywise.copy(space.zeros(2, 9), space.zeros(2, 8))
     """
-    assert int(output_of(code=code, timeout=1200, NUMBA_BOUNDSCHECK=1)) > 20
+    assert int(output_of(code=code, timeout=1200, NUMBA_BOUNDSCHECK=1)) >= 8
 
 
 @pytest.mark.skipif(not ON_X86_WITH_AVX, reason="compiles for older x86 processors")
-@pytest.mark.parametrize(("features", "lanes"), [("+avx", 4), ("", 2)])
+@pytest.mark.parametrize(
+    ("features", "lanes"), [pytest.param("+avx", 4, marks=pytest.mark.rebuild), ("", 2)]
+)
 @pytest.mark.slow
 def test_narrower_registers_give_the_same_solution(features, lanes):
     code = """

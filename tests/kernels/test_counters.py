@@ -32,19 +32,20 @@ def test_the_audit_reaches_every_kernel_of_a_solve(findings):
 
 def test_compiled_kernels_count_the_same(findings):
     steady = findings["totals"].index(None)
-    assert audit.totals()[:steady] == findings["totals"][:steady]
+    assert audit.totals(every_problem=False)[:steady] == findings["totals"][:steady]
 
 
 @pytest.mark.parametrize(
     ("file", "line", "mistake", "culprit"),
     [
-        (
-            "algebra/products.py",
-            "4 * len(x)",
-            "len(x)",
-            "_four_products",
+        ("algebra/products.py", "4 * len(x)", "len(x)", "_four_products"),
+        pytest.param(
+            "algebra/eigen.py",
+            "count += 2 * m + 1",
+            "count += 2 * m",
+            "eigenvectors",
+            marks=pytest.mark.rebuild,
         ),
-        ("algebra/eigen.py", "count += 2 * m + 1", "count += 2 * m", "eigenvectors"),
     ],
 )
 @pytest.mark.slow

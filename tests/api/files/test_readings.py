@@ -139,6 +139,7 @@ def test_doubt_is_refused_with_the_right_reading_near_the_top(load, name):
     assert ("--h-dir none" in str(refusal.value)) == (unnamed or not meant.h_dir.any())
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.integers(0, 2**32), st.sampled_from([writers.npz, writers.mat7]), st.booleans())
 def test_a_stated_reading_gives_the_channel_back_and_offers_hold(tmp_path, seed, writer, slices):

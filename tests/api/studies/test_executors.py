@@ -66,6 +66,7 @@ def test_an_executor_that_reuses_results_cannot_swap_methods():
         assert found.equals(fastris.sweep(SMALL, **STUDY, methods=methods))
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_one_message(tmp_path):
     code = """
         import subprocess, sys, time, distributed
