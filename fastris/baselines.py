@@ -54,7 +54,7 @@ def capacity(
     """The best rate at a fixed theta: the fair score of any algorithm's phases.
 
     The covariance is water-filled. Linear precoding has no closed form, and there it is the best
-    of several climbs.
+    of several starts.
 
     Parameters
     ----------

@@ -41,7 +41,7 @@ def upper_bound(
 
     It bounds ``log2 det(I + Z Q Z^H / noise)`` over ``|theta_l| <= 1`` and ``tr Q <= power``, for
     one receiver. With one antenna at either end it is the semidefinite relaxation. It comes from a
-    dual expression in double precision, so it holds however early its own climb stops. A share of
+    dual expression in double precision, so it holds however early its own search stops. A share of
     ``1e-10 + 1e-14 sqrt(SNR)`` is added for rounding.
 
     Parameters
@@ -51,7 +51,7 @@ def upper_bound(
     power, noise : float, str or array_like
         Linear numbers, or text in W, mW, dBW or dBm. Arrays broadcast against the batch.
     max_iter : int
-        For each of its climbs. Fewer give a looser bound sooner.
+        For each of its optimisations. Fewer give a looser bound sooner.
     threads : int, optional
         By default, the cores that the process may use.
     progress : bool

@@ -67,12 +67,12 @@ class Channel:
         coupling: ArrayLike | None = None,
     ) -> None:
         input_warnings.warn_of_parts(2, h_dir=h_dir, h1=h1, h2=h2)
-        self.data, doubt = ChannelData.of_matrices(h_dir, h1, h2)
+        self.data, warning = ChannelData.of_matrices(h_dir, h1, h2)
         if coupling is not None:
             input_warnings.warn_of_parts(2, coupling=coupling)
             self.data = self.data.with_coupling_matrix(coupling)
-        if doubt:
-            input_warnings.warn(doubt)
+        if warning:
+            input_warnings.warn(warning)
 
     @classmethod
     def from_layers(
@@ -175,8 +175,8 @@ class Channel:
         h_dir, cascaded = checks.without_tensors(h_dir), checks.without_tensors(cascaded)
         channel = channel_of(ChannelData.of_slices(h_dir, cascaded), cls)
         direct_shape = None if h_dir is None else np.shape(h_dir)
-        if doubt := shapes.cascaded_doubt(direct_shape, np.shape(cascaded)):
-            input_warnings.warn(doubt)
+        if warning := shapes.warning_about_cascaded(direct_shape, np.shape(cascaded)):
+            input_warnings.warn(warning)
         return channel
 
     @staticmethod

@@ -71,14 +71,14 @@ class ChannelData:
         (n_ris, n_tx), n_rx = h1.shape[-2:], h2.shape[-2]
         check_sizes(n_tx, n_rx, n_ris)
         shown = [direct_shape[:-2] if direct_shape else (), h1.shape[:-2], h2.shape[:-2]]
-        doubt = shapes.doubt(direct_shape, h1.shape, h2.shape)
+        warning = shapes.warning_about_hops(direct_shape, h1.shape, h2.shape)
         try:
             batch = checks.batch_shape(h_dir=shown[0], h1=shown[1], h2=shown[2])
         except ValueError as error:
-            raise ValueError(f"{error}. {doubt}" if doubt else str(error)) from None
+            raise ValueError(f"{error}. {warning}" if warning else str(error)) from None
         shown[0] = batch if direct is None else shown[0]
         arrays = [_direct(direct, n_rx, n_tx), _copy("h1", h1), _copy("h2", h2)]
-        return cls.of_arrays(arrays, batch, shown), doubt
+        return cls.of_arrays(arrays, batch, shown), warning
 
     @classmethod
     def of_slices(cls, h_dir: ArrayLike | None, cascaded: ArrayLike) -> "ChannelData":

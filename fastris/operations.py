@@ -59,7 +59,7 @@ def _at_point(
     return problem.run(task), batch
 
 
-def _doubt_about_objective(channel: Channel, settings: Shape, covariances: Shape) -> str:
+def _warning_about_objective(channel: Channel, settings: Shape, covariances: Shape) -> str:
     """What to say if these batch axes of theta and Q look like another objective's solution."""
     links = channel.batch_shape
     if settings and links == covariances and links[:-1] == settings:
@@ -137,15 +137,15 @@ def achievable_rate(
         sizes = ", ".join(map(str, shape))
         raise ValueError(f"covariance must have shape (..., {sizes}), got {covariance.shape}")
     leading = covariance.shape[: -len(shape)]
-    doubt = _doubt_about_objective(channel, settings, leading) if objective is None else ""
+    warning = _warning_about_objective(channel, settings, leading) if objective is None else ""
     try:
         links = chosen.batch_shape(channel)
         parts = {"objective": chosen.link_shape, "surface": surface.link_shape}
         checks.batch_shape(channel=links, theta=settings, covariance=leading, noise=noises, **parts)
     except ValueError as error:
-        raise ValueError(f"{error}; {doubt}" if doubt else str(error)) from None
-    if doubt:
-        input_warnings.warn(doubt)
+        raise ValueError(f"{error}; {warning}" if warning else str(error)) from None
+    if warning:
+        input_warnings.warn(warning)
     if scoring.has_own_kernels(channel, chosen, surface):
         job, batch = _at_point(operations.rates, channel, setting, covariance, noise)
         return rates_of(job, batch)

@@ -43,8 +43,8 @@ def parts_of_call(
     """`resolve_parts` for a user's call, with a warning if it takes a model's users otherwise."""
     data = require_channel(channel).data
     objective, surface = resolve_parts(channel, objective, surface, bits)
-    if len(data.antennas) > 1 and (doubt := objective.doubt_about_users(data.antennas)):
-        input_warnings.warn(doubt)
+    if len(data.antennas) > 1 and (warning := objective.warning_about_users(data.antennas)):
+        input_warnings.warn(warning)
     return objective, surface
 
 

@@ -108,7 +108,8 @@ def solve(
         One link, or a batch on the leading axes.
     power, noise : float, str or array_like
         The total transmit power and the noise power at each receive antenna: linear numbers in
-        one unit, or text in W, mW, dBW or dBm. Arrays broadcast against the batch.
+        one unit, or text in W, mW, dBW or dBm. Arrays broadcast against the batch. With
+        `MinPower`, `power` is the most that may be spent.
     objective : Objective or str, optional
         In place of each link's own capacity. As text, its name and any options, as in "wideband",
         "sum_capacity" or "sum_rate(antennas=2)".
@@ -120,7 +121,7 @@ def solve(
         Restrict the phases to the ``2**bits`` multiples of ``2 pi / 2**bits``.
     starts : int
         The first is `theta0` or the method's own, and the best is kept. Each other one aligns
-        the elements with a random Nr x Nt pattern.
+        the elements with a random Nr x Nt matrix.
     theta0 : (..., N) array_like or "random", optional
         The coefficients to start from, which must be ones that the surface can take.
     q0 : (..., Nt, Nt) array_like, or "random", optional
@@ -257,7 +258,7 @@ def solve_checked(
     problem = build_problem(channel, objective, surface, options, theta0, q0)
     stride = method.trace_stride(channel.n_ris) if options.trace else 0
     length = options.max_iter * stride + 1 if stride else 0
-    optimise = _best_in_groups if problem.objective.quicker else best_of_starts
+    optimise = _best_in_groups if problem.objective.cheaper_forms else best_of_starts
     if options.progress:
         with progress_bar("Solving", math.prod(problem.batch) * starts) as advance:
             job = optimise(problem, objective, surface, method, starts, length, advance)

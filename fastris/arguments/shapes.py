@@ -64,7 +64,7 @@ def _has_elements_in_batch(h1: Shape, h2: Shape) -> bool:
     return min(len(h1), len(h2)) >= 6 and h1[-5] == h2[-3] > 1 and h1[-2] == 1
 
 
-def doubt(h_dir: Shape | None, h1: Shape, h2: Shape) -> str:
+def warning_about_hops(h_dir: Shape | None, h1: Shape, h2: Shape) -> str:
     """For shapes that fit, the mistake that explains them better than the link that they make."""
     (n_ris, n_tx), n_rx = h1[-2:], h2[-2]
     if _has_elements_in_batch(h1, h2):
@@ -94,7 +94,7 @@ def doubt(h_dir: Shape | None, h1: Shape, h2: Shape) -> str:
     return ""
 
 
-def cascaded_doubt(h_dir: Shape | None, cascaded: Shape) -> str:
+def warning_about_cascaded(h_dir: Shape | None, cascaded: Shape) -> str:
     """Likewise for cascaded slices, whose axes only a direct link can confirm."""
     n_ris, n_rx, n_tx = cascaded[-3:]
     if h_dir is None and len(cascaded) == 3 and max(n_rx, n_tx) > max(2 * n_ris, 31):

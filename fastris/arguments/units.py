@@ -82,8 +82,8 @@ def levels(name: str, value: Any) -> Level:
     require_memory(12 * array.size, f"a copy of {name}, of shape {array.shape},")
     if numeric and ((array > 0) & (array < math.inf)).all():
         return np.array(array, float)
-    if doubt := mixed(name, [each for each in array.flat if isinstance(each, str)]):
-        input_warnings.warn(doubt)
+    if warning := mixed(name, [each for each in array.flat if isinstance(each, str)]):
+        input_warnings.warn(warning)
     return np.reshape([watts(name, each) for each in array.flat], array.shape)
 
 

@@ -117,8 +117,8 @@ def grid(axes: list[str]) -> dict[str, list[Any]]:
         if name in PARTS:
             raise ValueError(f"--over takes a field of {name}, as in rx.x or direct.exponent")
         texts = [text for part in split_list(values) for text in _expand(units.plain(part))]
-        if doubt := units.mixed(name, texts):
-            raise ValueError(doubt)
+        if problem := units.mixed(name, texts):
+            raise ValueError(problem)
         over[name] = [field_value(name, text) for text in texts]
     return over
 

@@ -43,8 +43,8 @@ class ProblemFlags(NamedTuple):
         """The objective for a file, which may be known to hold that many users."""
         stated = {"antennas": antennas} if users else {}
         objective = fastris.Objective.resolve(self.objective_with(taps), **stated)
-        if doubt := objective.doubt_about_users((antennas,) * users):
-            input_warnings.warn(doubt)
+        if warning := objective.warning_about_users((antennas,) * users):
+            input_warnings.warn(warning)
         return objective
 
     def objective_of(self, model: Any, swept: Collection[str] = ()) -> str | None:

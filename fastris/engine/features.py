@@ -60,14 +60,14 @@ def _lacking(feature: Feature, objective: Any, surface: Any, channel: Channel | 
 
 
 def check_needs(
-    needers: Iterable[Any], objective: Any, surface: Any, channel: Channel | None = None
+    parts: Iterable[Any], objective: Any, surface: Any, channel: Channel | None = None
 ) -> None:
     """Refuse, by name, the first need that is not offered. With no channel, its offers pass."""
-    for needer in needers:
-        for feature in needer.needs:
+    for part in parts:
+        for feature in part.needs:
             if other := _lacking(feature, objective, surface, channel):
-                words = {"who": needer.title, "other": other, "what": feature.words}
-                raise ValueError(needer.refusal.format(**words))
+                words = {"who": part.title, "other": other, "what": feature.words}
+                raise ValueError(part.refusal.format(**words))
 
 
 def require_affine(title: str, channel: Channel) -> Channel:

@@ -1,4 +1,4 @@
-"""Solving a batch in groups, when some of its links have a quicker form for the kernels."""
+"""Solving a batch in groups, when some of its links have a cheaper form for the kernels."""
 
 import dataclasses
 import math
@@ -30,9 +30,13 @@ def _level(level: Any, batch: tuple[int, ...], rows: NDArray[np.intp]) -> Any:
 def solve_in_groups(
     problem: Problem, links: tuple[int, ...], solve: Callable[[Problem], Job]
 ) -> Job:
-    """`solve(problem)`, with the quicker forms of the channel's `links` wherever there are any."""
+    """`solve(problem)`, with the cheaper forms of the channel's `links` wherever there are any."""
     objective, batch, count = problem.objective, problem.batch, math.prod(links)
-    if not (objective.quicker and math.prod(batch) and (groups := objective.quicker(problem))):
+    if not (
+        objective.cheaper_forms
+        and math.prod(batch)
+        and (groups := objective.cheaper_forms(problem))
+    ):
         return solve(problem)
     grouped = np.concatenate([numbers for numbers, _ in groups])
     if len(rest := np.setdiff1d(np.arange(count), grouped)):

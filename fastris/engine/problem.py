@@ -51,7 +51,7 @@ class KernelObjective:
     highest_snr: float = HIGHEST_SNR
     snr_note: str = ""  # Why that limit is lower, in a refusal
     #: Gives other forms that solve some links sooner, each after those links' numbers in the batch.
-    quicker: Callable[["Problem"], list[tuple[Any, "KernelObjective"]]] | None = None
+    cheaper_forms: Callable[["Problem"], list[tuple[Any, "KernelObjective"]]] | None = None
     parameters: Real | None = None  # (..., numbers) for each link, which `Job.levels` carries
     figures: int = 0  # Further columns of a link's row of `Job.results`
     variables: int = 0  # Numbers that it writes in place of covariances, and can resume from

@@ -111,7 +111,7 @@ class Objective(Part):
         """Refuse to be solved with so many antennas."""
         self.user_antennas(n_rx)
 
-    def doubt_about_users(self, antennas: tuple[int, ...]) -> str:
+    def warning_about_users(self, antennas: tuple[int, ...]) -> str:
         """What to warn of, if it does not serve several users of so many rows each as they are."""
         users = len(antennas)
         if users < 2 or self.user_antennas(sum(antennas)) == list(antennas):

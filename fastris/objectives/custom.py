@@ -159,7 +159,7 @@ class CustomObjective(Objective):
     def own_function(self) -> Callable[..., Any]:
         return self.function
 
-    def doubt_about_users(self, antennas: tuple[int, ...]) -> str:
+    def warning_about_users(self, antennas: tuple[int, ...]) -> str:
         return ""  # The function says what the rows are.
 
     def to_kernel(self, channel: Channel) -> KernelObjective:

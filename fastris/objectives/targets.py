@@ -92,7 +92,7 @@ class WithTargets(SeveralUsers):
             "feasible": feasible if batch else bool(feasible),
         }
 
-    def doubt_about_users(self, antennas: tuple[int, ...]) -> str:
+    def warning_about_users(self, antennas: tuple[int, ...]) -> str:
         if len(antennas) < 2 or max(antennas) == 1 == self.antennas:
             return ""
         if self.antennas not in (1, sum(antennas)):  # It is about to be refused.

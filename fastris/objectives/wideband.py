@@ -119,8 +119,8 @@ class Wideband(Capacity):
     def user_antennas(self, n_rx: int) -> list[int]:
         return self._inner.user_antennas(n_rx)
 
-    def doubt_about_users(self, antennas: tuple[int, ...]) -> str:
-        return self._inner.doubt_about_users(antennas).replace("sum_rate", "wideband(sum_rate)")
+    def warning_about_users(self, antennas: tuple[int, ...]) -> str:
+        return self._inner.warning_about_users(antennas).replace("sum_rate", "wideband(sum_rate)")
 
     def easier(self, channel: Channel) -> Objective | None:
         inner = self._inner.easier(channel)
@@ -165,7 +165,7 @@ class Wideband(Capacity):
         )
         if taps or self.objective or subcarriers * n_ris * (n_tx + n_rx) < _WORTH_ENTRIES:
             return kernel
-        return dataclasses.replace(kernel, quicker=self._on_found_taps)
+        return dataclasses.replace(kernel, cheaper_forms=self._on_found_taps)
 
     def _kernel(
         self, narrow: KernelObjective, stacks: tuple[Stack, ...], sizes: Sizes, transform: Complex

@@ -241,7 +241,7 @@ class Checkpoint:
         """The rows to keep. What an older version did not record shows only in the rates."""
         version_1 = [each for each in stored if each.version == 1]
         if origin.of_solvers(self.plan, version_1) is Verdict.OTHER:
-            self._doubt()
+            self._refuse_or_warn()
         source = self.plan.points[0].source
         if isinstance(source, Model) and source.is_built_in:
             return stored
@@ -260,7 +260,7 @@ class Checkpoint:
             input_warnings.warn(f"{self.path} {cause}, if only slightly. They are solved afresh")
         return kept
 
-    def _doubt(self) -> None:
+    def _refuse_or_warn(self) -> None:
         source = self.plan.points[0].source
         cause = (
             f"does not say what drew its channels (format version 1), and those of {source.name} "

@@ -158,8 +158,8 @@ def _axes(over: Any, source: Source) -> dict[str, list[tuple[str | None, Any]]]:
             axes[name] = [(None, value) for value in values]
         if not axes[name]:
             raise ValueError(f"over[{name!r}] must have at least one value, got none")
-        if doubt := units.mixed(name, [v for _, v in axes[name] if isinstance(v, str)]):
-            input_warnings.warn(doubt)
+        if warning := units.mixed(name, [v for _, v in axes[name] if isinstance(v, str)]):
+            input_warnings.warn(warning)
     return axes
 
 
@@ -266,8 +266,8 @@ def _check_point(point: Point, methods: tuple[Contender, ...], realizations: int
 def _warn_of_users(found: list[Point]) -> None:
     for point in found:
         antennas = () if isinstance(point.source, Generator) else point.source.antennas
-        if doubt := point.objective.doubt_about_users(antennas):
-            input_warnings.warn(doubt)
+        if warning := point.objective.warning_about_users(antennas):
+            input_warnings.warn(warning)
             return
 
 
