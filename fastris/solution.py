@@ -55,6 +55,7 @@ class Solution:
     rate : float or array
         ``log2 det(I + Z Q Z^H / noise)`` in bit/s/Hz, with ``Z = h_dir + h2 diag(theta) h1``; or
         the mean of `rates` over subcarriers, or their weighted sum over users, or both.
+        For a `CustomObjective` it repeats `value`.
     theta : (..., N) complex array
         Reflection coefficients, amplitude included. For `BeyondDiagonal` it is the blocks,
         (..., N / group, group, group), which are formed when they are first asked for. For `STAR`
@@ -95,6 +96,8 @@ class Solution:
         PGM stopped while Q had a higher rank. Users are
         side by side, each with a column per antenna (at most Nt), also if it is not served. On a
         band it is (..., S, Nt, streams). For a `CustomObjective` it is the F of its function.
+    precoder, phases, scattering : arrays
+        A square root of each covariance; the angles of `theta`; and the surface as a matrix.
 
     Examples
     --------

@@ -96,10 +96,11 @@ def solve(
     threads: int | None = None,
     progress: bool = False,
 ) -> Solution:
-    """Maximise the rate of each link over the surface's phases and the transmit covariance.
+    """Optimise the surface and the transmit covariance of each link.
 
-    The rate is ``log2 det(I + Z Q Z^H / noise)`` with ``Z = h_dir + h2 diag(theta) h1``, subject
-    to ``|theta_l| = 1``, ``Q >= 0`` and ``tr Q <= power``. Every method finds a local optimum.
+    By default it maximises ``log2 det(I + Z Q Z^H / noise)``, with ``Z = h_dir + h2 diag(theta)
+    h1``, subject to ``|theta_l| = 1``, ``Q >= 0`` and ``tr Q <= power``. `objective` and `surface`
+    pose other problems. Every method finds a local optimum.
     A link's result does not depend on the rest of its batch, or on `threads`.
 
     Parameters
@@ -123,7 +124,8 @@ def solve(
         The first is `theta0` or the method's own, and the best is kept. Each other one aligns
         the elements with a random Nr x Nt matrix.
     theta0 : (..., N) array_like or "random", optional
-        The coefficients to start from, which must be ones that the surface can take.
+        The coefficients to start from, which must be ones that the surface can take. With `bits`,
+        any phases will do.
     q0 : (..., Nt, Nt) array_like, or "random", optional
         The first covariance of PGM and AO. The default solver always water-fills, which is
         at least as good.
@@ -154,6 +156,11 @@ def solve(
         Once, in place of that, if any link misses the objective's constraints.
     InputWarning
         If a model drew several users, and the objective takes the rows otherwise.
+
+    See Also
+    --------
+    SumRate, MinPower, MaxMinSINR, Wideband, CustomObjective : Other objectives.
+    States, AmplitudeLaw, BeyondDiagonal, STAR, Active : Other surfaces.
 
     Examples
     --------

@@ -17,7 +17,7 @@ from fastris_kernels.compiler.width import COMPILED
 
 pytestmark = pytest.mark.skipif(not COMPILED, reason="nothing is compiled")
 
-LINE = "fastris: compiling the solver for X; this takes some seconds, and happens once\n"
+LINE = "fastris: compiling the solver for X; this can take half a minute, and happens once\n"
 
 
 class Terminal(io.StringIO):

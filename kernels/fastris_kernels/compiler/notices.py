@@ -54,7 +54,8 @@ def compiling(not_kept_because: str | None = None) -> None:
     """Say that compiling starts, and whether later runs will be spared it."""
     if _label.get() == "" and not_kept_because is None:
         return
-    start = f"compiling {_label.get() or 'the routines for this problem'}; this takes some seconds"
+    what = _label.get() or "the routines for this problem"
+    start = f"compiling {what}; this can take half a minute"
     if not_kept_because is None:
         tell(f"{start}, and happens once")
     else:
