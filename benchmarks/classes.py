@@ -61,10 +61,12 @@ def _active(objective: str | None, is_slack: bool) -> Row:
 
     def options(case: Case) -> dict[str, Any]:
         h1 = case.channel.h1
-        hiss = np.mean(abs(h1) ** 2)
-        budget = 9 * h1.shape[-2] * hiss * (case.power + 1)
+        own_noise = np.mean(abs(h1) ** 2)
+        budget = 9 * h1.shape[-2] * own_noise * (case.power + 1)
         surface = (
-            fastris.Active(100 * budget, hiss, 3) if is_slack else fastris.Active(budget, hiss)
+            fastris.Active(100 * budget, own_noise, 3)
+            if is_slack
+            else fastris.Active(budget, own_noise)
         )
         return {"objective": objective, "surface": surface}
 

@@ -57,20 +57,26 @@ def scipy_star(link: Link, sides: str, mode: str) -> float:
     return -climb(x, is_free=False).fun
 
 
-def scipy_active(link: Link, budget: float, hiss: float) -> float:
-    """L-BFGS-B on theta and the precoders, each scaled onto its budget. It beats SLSQP by far."""
+def scipy_active(link: Link, budget: float, own_noise: float) -> float:
+    """L-BFGS-B on theta and the precoders, each scaled onto its budget."""
     (n_ris, n_tx), users, amplitude = link.h1.shape, len(link.h2), link.power**0.5
-    h1_h, h2_conj, hissing = link.h1.conj().T.copy(), link.h2.conj(), hiss * abs(link.h2) ** 2
+    h1_h, h2_conj, noise_paths = (
+        link.h1.conj().T.copy(),
+        link.h2.conj(),
+        own_noise * abs(link.h2) ** 2,
+    )
 
     def cost(x: Array) -> tuple[float, Array]:
         shape, raw = x[: 2 * n_ris].view(complex), x[2 * n_ris :]
         scale = amplitude / np.sqrt(raw @ raw)
         incident = link.h1 @ (beams := scale * raw.view(complex).reshape(n_tx, users))
-        loads, squares = (incident.real**2 + incident.imag**2).sum(1) + hiss, abs(shape) ** 2
+        loads, squares = (incident.real**2 + incident.imag**2).sum(1) + own_noise, abs(shape) ** 2
         gain = np.sqrt(budget / (squares @ loads))
         theta, squares = gain * shape, gain**2 * squares
-        loss, pull, in_noise = _sum_rate(z := link.effective(theta), beams, 1 + hissing @ squares)
-        g = ((pull @ incident.conj().T) * h2_conj).sum(0) + 2 * (in_noise @ hissing) * theta
+        loss, pull, in_noise = _sum_rate(
+            z := link.effective(theta), beams, 1 + noise_paths @ squares
+        )
+        g = ((pull @ incident.conj().T) * h2_conj).sum(0) + 2 * (in_noise @ noise_paths) * theta
         price = np.vdot(theta, g).real / budget
         in_beams = z.conj().T @ pull - price * h1_h @ (squares[:, None] * incident)
         in_beams = scale * (in_beams - np.vdot(beams, in_beams).real / link.power * beams)
@@ -78,7 +84,7 @@ def scipy_active(link: Link, budget: float, hiss: float) -> float:
             float
         )
 
-    even = np.sqrt(budget / (link.power * np.linalg.norm(link.h1) ** 2 / n_tx + n_ris * hiss))
+    even = np.sqrt(budget / (link.power * np.linalg.norm(link.h1) ** 2 / n_tx + n_ris * own_noise))
     beams = n_ris**0.5 * zero_forcing(link.effective(np.full(n_ris, even)), link.power)
     start = np.concatenate([np.ones(n_ris), beams.ravel()]).view(float)
     options = {"ftol": 1e-9, "gtol": 0}

@@ -212,8 +212,8 @@ class Radiation:
                 if diffuse.any():
                     faded = self._through(power_gains, part, faded, diffuse, np.hstack(powers)).real
                 if self.surface.is_active:
-                    hiss = self.surface.options["noise"] / self.solution.settings["noise"]
-                    noise += hiss * np.hstack(powers) @ power_gains
+                    own_noise = self.surface.options["noise"] / self.solution.settings["noise"]
+                    noise += own_noise * np.hstack(powers) @ power_gains
             return (np.square(abs(signal)).sum(-1) + faded[:, 0]) / noise
 
         step = max(_CHUNK_ENTRIES // (scene.n_ris + scene.n_tx), _FEWEST_POINTS)

@@ -157,10 +157,13 @@ class Active(Surface):
     def whitened(self, z: Complex, channel: Channel, theta: Any, noise: Level) -> Complex:
         amplitudes = np.sqrt(np.divide(self.noise, noise))[..., None] * abs(theta)
         require_memory(64 * amplitudes.size * channel.n_rx, "the amplifiers' noise")
-        hissing, users = channel.data.arrays()[2] * amplitudes[..., None, :], []
+        noise_paths, users = channel.data.arrays()[2] * amplitudes[..., None, :], []
         for first, last in itertools.pairwise(self._edges):
             # The singular vectors keep the white noise, which a sum with the amplifiers' may lose.
-            own, sizes = hissing[..., first:last, :], np.zeros((*hissing.shape[:-2], last - first))
+            own, sizes = (
+                noise_paths[..., first:last, :],
+                np.zeros((*noise_paths.shape[:-2], last - first)),
+            )
             vectors, found, _ = np.linalg.svd(own, full_matrices=last - first > channel.n_ris)
             sizes[..., : found.shape[-1]] = found
             users.append(vectors.conj().mT @ z[..., first:last, :] / np.hypot(1, sizes)[..., None])

@@ -2,7 +2,8 @@
 
 Theta is in a unit in which a modulus of 1 spends the surface's budget under an even covariance, or
 is the largest gain if that is less. With A = h1 and B = h2 scaled to match, the surface spends
-|Theta A|^2 weighted by Q, plus hiss |theta|^2; and a user's noise is I + hiss B Theta Theta^H B^H.
+|Theta A|^2 weighted by Q, plus v |theta|^2; and a user's noise is I + v B Theta Theta^H B^H, where
+v, `own_noise`, is the amplifiers' noise.
 Z is whitened by that user by user, and `budgets` does the rest. A variable moves an element along
 its phase or across it.
 """
@@ -90,15 +91,15 @@ from fastris_kernels.surfaces.sparsity import ANTENNAS, has_few_paths
 
 #: A link's parameters: the surface's budget, its noise, and the largest gain.
 _BUDGET, _NOISE, _MAX_GAIN = range(3)
-#: The entries of `status`: theta's unit, the hiss, the largest gain, what the noise leaves of the
-#: budget at the setting, the kept odds, and whether a start is being made.
-UNIT, _HISS, _LARGEST, _LEFT, _KEPT_ODDS, STARTING = range(6)
+#: The entries of `status`: theta's unit, the amplifiers' noise, the largest gain, what that noise
+#: leaves of the budget, the budgets' odds at the best start, and whether a start is being made.
+UNIT, _OWN_NOISE, _LARGEST, _HEADROOM, _KEPT_ODDS, STARTING = range(6)
 #: The stiffness of a climb's first round.
 SOFTEST = 10.0
 #: A step reaches to about so many times an element's gain, or the unit.
 _REACH = 4.0
 #: A trial leaves at least this share of what the amplifiers' noise now leaves of the budget.
-_LEAST_LEFT = 0.05
+_LEAST_HEADROOM = 0.05
 
 
 class ActiveOptions(NamedTuple):
@@ -153,7 +154,7 @@ def _new(options: ActiveOptions, arena: Array, job: Job) -> tuple[ActiveBuffers,
 def _leave(surface: ActiveBuffers, theta: Vector, share: float) -> int:
     """Scale theta down, if its amplifiers' noise would not leave this share of the budget."""
     square, count = energy(as_row(theta))
-    idle = surface.status[_HISS] * square
+    idle = surface.status[_OWN_NOISE] * square
     return count + (scale(theta, math.sqrt((1.0 - share) / idle), theta) if idle > 1 - share else 0)
 
 
@@ -164,20 +165,27 @@ def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int
         surface_parameter(job, index, _BUDGET),
         surface_parameter(job, index, _MAX_GAIN),
     )
-    hiss = surface_parameter(job, index, _NOISE) / budget
+    own_noise = surface_parameter(job, index, _NOISE) / budget
     inwards = math.sqrt(power_of(job, index)) / math.sqrt(budget)
     direct, incident, outgoing, count = load_apart(job, index, inwards, link)
-    status[UNIT] = min(max_gain, 1.0 / math.sqrt(incident / len(link.forward) + len(theta) * hiss))
-    status[_HISS], status[_LARGEST] = hiss * status[UNIT] ** 2, min(max_gain / status[UNIT], 1e50)
+    status[UNIT] = min(
+        max_gain, 1.0 / math.sqrt(incident / len(link.forward) + len(theta) * own_noise)
+    )
+    status[_OWN_NOISE], status[_LARGEST] = (
+        own_noise * status[UNIT] ** 2,
+        min(max_gain / status[UNIT], 1e50),
+    )
     for t in range(len(link.forward)):
         count += scale(link.forward[t], status[UNIT], link.forward[t])
     load_start(job, index, theta)
     count += scale(theta, 1.0 / status[UNIT], theta) if len(job.theta0) else 0
     if len(job.theta0) and not surface.options.is_fixed:
-        count += _leave(surface, theta, _LEAST_LEFT * max(1.0 - len(theta) * status[_HISS], 1e-9))
+        count += _leave(
+            surface, theta, _LEAST_HEADROOM * max(1.0 - len(theta) * status[_OWN_NOISE], 1e-9)
+        )
     _reset_budgets(surface)
     status[STARTING] = 0.0
-    reflected = outgoing * (incident + len(theta) * hiss) * status[UNIT] ** 2 / len(theta)
+    reflected = outgoing * (incident + len(theta) * own_noise) * status[UNIT] ** 2 / len(theta)
     return direct + reflected <= HIGHEST_SNR, False, count
 
 
@@ -214,20 +222,20 @@ def _is_sparse(surface: ActiveBuffers) -> tuple[bool, int]:
 @kernel
 def _reflect_at(surface: ActiveBuffers, theta: Vector, z: Matrix) -> int:
     link, budgets, edges = surface.exact.link, surface.budgets, surface.options.edges
-    hissing, amplitude = surface.outgoing[: len(z)], math.sqrt(surface.status[_HISS])
+    noise_paths, amplitude = surface.outgoing[: len(z)], math.sqrt(surface.status[_OWN_NOISE])
     square, count = energy(as_row(theta))
-    budgets.state[IDLE] = surface.status[_HISS] * square
+    budgets.state[IDLE] = surface.status[_OWN_NOISE] * square
     for j in range(0, len(theta), LANES):
         gain = root(abs2(load(theta, j)))
         for r in range(len(z)):
-            store(hissing[r], j, (amplitude * gain) * load(link.backward[r], j))
+            store(noise_paths[r], j, (amplitude * gain) * load(link.backward[r], j))
         for t in range(z.shape[1]):
             store(surface.incident[t], j, gain * load(link.forward[t], j))
         count += (1 + len(z) + z.shape[1]) * min(LANES, len(theta) - j)
     count += gram(surface.incident, budgets.drawn) + effective_channel(link, theta, z)
     for k in range(len(edges) - 1):
         rows = slice(edges[k], edges[k + 1])
-        count += factorise(hissing[rows], surface.noise_factors[rows])
+        count += factorise(noise_paths[rows], surface.noise_factors[rows])
         count += forward_substitute(surface.noise_factors[rows], z[rows], z[rows])
     adjoint(z, budgets.plain)
     return count + blend(budgets, z)
@@ -260,7 +268,7 @@ def _add_noise_costs(surface: ActiveBuffers, white: Matrix, pulls: Matrix) -> in
                 overlap = 0j
                 for t in range(len(plain)):
                     overlap = mul_add(overlap, pulls[i, t], plain[t, k])
-                weight = mul_add(0j, surface.status[_HISS] * (1.0 if k == i else 2.0), overlap)
+                weight = mul_add(0j, surface.status[_OWN_NOISE] * (1.0 if k == i else 2.0), overlap)
                 for j in range(0, len(costs), LANES):
                     term = real_dot(load(white[i], j), weight * load(white[k], j))
                     store(costs, j, load(costs, j) + term)
@@ -274,7 +282,7 @@ def _pull_back(surface: ActiveBuffers, z_gradient: Matrix) -> int:
     link, budgets, edges = surface.exact.link, surface.budgets, surface.options.edges
     rows, room, state, small = len(z_gradient), surface.outgoing, budgets.state, surface.small
     white, signals, pulls = room[:rows], room[rows : 2 * rows], room[2 * rows :]
-    count, surface.status[_LEFT] = measure(budgets, z_gradient), headroom_of(state)
+    count, surface.status[_HEADROOM] = measure(budgets, z_gradient), headroom_of(state)
     adjoint(budgets.signals, small)
     count += multiply(small, link.forward, signals)
     adjoint(budgets.pulls, small)
@@ -290,8 +298,8 @@ def _pull_back(surface: ActiveBuffers, z_gradient: Matrix) -> int:
             powers = powers + real_dot(load(signals[r], j), load(pulls[r], j))
         incident = larger((1.0 / state[PRICE]) * powers, 0.0)
         store(surface.exact.gradient, j, sums)
-        store(surface.loads, j, incident + surface.status[_HISS])
-        store(surface.costs, j, price * (incident + state[USED] * surface.status[_HISS]))
+        store(surface.loads, j, incident + surface.status[_OWN_NOISE])
+        store(surface.costs, j, price * (incident + state[USED] * surface.status[_OWN_NOISE]))
         count += 2 * rows * min(LANES, len(surface.costs) - j)
     return count + _add_noise_costs(surface, white, small)
 
@@ -373,7 +381,7 @@ def _try_step(surface: ActiveBuffers, step: Vector) -> int:
             where_positive(largest**2 - abs2(load(trial, j)), factor, 1.0) * load(trial, j),
         )
         count += 2 * min(LANES, len(theta) - j)
-    return count + _leave(surface, trial, _LEAST_LEFT * surface.status[_LEFT])
+    return count + _leave(surface, trial, _LEAST_HEADROOM * surface.status[_HEADROOM])
 
 
 @implements(try_alignment, ActiveBuffers)
@@ -391,7 +399,7 @@ def _try_alignment(surface: ActiveBuffers) -> int:
         spent = spent + load(surface.loads, j) * abs2(load(part.trial, j))
         count += 2 * min(LANES, len(part.theta) - j)
     count += scale(part.trial, 1.0 / math.sqrt(max(total(spent), 1.0)), part.trial)
-    return count + _leave(surface, part.trial, _LEAST_LEFT * surface.status[_LEFT])
+    return count + _leave(surface, part.trial, _LEAST_HEADROOM * surface.status[_HEADROOM])
 
 
 @kernel

@@ -17,7 +17,7 @@ from tests.support import assert_close, phases
 LINKS = rayleigh(3, 4, 16, 6).channel
 
 
-def judged(link, theta, covariances, hiss, antennas, coded=False):
+def judged(link, theta, covariances, own_noise, antennas, coded=False):
     """The users' rates at a noise of 1, and what the surface spends."""
     rates, whole = [], covariances.sum(0)
     for k, own in enumerate(covariances):
@@ -27,10 +27,10 @@ def judged(link, theta, covariances, hiss, antennas, coded=False):
             link.h_dir[rows] + back @ link.h1,
             covariances[k + 1 :].sum(0) if coded else whole - own,
         )
-        floor = np.eye(antennas) + hiss * back @ back.conj().T + z @ others @ z.conj().T
+        floor = np.eye(antennas) + own_noise * back @ back.conj().T + z @ others @ z.conj().T
         rates.append(np.linalg.slogdet([floor + z @ own @ z.conj().T, floor])[1] @ [1, -1])
     incident = np.diag(link.h1 @ whole @ link.h1.conj().T).real
-    return np.array(rates) / np.log(2), abs(theta) ** 2 @ (incident + hiss)
+    return np.array(rates) / np.log(2), abs(theta) ** 2 @ (incident + own_noise)
 
 
 @pytest.mark.parametrize("max_gain", [None, 2])
@@ -68,8 +68,8 @@ def test_without_gain_or_noise_it_does_what_a_passive_surface_does(objective):
 
 def test_it_converges_where_the_amplifiers_noise_takes_the_budget():
     for kind, case in kinds.narrowband(2, -20, 4, seed=7):
-        hiss = np.mean(abs(case.channel.h1) ** 2)
-        found = case.solve(surface=Active(600 * hiss, hiss))
+        own_noise = np.mean(abs(case.channel.h1) ** 2)
+        found = case.solve(surface=Active(600 * own_noise, own_noise))
         assert found.transmit_power == pytest.approx(case.power, 1e-4), kind
 
 
