@@ -30,7 +30,14 @@ def test_what_it_prepared_is_not_compiled_again(tmp_path):
 
 def test_by_default_it_prepares_every_part():
     parts = {*fastris.Objective.registry, *fastris.Surface.registry} - {"ideal"}
-    assert set(common_problems()) == parts | {"pgm", "ao", "bound", "bits"}
+    assert set(common_problems()) == parts | {"pgm", "ao", "bound", "bits", "coupling", "layers"}
+
+
+def test_each_default_problem_can_be_solved():
+    """Uncompiled, since all of them together compile for minutes."""
+    arguments = "-m", "fastris", "compile", "--jobs", "1"
+    lines = output_of(*arguments, NUMBA_DISABLE_JIT=1, PYTHONWARNINGS="ignore").splitlines()
+    assert [line.split()[0] for line in lines] == common_problems()
 
 
 @pytest.mark.parametrize(
@@ -41,6 +48,9 @@ def test_by_default_it_prepares_every_part():
         ("wideband+beyond-diagonal", "not offered with Wideband"),
         ("sum-rate+bound", "not offered with SumRate"),
         ("states+bits", "bits="),
+        ("capacity+star", "STAR is not offered with Capacity"),
+        ("pgm+coupling", "not coupling"),
+        ("wideband+layers", "not offered with Wideband"),
         ("pgm+ao", "more than one method"),
     ],
 )
