@@ -34,4 +34,9 @@ def test_a_suite_runs_and_tracks_positive_figures(suite, methods):
             benchmark.setup(*parameters)
         for method in methods:
             figure = getattr(benchmark, method)(*parameters)
-            assert 0 < figure < math.inf if method.startswith("track_") else figure is None
+            if method.startswith("time_"):
+                assert figure is None
+            elif "iterations" in method:  # A start may be good enough.
+                assert 0 <= figure < math.inf
+            else:
+                assert 0 < figure < math.inf

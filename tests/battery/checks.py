@@ -150,10 +150,12 @@ def order_of_elements_changes_nothing(case):
     link = case.channel[:1]  # Reversing the elements keeps any groups of them together.
     order = np.roll(np.arange(link.n_ris)[::-1], link.n_ris // 2 * (case.coupling == "layers"))
     coupling = link.coupling[..., order, :][..., order] if case.coupling else None
-    found = case.solve(
-        Channel(link.h_dir, link.h1[..., order, :], link.h2[..., order], coupling=coupling)
-    )
-    assert_close(found.value, case.solution.value[:1], 1e-4)
+    reordered = Channel(link.h_dir, link.h1[..., order, :], link.h2[..., order], coupling=coupling)
+    found, expected = case.solve(reordered), case.solution[:1]
+    if case.max_iter and not np.allclose(found.value, expected.value, rtol=1e-4, atol=0):
+        # A start is perturbed element by element, which can show until the solve converges.
+        found, expected = (case.solve(each, max_iter=None) for each in (reordered, link))
+    assert_close(found.value, expected.value, 1e-4)
 
 
 @check

@@ -55,8 +55,8 @@ def findings(only, names, every_example):
     from tests.battery import cases, checks
 
     # Tiny surfaces get the widest search among states, which only repeats the same steps.
-    for name, narrower in {"_IMPROVED_ELEMENTS": 4, "_ROTATIONS": 4, "_BEFORE_A_CLIMB": 2}.items():
-        mock.patch.object(search, name, narrower).start()
+    narrower = {"_IMPROVED_ELEMENTS": 4, "_ROTATIONS": 4, "_BEFORE_A_CLIMB": 2, "_MORE_OPTIMA": 1}
+    mock.patch.multiple(search, **narrower).start()
     every = checks.CHECKS | {COUNTERS: counters_pass_the_audit}
     known = {*every, *(part.name for part in cases.registered()), *map(str, cases.offered())}
     if unknown := {*only, *names} - known:

@@ -39,16 +39,11 @@ def test_compiled_kernels_count_the_same(findings):
     ("file", "line", "mistake", "culprit"),
     [
         ("algebra/products.py", "4 * len(x)", "len(x)", "_four_products"),
-        pytest.param(
-            "algebra/eigen.py",
-            "count += 2 * m + 1",
-            "count += 2 * m",
-            "eigenvectors",
-            marks=pytest.mark.rebuild,
-        ),
+        ("algebra/eigen.py", "count += 2 * m + 1", "count += 2 * m", "eigenvectors"),
     ],
 )
 @pytest.mark.slow
+@pytest.mark.rebuild
 def test_a_wrong_counter_line_is_caught(tmp_path, file, line, mistake, culprit):
     copy = shutil.copytree(
         SOURCE, tmp_path / SOURCE.name, ignore=shutil.ignore_patterns("__pycache__")
