@@ -59,7 +59,7 @@ def _arguments(problem: str) -> dict[str, Any]:
     return arguments
 
 
-def _partner_of(surface: fastris.Surface) -> fastris.Objective | None:
+def _partner_of(surface: "fastris.Surface") -> "fastris.Objective | None":
     """The default objective; or if the surface refuses that, the most versatile that it takes."""
     needs = {need for need in surface.needs if need.owner == "objective"}
     if needs <= set(fastris.Objective.default.offers):
@@ -69,7 +69,7 @@ def _partner_of(surface: fastris.Surface) -> fastris.Objective | None:
     return max(taken, key=lambda example: len(example.offers), default=None)
 
 
-def _links(coupling: Any = None) -> fastris.Channel:
+def _links(coupling: Any = None) -> "fastris.Channel":
     links = fastris.Rayleigh(**_SIZES).sample(2)  # Or two subcarriers
     return fastris.Channel(links.h_dir, links.h1, links.h2, coupling=coupling)
 
