@@ -280,7 +280,7 @@ class ChannelData:
             [np.s_[..., layer, :] for layer in layers],  # h1
             [np.s_[..., layer] for layer in layers],  # h2
         ]
-        arrays = []
+        arrays: list[Complex] = []
         for true, parts, start, stop in zip(truths, parts_of_each, edges, edges[1:], strict=False):
             errors = drawn[:, start:stop].reshape(true.shape)
             for part in parts:
