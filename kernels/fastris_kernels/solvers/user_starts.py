@@ -43,7 +43,7 @@ from fastris_kernels.solvers.starts import (
     optimise_precoders,
     start_from_pattern,
 )
-from fastris_kernels.surfaces.interface import direct_link, reflect
+from fastris_kernels.surfaces.interface import direct_link, is_sparse, reflect
 
 #: The more streams there are, the less the optima differ. So the most further starts are the first
 #: over the square of their number, and the most streams that are replaced the second over it.
@@ -66,8 +66,8 @@ _START_TOL, _PRECODER_TOL, _LIMIT = 1e-3, 1e-5, 100
 _DIRTY_PAPER_TOL = 1e-11
 #: The neighbour with fewer streams drops one, and one more for every so many.
 _STREAMS_PER_DROP = 24
-#: The neighbours' numbers. Those that replace a stream come before them.
-_FEWER_STREAMS, _MORE_STREAMS, _NEW_PRECODERS, _FROM_DIRECT_LINK = range(100, 104)
+#: The neighbours' numbers. Those that replace a stream come first, and one for each user last.
+_FEWER_STREAMS, _MORE_STREAMS, _NEW_PRECODERS, _FROM_DIRECT_LINK, _EACH_USER = range(100, 105)
 
 
 @kernel
@@ -139,6 +139,8 @@ def _default_start(
     objective: SumRateBuffers, work: Workspace, attempt: int, rule: StoppingRule
 ) -> int:
     crowded = _is_crowded(objective)
+    if crowded and attempt > _MOST_STARTS:  # A surface has asked for more, so each tries a new set.
+        return choose_pattern(work, attempt) + _start_for_some(objective, work, True)
     if attempt > len(objective.served) and attempt % 2 and not crowded:  # For some of the users
         return choose_pattern(work, attempt) + start_from_pattern(objective, work)
     # A crowd has too many users to favour each, so every third start is a scattered one.
@@ -156,17 +158,24 @@ def _default_start(
     return count + pick_streams(objective, work.z, NOBODY, NOBODY, len(work.z))
 
 
-@implements(start_from_pattern, SumRateBuffers)
-def _start_from_pattern(objective: SumRateBuffers, work: Workspace) -> int:
-    """The pattern's signs also choose the users to align with."""
-    users, best = objective.users, 0
+@kernel
+def _start_for_some(objective: SumRateBuffers, work: Workspace, only_as_many: bool) -> int:
+    """The pattern's signs choose the users to align with, and perhaps the number of streams."""
+    users, best, rows = objective.users, 0, 0
     for k in range(len(users.weights)):
         objective.served[k] = work.z_gradient[users.rows[users.edges[k]], 0].real
         best = k if objective.served[k] > objective.served[best] and users.weights[k] else best
     for k in range(len(users.weights)):
         objective.served[k] = 1.0 if k == best or objective.served[k] > 0.0 else 0.0
+        if objective.served[k] or not only_as_many:
+            rows += users.edges[k + 1] - users.edges[k]
     count = _align_with_served(objective, work) + _update_phases(objective, work, 3)
-    return count + pick_streams(objective, work.z, best, NOBODY, len(work.z))
+    return count + pick_streams(objective, work.z, best, NOBODY, rows)
+
+
+@implements(start_from_pattern, SumRateBuffers)
+def _start_from_pattern(objective: SumRateBuffers, work: Workspace) -> int:
+    return _start_for_some(objective, work, False)
 
 
 @kernel
@@ -235,6 +244,27 @@ def _replace_stream(
     return count + pick_streams(objective, work.z, NOBODY, banned, len(work.z))
 
 
+@kernel
+def _serve_one_left_out(
+    objective: SumRateBuffers, work: Workspace, first: int, streams: int
+) -> tuple[int, int]:
+    """Serve the next user from `first` on who has none of the streams in `picked`.
+
+    That pays on a sparse link, where many sets of users are nearly as good. A crowd has too many.
+    """
+    users = objective.users
+    if not most_streams(objective) < len(objective.picked) <= 2 * most_streams(objective):
+        return NO_NEIGHBOUR, 0
+    sparse, count = is_sparse(work.surface)
+    for k in range(first, len(users.weights) if sparse else 0):
+        served = 0.0
+        for i in range(users.edges[k], users.edges[k + 1]):
+            served += objective.picked[i]
+        if users.weights[k] and not served:
+            return _EACH_USER + k, count + pick_streams(objective, work.z, k, NOBODY, streams)
+    return NO_NEIGHBOUR, count
+
+
 @implements(neighbouring_start, SumRateBuffers)
 def _neighbouring_start(
     objective: SumRateBuffers, work: Workspace, first: int, rule: StoppingRule
@@ -260,4 +290,5 @@ def _neighbouring_start(
         return _NEW_PRECODERS, count + _precode(objective, work, rule)
     if first <= _FROM_DIRECT_LINK and strong:
         return _FROM_DIRECT_LINK, count + _from_direct_link(objective, work, rule)
-    return NO_NEIGHBOUR, count
+    number, products = _serve_one_left_out(objective, work, max(first - _EACH_USER, 0), streams)
+    return number, count + products
