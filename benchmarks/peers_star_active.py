@@ -89,3 +89,57 @@ def scipy_active(link: Link, budget: float, own_noise: float) -> float:
     start = np.concatenate([np.ones(n_ris), beams.ravel()]).view(float)
     options = {"ftol": 1e-9, "gtol": 0}
     return -optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).fun
+
+
+def slsqp_active(link: Link, budget: float, own_noise: float, max_gain: float = np.inf) -> float:
+    """SLSQP on gains, phases and precoders, with both budgets as constraints."""
+    (n_ris, n_tx), users = link.h1.shape, len(link.h2)
+    h1_h, h2_conj, noise_paths = link.h1.conj().T, link.h2.conj(), own_noise * abs(link.h2) ** 2
+    even = np.sqrt(budget / (link.power * np.linalg.norm(link.h1) ** 2 / n_tx + n_ris * own_noise))
+    unit, amplitude = min(even, max_gain), np.sqrt(link.power / n_ris)
+
+    def unpack(x: Array) -> tuple[Array, Array, Array]:
+        beams = amplitude * x[2 * n_ris :].view(complex).reshape(n_tx, users)
+        return unit * x[:n_ris], np.exp(1j * x[n_ris : 2 * n_ris]), beams
+
+    def pack(in_gains: Array, in_phases: Array, in_beams: Array) -> Array:
+        return np.concatenate(
+            [unit * in_gains, in_phases, amplitude * in_beams.ravel().view(float)]
+        )
+
+    def cost(x: Array, scale: float = 1) -> tuple[float, Array]:
+        gains, turns, beams = unpack(x)
+        z = link.effective(gains * turns)
+        loss, pull, in_noise = _sum_rate(z, beams, 1 + noise_paths @ gains**2)
+        g = turns.conj() * ((pull @ beams.conj().T @ h1_h) * h2_conj).sum(0)
+        in_gains = g.real + 2 * (in_noise @ noise_paths) * gains
+        return scale * loss, scale * pack(in_gains, gains * g.imag, z.conj().T @ pull)
+
+    def room(x: Array) -> Array:
+        gains, _, beams = unpack(x)
+        loads = (abs(link.h1 @ beams) ** 2).sum(1) + own_noise
+        return 1 - np.array([np.vdot(beams, beams).real / link.power, gains**2 @ loads / budget])
+
+    def room_slopes(x: Array) -> Array:
+        gains, _, beams = unpack(x)
+        incident, none = link.h1 @ beams, np.zeros(n_ris)
+        loads = (abs(incident) ** 2).sum(1) + own_noise
+        drawn = pack(gains * loads, none, h1_h @ (gains[:, None] ** 2 * incident))
+        return -2 * np.array([pack(none, none, beams) / link.power, drawn / budget])
+
+    beams = n_ris**0.5 * zero_forcing(link.effective(np.full(n_ris, unit)), link.power)
+    beams *= n_ris**0.5 / np.linalg.norm(beams)
+    start = np.concatenate([np.ones(n_ris), np.zeros(n_ris), beams.ravel().view(float)])
+    gains = [(-max_gain / unit, max_gain / unit)] * n_ris
+    scale = n_ris / (4 * BITS * users)  # SLSQP's first guess of the curvature is 1.
+    found = optimize.minimize(
+        cost,
+        start,
+        (scale,),
+        "SLSQP",
+        jac=True,
+        bounds=gains + [(None, None)] * (len(start) - n_ris) if max_gain < np.inf else None,
+        constraints={"type": "ineq", "fun": room, "jac": room_slopes},
+        options={"ftol": 1e-6, "maxiter": 1000},
+    )
+    return -found.fun / scale

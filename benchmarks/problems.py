@@ -78,6 +78,11 @@ def duels() -> Iterator[tuple[Any, ...]]:
     ours = _solving(objective="sum_rate", surface=fastris.Active(10_000, 1))
     peer = _peer(peers_star_active.scipy_active, 10_000, 1)
     yield "Active, 4 users, N = 100 / SciPy", users, ours, peer, 3
+    peer = _peer(peers_star_active.slsqp_active, 10_000, 1)
+    yield "Active, the same / SciPy's SLSQP", users, ours, peer, 2
+    ours = _solving(objective="sum_rate", surface=fastris.Active(10_000, 1, max_gain=2))
+    peer = _peer(peers_star_active.slsqp_active, 10_000, 1, 2)
+    yield "Active, with a largest gain of 2 / SciPy's SLSQP", users, ours, peer, 2
     for group, reciprocal in ((4, True), (4, False), (64, True), (64, False)):
         label = (
             f"4x4, N = 64, groups of {group}{'' if reciprocal else ', non-reciprocal'} / pymanopt"

@@ -122,6 +122,7 @@ class ActiveBuffers(NamedTuple):
     incident: Matrix  # Room of A^H's shape
     costs: Vector  # What a unit of each |theta|^2 costs the rate
     loads: Vector  # And what it spends of the budget
+    held: Vector  # Positive where the rate would take a gain above the largest
     correlation: Matrix
     status: Vector
 
@@ -142,6 +143,7 @@ def _new(options: ActiveOptions, arena: Array, job: Job) -> tuple[ActiveBuffers,
         complex_zeros(arena, rows, n_tx),
         complex_zeros(arena, 3 * rows, n_ris),
         complex_zeros(arena, n_tx, n_ris),
+        real_zeros(arena, n_ris),
         real_zeros(arena, n_ris),
         real_zeros(arena, n_ris),
         complex_zeros(arena, ANTENNAS + 2, ANTENNAS),
@@ -328,6 +330,7 @@ def _slopes(
         inverse = 1.0 / (factor * _bend(surface, j) + 1e-20)
         is_held = where_positive(gain - (1.0 - 1e-9) * surface.status[_LARGEST], along, 0.0)
         along = where_positive(is_held, 0.0, along)
+        store(surface.held, j, is_held)
         store(slope, j, along)
         store(slope, width + j, across)
         store(inverse_curvature, j, where_positive(is_held, 0.0, inverse))
@@ -361,6 +364,7 @@ def _try_step(surface: ActiveBuffers, step: Vector) -> int:
         phase, products = phase_of(load(theta, j))
         gain = real_dot(phase, load(theta, j))
         along = 0.0 - larger(0.0 - load(step, j, IN_DOUBLE), gain - surface.status[_LARGEST])
+        along = where_positive(load(surface.held, j), 0.0, along)
         store(step, j, along)
         across = load(step, width + j, IN_DOUBLE)
         count += _store_clipped(surface, j, phase * compose(gain + along, across))

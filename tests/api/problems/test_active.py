@@ -6,7 +6,7 @@ from scipy import optimize
 from typer.testing import CliRunner
 
 import fastris
-from benchmarks import peers_star_active
+from benchmarks import classes, peers_star_active
 from benchmarks.peers import Link
 from benchmarks.suites import kinds
 from benchmarks.suites.cases import rayleigh
@@ -73,9 +73,32 @@ def test_it_converges_where_the_amplifiers_noise_takes_the_budget():
         assert found.transmit_power == pytest.approx(case.power, 1e-4), kind
 
 
-def test_scipy_finds_no_better():
-    peer = [peers_star_active.scipy_active(Link.of(link, 10, 1), 600, 0.5) for link in LINKS]
-    ours = solve(LINKS, 10, 1, "sum_rate", Active(600, 0.5)).rate.mean()
+def slack_class(snr_db, kind):
+    """The arguments of `solve` for six users, whose surface is held back by its largest gain."""
+    case = dict(kinds.narrowband(6, snr_db, 10, seed=7))[kind]
+    return case._asdict() | classes.ROWS["Active, users, slack budget"].options(case)
+
+
+def test_gains_that_reach_the_largest_stay_there():
+    found = solve(**slack_class(10, "sparse"))
+    room = 3 - abs(found.theta)
+    assert found.converged.all()
+    assert np.mean(room < 1e-12) > 0.8
+    assert not ((room > 1e-8) & (room < 1e-5)).any()
+
+
+def test_many_starts_find_no_much_better_users_on_a_sparse_link():
+    arguments = slack_class(40, "sparse, blocked")
+    assert solve(**arguments).rate.sum() > 0.997 * solve(**arguments, starts=32).rate.sum()
+
+
+@pytest.mark.parametrize(
+    ("scipy", "more"),
+    [(peers_star_active.scipy_active, ()), (peers_star_active.slsqp_active, (2,))],
+)
+def test_scipy_finds_no_better(scipy, more):
+    peer = [scipy(Link.of(link, 10, 1), 600, 0.5, *more) for link in LINKS]
+    ours = solve(LINKS, 10, 1, "sum_rate", Active(600, 0.5, *more)).rate.mean()
     assert 0.9 * ours < np.mean(peer) <= ours
 
 
