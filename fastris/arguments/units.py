@@ -186,6 +186,18 @@ def ratio(name: str, value: Any) -> float:
     return math.inf if number > 3000 else 10.0 ** (number / 10.0)
 
 
+def amplitude(name: str, value: Any) -> float:
+    """A gain: a number stays as it is, and text in dB gives the amplitude of that power gain."""
+    number = ratio(name, value)
+    if not number > 0:
+        raise ValueError(
+            f"{name} must be positive, got {value!r}; a bare number is an amplitude, so for "
+            f'decibels write "{number:g} dB"'
+        )
+    is_in_decibels = isinstance(value, str) and split(value)[1].lower() == "db"
+    return math.sqrt(number) if is_in_decibels else number
+
+
 def decibel_range(name: str, ends: Any) -> tuple[float, float]:
     """A rising pair in dB, of numbers or of text with or without the unit."""
     try:
@@ -227,8 +239,9 @@ def in_unit(name: str, values: Any, unit: str) -> Any:
     """Values of a quantity, from the unit of a bare number to another."""
     convert = QUANTITIES[quantity(name)][1]
     if unit.lower().startswith("db"):
+        per_decade = 20 if convert is amplitude else 10
         with np.errstate(divide="ignore"):
-            return np.round(10 * np.log10(values / convert(name, f"0 {unit}")), 10)
+            return np.round(per_decade * np.log10(values / convert(name, f"0 {unit}")), 10)
     return values / convert(name, f"1 {unit}")
 
 
@@ -255,7 +268,7 @@ def mixed(name: str, texts: list[str]) -> str:
     shared = (t + written[-1] if b else t for t, b in zip(texts, bare, strict=True))
     advice = f"only some values of {name} have a unit: write {name}={','.join(shared)}"
     negative = any(b and float(digits) < 0 for (digits, _), b in zip(parts, bare, strict=True))
-    if negative and convert in (watts, ratio):  # It can only be in decibels.
+    if negative and convert in (watts, ratio, amplitude):  # It can only be in decibels.
         return advice
     linear = (t if b else f"{convert(name, t):.12g}" for t, b in zip(texts, bare, strict=True))
     return (
@@ -273,6 +286,7 @@ QUANTITIES: dict[str, tuple[str, Callable[[str, Any], float]]] = {
     "frequency": ("Hz", hertz),
     "bandwidth": ("Hz", hertz),
     "objective.sinr": ("", ratio),
+    "surface.max_gain": ("", amplitude),
     **dict.fromkeys(("array.x", "array.y", "array.z", "array.radius"), ("m", metres)),
     **dict.fromkeys(("hop.rician_k", "hop.gain_at_1m"), ("", ratio)),
     "angle_spread": ("rad", radians),

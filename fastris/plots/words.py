@@ -185,7 +185,8 @@ def _setting(field: Any, value: Any, unit: str) -> str:
     name, _, base = label.removesuffix(")").partition(" (")
     if not re.match("Rician|CSI|SINR", name):
         name = name[0].lower() + name[1:]
-    return f"{name} = {text} {unit or base.removesuffix('linear')}".strip()
+    unit = unit or ("" if base in ("linear", "amplitude") else base)
+    return f"{name} = {text} {unit}".strip()
 
 
 def curve_label(

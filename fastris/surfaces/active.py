@@ -28,18 +28,6 @@ _PRECODER_TOL = 1e-8
 _BLENDS = 0.0, -4.0, 2.0, 5.0
 
 
-def _amplitude(name: str, value: Any) -> float:
-    """A number is an amplitude, and text in dB the power gain that it gives."""
-    in_decibels = isinstance(value, str) and units.split(value)[1].lower() == "db"
-    ratio = units.ratio(name, value)
-    if not ratio > 0:
-        raise ValueError(
-            f"{name} must be positive, got {value!r}; a bare number is an amplitude, so for "
-            f'decibels write "{ratio:g} dB"'
-        )
-    return math.sqrt(ratio) if in_decibels else ratio
-
-
 @dataclasses.dataclass(frozen=True)
 class Active(Surface):
     """Elements that amplify: ``y = (h_dir + h2 Theta h1) x + h2 Theta v + n``.
@@ -83,7 +71,7 @@ class Active(Surface):
             level = units.levels(f"the surface's {name}", getattr(self, name))
             checks.keep(self, **{name: checks.as_tuples(level)})
         if self.max_gain is not None:
-            gains = units.of_each("max_gain", np.array(self.max_gain, object), _amplitude)
+            gains = units.of_each("max_gain", np.array(self.max_gain, object), units.amplitude)
             bounded = np.minimum(gains, 1e100)  # A stored file holds no infinity.
             checks.keep(
                 self, max_gain=checks.as_tuples(bounded.squeeze() if gains.size == 1 else bounded)

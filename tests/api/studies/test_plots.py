@@ -204,3 +204,16 @@ def test_parts_and_labelled_values_are_words(field, words):
     ticks = fastris.plot_sweep(table).axes[0].get_xticklabels()
     assert [line.get_label() for line in lines] == list(words.values())
     assert [tick.get_text() for tick in ticks] == list(words.values())
+
+
+def test_a_largest_gain_is_plotted_in_the_decibels_that_it_was_swept_in():
+    over = {"surface.max_gain": ["0 dB", "20 dB"], "power": [1, 2]}
+    options = {"surface": fastris.Active(1e3, 0.1), "noise": 1, "realizations": 2}
+    table = fastris.sweep(fastris.Rayleigh(n_ris=4), over, **options)
+    assert sorted(set(table["surface.max_gain"])) == pytest.approx([1, 10])
+    axes = fastris.plot_sweep(table).axes[0]
+    assert axes.get_xlabel() == "Largest gain (dB)"
+    assert axes.lines[0].get_xdata().tolist() == [0, 20]
+    assert fastris.plot_sweep(table, "power").axes[0].lines[1].get_label() == "Largest gain = 20 dB"
+    table.attrs.clear()
+    assert fastris.plot_sweep(table, "power").axes[0].lines[1].get_label() == "Largest gain = 10"
