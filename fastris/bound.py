@@ -21,7 +21,7 @@ from fastris_kernels.solvers import bound
 from fastris_kernels.surfaces.relaxed import RelaxedOptions
 
 #: The rank of the relaxation. Too low a rank only loosens the bound.
-_LAYERS = 6
+_RANK = 6
 _MEMORY = 3
 #: The loosest tolerance costs some 0.002 bit/s/Hz. Small surfaces can afford a tighter one.
 _TOL_PER_ELEMENT, _LOOSEST_TOL = 1e-11, 1e-7
@@ -92,8 +92,8 @@ def bounding(problem: Problem) -> Task:
     """The kernel's task."""
     n_tx, n_rx, n_ris, _ = problem.sizes
     side, entries = min(n_tx * n_rx, n_ris + 1), n_tx * n_rx * (n_ris + 1)
-    cost = _LAYERS * pass_cost(problem.sizes) + 10 * max(n_tx, n_rx) ** 3
+    cost = _RANK * pass_cost(problem.sizes) + 10 * max(n_tx, n_rx) ** 3
     climbs = min(n_tx, n_rx) + 2
     work = climbs * (2 * problem.max_iter + (entries * side + 5 * side**3) / cost)
-    options = bound.Options(EnvelopeOptions(_LAYERS), RelaxedOptions(_LAYERS), _MEMORY)
+    options = bound.Options(EnvelopeOptions(), RelaxedOptions(_RANK), _MEMORY)
     return Task(bound.solve, options, cost, work, label="the upper bound", writes_setting=False)

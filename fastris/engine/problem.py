@@ -230,7 +230,7 @@ def rates_of(job: Job, batch: Shape) -> Any:
 def keep_better(best: Job, other: Job) -> None:
     """Take over the links on which `other` did better, and add up the work of both.
 
-    An objective with constraints writes a rank as its rate, in which feasible points come first.
+    An objective with constraints writes a merit as its rate, in which feasible points come first.
     """
     spent = best.results[:, MULTIPLICATIONS] + other.results[:, MULTIPLICATIONS]
     better = other.results[:, RATE] > best.results[:, RATE]

@@ -125,9 +125,9 @@ def record(trace: Array, step: int, nats: float) -> None:
 
 @kernel
 def write_results(
-    job: Job, index: int, nats: float, iterations: int, converged: bool, count: int
+    job: Job, index: int, value: float, iterations: int, converged: bool, count: int
 ) -> None:
-    """Fill in the link's row of `job.results`."""
+    """Fill in the link's row of `job.results`. The value is taken for nats, and written in bits."""
     results = job.results[index]
-    results[RATE], results[MULTIPLICATIONS] = nats * BITS_PER_NAT, count
+    results[RATE], results[MULTIPLICATIONS] = value * BITS_PER_NAT, count
     results[ITERATIONS], results[CONVERGED] = iterations, 1.0 if converged else 0.0

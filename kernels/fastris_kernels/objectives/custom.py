@@ -63,10 +63,10 @@ from fastris_kernels.objectives.interface import (
     evaluate,
     has_constraints,
     loosen_rounds,
+    merit_of,
     new_objective,
     next_round,
     objective_slopes,
-    rank_of,
     scale_of,
     traced,
     try_objective_step,
@@ -286,16 +286,16 @@ def _has_constraints(objective: CustomBuffers) -> bool:
 
 
 @kernel
-def _ranked(objective: CustomBuffers, unit: float) -> float:
+def _merit(objective: CustomBuffers, unit: float) -> float:
     if not is_finite(objective.callback):
         return INFEASIBLE * 1e40
     off = min(violation(objective.constraints), 1e30)
     return INFEASIBLE * off if off else objective.callback.values[0] / unit
 
 
-@implements(rank_of, CustomBuffers)
-def _rank_of(objective: CustomBuffers, value: float) -> float:
-    return _ranked(objective, objective.state[UNIT])
+@implements(merit_of, CustomBuffers)
+def _merit_of(objective: CustomBuffers, value: float) -> float:
+    return _merit(objective, objective.state[UNIT])
 
 
 @kernel
@@ -368,4 +368,4 @@ def _write(objective: CustomBuffers, z: Matrix, job: Job, index: int) -> tuple[f
         multiplier = force(objective.constraints, i) * state[UNIT]
         variables[len(rows) * n_tx + 1 + i] = multiplier if met else 0.0
         results[CONSTRAINTS + i] = objective.constraints.values[i]
-    return _ranked(objective, 1.0), 0
+    return _merit(objective, 1.0), 0

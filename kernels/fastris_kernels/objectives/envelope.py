@@ -31,9 +31,7 @@ AT_TRANSMITTER, STREAMS, PRICE, CONSTANT = range(4)
 
 
 class EnvelopeOptions(NamedTuple):
-    """Z is this many Nr x Nt matrices, one below the other."""
-
-    layers: int
+    """There are none. Z holds the Z_k, one below the other."""
 
 
 class EnvelopeBuffers(NamedTuple):

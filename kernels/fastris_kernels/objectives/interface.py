@@ -3,7 +3,7 @@
 An objective may have variables, such as precoders, which climb with the surface's. Like a surface,
 it then holds their setting, a trial and a kept one. `evaluate` uses the trial.
 
-The *rate* that `evaluate` gives may be any value to be maximised, of either sign. The overridable
+The *value* that `evaluate` gives is maximised, and may be of either sign. The overridable
 methods suit a positive rate in nats with no constraints, and any other objective implements them.
 """
 
@@ -16,7 +16,7 @@ from fastris_kernels.simd import Array, Matrix, Vector
 SETTING, TRIAL, KEPT = range(3)
 #: What `next_round` gives after the last.
 NO_ROUND = -2.0
-#: A point that breaks constraints ranks at this times its violation, from 1e-30 to 1e40.
+#: The merit of a point that breaks constraints is this times its violation, from 1e-30 to 1e40.
 INFEASIBLE = -1e200
 
 
@@ -28,13 +28,13 @@ def new_objective(options: Any, arena: Array, job: Job) -> tuple[Any, int]:
 
 @interface
 def evaluate(objective: Any, z: Matrix, accuracy: float) -> tuple[float, int]:
-    """The rate of Z. An `accuracy` above 0 allows that relative error, and a warm start."""
+    """The value of Z. An `accuracy` above 0 allows that relative error, and a warm start."""
     raise NotImplementedError
 
 
 @interface
 def derivative(objective: Any, z: Matrix, z_gradient: Matrix) -> int:
-    """After `evaluate`, W: the rate's derivative in conj(Z)."""
+    """After `evaluate`, W: the value's derivative in conj(Z)."""
     raise NotImplementedError
 
 
@@ -46,7 +46,7 @@ def equal_power_derivative(objective: Any, z: Matrix, z_gradient: Matrix) -> int
 
 @interface
 def write_covariance(objective: Any, z: Matrix, job: Job, index: int) -> tuple[float, int]:
-    """After an exact `evaluate`, write out the best covariance, and return its rate."""
+    """After an exact `evaluate`, write out the best covariance, and return its value."""
     raise NotImplementedError
 
 
@@ -108,7 +108,7 @@ def loosen_rounds(objective: Any) -> None:
 
 
 @overridable
-def rank_of(objective: Any, value: float) -> float:
+def merit_of(objective: Any, value: float) -> float:
     """After `evaluate`, what the point is compared by. One that is feasible must come first."""
     return value
 

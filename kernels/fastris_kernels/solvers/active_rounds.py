@@ -124,11 +124,11 @@ def _climb_on(
         count += result.multiplications
         before = misfit if misfit else math.inf
         misfit = (
-            _misfit(surface, result.nats, rule.tol < _FINE_TOL) if result.nats > _NO_RATE else 0.0
+            _misfit(surface, result.value, rule.tol < _FINE_TOL) if result.value > _NO_RATE else 0.0
         )
         is_done = tol <= rule.tol and misfit <= _ALLOWED * rule.tol
         if is_done and rule.tol < _FINE_TOL:
-            traded, products = _trade_gain_for_power(surface, work, result.nats)
+            traded, products = _trade_gain_for_power(surface, work, result.value)
             is_done, count = not traded, count + products
         is_spent = result.iterations >= limit and not surface.options.is_fixed
         if is_done or is_spent or is_set(work.stop):
@@ -137,8 +137,8 @@ def _climb_on(
         stiffness = min(5.0 * stiffness, _STIFFEST) if misfit > _PROGRESS * before else stiffness
     if traded:  # The rounds ran out just then.
         count += reevaluate(work)[1]
-    gap = max(result.gap, misfit * result.nats / _ALLOWED) if result.nats > _NO_RATE else 0.0
-    return ClimbResult(result.nats, gap, result.iterations, count)
+    gap = max(result.gap, misfit * result.value / _ALLOWED) if result.value > _NO_RATE else 0.0
+    return ClimbResult(result.value, gap, result.iterations, count)
 
 
 @implements(write_solution, ActiveBuffers)

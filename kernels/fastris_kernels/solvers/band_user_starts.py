@@ -148,9 +148,9 @@ def _optimise_precoders(objective: BandUsersBuffers, work: Workspace, rule: Stop
     for _ in range(_ROUNDS + 1):
         result = climb(alone, fine, 0, 0.0)
         count += result.multiplications
-        if not result.nats > highest:
+        if not result.value > highest:
             break
-        highest = result.nats
+        highest = result.value
         copy_variables(objective, SETTING, SPARE)
         gain, products = reschedule(objective, work.z) if objective.one.users.linear else (0.0, 0)
         count += products
@@ -165,7 +165,7 @@ def _further_starts(
     objective: BandUsersBuffers, work: Workspace, result: ClimbResult
 ) -> tuple[int, int, int]:
     (rows, n_tx), (sparse, count) = objective.one.channel.shape, is_sparse(work.surface)
-    if rows <= n_tx and result.nats > rows * _CLEARLY_SERVED and not sparse:
+    if rows <= n_tx and result.value > rows * _CLEARLY_SERVED and not sparse:
         return _FEW_STARTS, _FEW_CONFIRMATIONS, count
     return _MOST_STARTS, _CONFIRMATIONS, count
 

@@ -63,7 +63,7 @@ def _tighten(
             count += perturb(work, _PERTURBATION)
         tol = _ROUGH_TOL if stage == _ROUGH else _COARSE_TOL if stage == _COARSE else rule.tol
         result = climb(work, StoppingRule(tol, rule.limit, False, rule.trace), iterations, 0.0)
-        nats, iterations = result.nats, result.iterations
+        nats, iterations = result.value, result.iterations
         count += result.multiplications
         if nats < enough or (stage == _FINE and (nats < ceiling or ceiling == math.inf)):
             proven, products = certify(work, buffers)
@@ -129,9 +129,9 @@ def _least_bound(work: Workspace, buffers: Certificate, rule: StoppingRule) -> t
 @kernel
 def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> None:
     """Bound the rates of links `first` to `last - 1`."""
-    job, (_, n_rx, n_tx), layers = by_reference(batch), batch.h_dir.shape, options.surface.layers
+    job, (_, n_rx, n_tx), rank = by_reference(batch), batch.h_dir.shape, options.surface.rank
     work = by_reference(
-        new_workspace(arena, job, options.objective, options.surface, options.memory, layers)
+        new_workspace(arena, job, options.objective, options.surface, options.memory, rank)
     )
     buffers = by_reference(new_certificate(arena, n_rx * n_tx, batch.h1.shape[1]))
     for index in range(first, last):

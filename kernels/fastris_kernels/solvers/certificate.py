@@ -72,12 +72,12 @@ def _choose_norms(work: Workspace, buffers: Certificate) -> tuple[float, int]:
     for j in range(len(norms)):
         norms[j] = 0.0
     for first in range(0, len(work.z_gradient), n_rx):
-        layer, overlap = work.z_gradient[first : first + n_rx], 0j
-        count += element_gradient(link, layer, buffers.gradient) + 2 * n_ris
+        block, overlap = work.z_gradient[first : first + n_rx], 0j
+        count += element_gradient(link, block, buffers.gradient) + 2 * n_ris
         for j in range(0, n_ris, LANES):
             store(norms, j, load(norms, j) + abs2(unit * load(buffers.gradient, j)))
         for r in range(n_rx):
-            part, products = inner_product(layer[r], link.direct[r])
+            part, products = inner_product(block[r], link.direct[r])
             overlap, count = overlap + part, count + products
         direct = math.hypot(direct, unit * math.hypot(overlap.real, overlap.imag))
     sums = direct

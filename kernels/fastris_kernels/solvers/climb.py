@@ -13,10 +13,10 @@ from fastris_kernels.objectives.interface import (
     TRIAL,
     copy_variables,
     derivative,
+    merit_of,
     new_objective,
     next_round,
     objective_slopes,
-    rank_of,
     scale_of,
     traced,
     try_objective_step,
@@ -44,7 +44,7 @@ from fastris_kernels.surfaces.interface import (
 
 #: The share of its first-order gain that a step must deliver.
 _ARMIJO = 1e-4
-#: A relative change in the rate that rounding hides.
+#: A relative change in the value that rounding hides.
 _ROUNDING = 1e-15
 #: In single precision, an evaluation may be off by this share of what there is left to gain.
 _RELATIVE_ERROR = 1e-3
@@ -59,7 +59,7 @@ class Workspace(NamedTuple):
     surface: Any
     z: Matrix
     trial_z: Matrix
-    z_gradient: Matrix  # W, the rate's derivative in conj(Z)
+    z_gradient: Matrix  # W, the value's derivative in conj(Z)
     memory: Memory
     slopes: Matrix  # Now and a step ago, in alternate rows
     inverse_curvature: Vector
@@ -80,7 +80,7 @@ class StoppingRule(NamedTuple):
 class ClimbResult(NamedTuple):
     """Where a climb ended."""
 
-    nats: float
+    value: float
     gap: float  # What is left to gain, to second order
     iterations: int  # Since the solve began
     multiplications: int  # In this climb alone
@@ -88,13 +88,13 @@ class ClimbResult(NamedTuple):
 
 @kernel
 def new_workspace(
-    arena: Array, job: Job, objective: Any, surface: Any, memory: int, layers: int
+    arena: Array, job: Job, objective: Any, surface: Any, memory: int, blocks: int
 ) -> Workspace:
     """Carve a climb with `memory` past steps, from the options of an objective and a surface.
 
-    Z has the shape of `layers` direct links, one below the other.
+    Z has the shape of `blocks` direct links, one below the other.
     """
-    rows, n_tx = layers * job.h_dir.shape[1], job.h_dir.shape[2]
+    rows, n_tx = blocks * job.h_dir.shape[1], job.h_dir.shape[2]
     carved_surface, variables = new_surface(surface, arena, job)
     carved_objective, more = new_objective(objective, arena, job)
     objective_offset = -(-variables // _BLOCK) * _BLOCK if more else variables
@@ -115,53 +115,53 @@ def new_workspace(
 
 @kernel
 def reevaluate(work: Workspace) -> tuple[float, int]:
-    """Bring Z and the objective afresh to the surface's setting, and return the rate."""
+    """Bring Z and the objective afresh to the surface's setting, and return the value."""
     count = reflect(work.surface, work.z)
     copy_variables(work.objective, SETTING, TRIAL)
-    nats, products = assess(work.surface, work.objective, work.z, work.z_gradient, 0.0)
-    return nats, count + products
+    value, products = assess(work.surface, work.objective, work.z, work.z_gradient, 0.0)
+    return value, count + products
 
 
 @kernel
 def evaluate_trial(work: Workspace, accuracy: float) -> tuple[float, int]:
-    """The rate at the trial setting of the surface and of the objective."""
+    """The value at the trial setting of the surface and of the objective."""
     count = reflect_trial(work.surface, work.z, work.trial_z)
-    nats, products = assess(work.surface, work.objective, work.trial_z, work.z_gradient, accuracy)
-    return nats, count + products
+    value, products = assess(work.surface, work.objective, work.trial_z, work.z_gradient, accuracy)
+    return value, count + products
 
 
 @kernel
 def _search_line(
-    work: Workspace, nats: float, promised: float, accuracy: float
+    work: Workspace, value: float, promised: float, accuracy: float
 ) -> tuple[float, int]:
-    """Shorten `work.step` until it gains enough. Returns the new rate, or `nats` if none does."""
+    """Shorten `work.step` until it gains enough. Returns the new value, or `value` if none does."""
     count = 0
     while not is_set(work.stop):
         count += try_step(work.surface, work.step)
         count += try_objective_step(work.objective, work.step[work.objective_offset :])
         tried, products = evaluate_trial(work, accuracy)
         count += products
-        if tried - nats > max(_ARMIJO * promised, 0.0):
+        if tried - value > max(_ARMIJO * promised, 0.0):
             return tried, count
-        if not math.inf > promised > max(_ROUNDING, accuracy) * scale_of(work.objective, nats):
+        if not math.inf > promised > max(_ROUNDING, accuracy) * scale_of(work.objective, value):
             break
-        # The maximum of the parabola through both rates and the slope, within reason.
-        share = max(0.1, 0.5 * promised / (promised - (tried - nats)))
+        # The maximum of the parabola through both values and the slope, within reason.
+        share = max(0.1, 0.5 * promised / (promised - (tried - value)))
         promised *= shorten(work.step, share)
-    return nats, count
+    return value, count
 
 
 @kernel
 def climb(work: Workspace, rule: StoppingRule, first: int, floor: float) -> ClimbResult:
     """Climb from the surface's setting until the rule is met, or no step helps.
 
-    Iterations count on from `first`, and the trace stays above the rate `floor`.
+    Iterations count on from `first`, and the trace stays above the value `floor`.
     """
-    nats, count = reevaluate(work)
-    iterations, pairs, scale, unit, stepped, gap = first, 0, 1.0, nats, False, math.inf
+    value, count = reevaluate(work)
+    iterations, pairs, scale, unit, stepped, gap = first, 0, 1.0, value, False, math.inf
     while True:
         if iterations < len(rule.trace):
-            rule.trace[iterations] = traced(work.objective, nats, floor)
+            rule.trace[iterations] = traced(work.objective, value, floor)
         if (
             rule.single_precision and iterations >= rule.limit
         ):  # Only an exact climb reports its gap.
@@ -169,7 +169,7 @@ def climb(work: Workspace, rule: StoppingRule, first: int, floor: float) -> Clim
         slope, before = work.slopes[iterations % 2], work.slopes[1 - iterations % 2]
         count += derivative(work.objective, work.z, work.z_gradient)
         count += pull_back(work.surface, work.z_gradient)
-        size = scale_of(work.objective, nats)
+        size = scale_of(work.objective, value)
         if not stepped:  # Slopes are relative to that, which keeps them in float32's range.
             pairs, scale, unit = 0, 1.0, size
         gap, products = slopes(work.surface, unit, slope, work.inverse_curvature)
@@ -190,35 +190,35 @@ def climb(work: Workspace, rule: StoppingRule, first: int, floor: float) -> Clim
             )
 
         accuracy = _RELATIVE_ERROR * min(0.1, gap / size) if rule.single_precision else 0.0
-        tried, stepped = nats, False
+        tried, stepped = value, False
         if iterations == first:  # Far from an optimum, the phase update gains most.
             count += try_alignment(work.surface)
             tried, products = evaluate_trial(work, accuracy)
             count += products
-        if not tried > nats:
+        if not tried > value:
             rise = ascent_direction(
                 work.memory, pairs, slope, work.inverse_curvature, scale, work.step
             )
-            tried, products = _search_line(work, nats, rise * unit, accuracy)
+            tried, products = _search_line(work, value, rise * unit, accuracy)
             count += products
-            stepped = tried > nats
-        if tried > nats:
+            stepped = tried > value
+        if tried > value:
             count += accept(work.surface)
             copy_variables(work.objective, TRIAL, SETTING)
             copy(work.trial_z, work.z)
-            nats = tried
+            value = tried
         else:
-            nats, products = reevaluate(work)
+            value, products = reevaluate(work)
             count += products
             if pairs == 0 and rule.tol >= 0.0:
                 break
         iterations += 1
-    return ClimbResult(nats, gap, iterations, count)
+    return ClimbResult(value, gap, iterations, count)
 
 
 @kernel
 def climb_in_rounds(work: Workspace, rule: StoppingRule, first: int, floor: float) -> ClimbResult:
-    """`climb`, as often as the objective's constraints ask. The result has the point's rank."""
+    """`climb`, as often as the objective's constraints ask. The result has the point's merit."""
     tol, iterations = next_round(work.objective, 0, rule.tol, 0.0), first
     number = count = 0
     while True:
@@ -230,7 +230,7 @@ def climb_in_rounds(work: Workspace, rule: StoppingRule, first: int, floor: floa
         tol = next_round(work.objective, number, rule.tol, result.gap)
         if tol == NO_ROUND:
             break
-    return ClimbResult(rank_of(work.objective, result.nats), result.gap, iterations, count)
+    return ClimbResult(merit_of(work.objective, result.value), result.gap, iterations, count)
 
 
 @overridable

@@ -24,4 +24,4 @@ def _climb_on(
         count += climb_in_rounds(work, coarse, first, floor).multiplications
         ignore_coupling(surface.network, False)
     result = climb_in_rounds(work, rule, first, floor)
-    return ClimbResult(result.nats, result.gap, result.iterations, count + result.multiplications)
+    return ClimbResult(result.value, result.gap, result.iterations, count + result.multiplications)

@@ -47,7 +47,7 @@ def remember(
 ) -> tuple[int, float]:
     """Add a step and the slopes around it. Return the number of pairs, and `diagonal`'s scale.
 
-    A step along which the rate does not curve downwards empties the memory.
+    A step along which the value does not curve downwards empties the memory.
     """
     row = pairs % len(memory.steps)
     overlaps = squares = splat(0.0, step)
@@ -78,7 +78,7 @@ def _add_and_dot(x: Vector, factor: float, y: Vector, other: Vector) -> float:
 def ascent_direction(
     memory: Memory, pairs: int, slope: Vector, diagonal: Vector, scale: float, out: Vector
 ) -> float:
-    """The two-loop recursion from the diagonal `scale * weights`. Returns out . slope."""
+    """The two-loop recursion from `scale * diagonal`. Returns out . slope."""
     rows, shares = len(memory.steps), memory.shares
     oldest = max(pairs - rows, 0)
     for j in range(0, len(out), lanes_of(out)):

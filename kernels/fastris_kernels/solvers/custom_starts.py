@@ -224,8 +224,8 @@ def _optimise_precoders(objective: CustomBuffers, work: Workspace, rule: Stoppin
             copy_beams(beams, TRIAL, SETTING)
             result = climb(alone, coarse, 0, -math.inf)
             count += result.multiplications
-            if result.nats > highest:
-                highest = result.nats
+            if result.value > highest:
+                highest = result.value
                 copy_beams(beams, SETTING, SPARE)
     copy_beams(beams, SPARE, SETTING)
     return count
@@ -253,7 +253,7 @@ def _further_starts(
     """Calls are dear, so there is one start, unless the link or its end suggests other optima."""
     favourites = _favourites(objective.beams, work.z)
     most, enough, count = _usual_starts(objective, work, result)
-    if most > 1 or result.nats < 1e-40 * INFEASIBLE:
+    if most > 1 or result.value < 1e-40 * INFEASIBLE:
         return _MOST_STARTS, _CONFIRMATIONS + favourites, count
     idle, products = _has_idle_stream(objective.beams)
     if idle or most:

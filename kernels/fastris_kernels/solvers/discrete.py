@@ -21,8 +21,8 @@ from fastris_kernels.objectives.interface import (
     derivative,
     evaluate,
     has_constraints,
+    merit_of,
     next_round,
-    rank_of,
     scale_of,
 )
 from fastris_kernels.simd import LANES, Array, Vector, inside, is_set, load, store
@@ -42,7 +42,7 @@ from fastris_kernels.surfaces.table import FEW_STATES, best_states, channel_at, 
 
 #: Annealing cools by this factor in this many steps.
 _COOLING, _STEPS = 30.0, 20
-#: Every round but the last raises the rate, and a handful is usual; the cap bounds the time.
+#: Every round but the last raises the value, and a handful is usual; the cap bounds the time.
 _MOST_ROUNDS = 200
 
 
@@ -69,17 +69,17 @@ class Search(NamedTuple):
 class Best(NamedTuple):
     """The setting that the surface keeps, and the count so far."""
 
-    nats: float
+    value: float
     converged: bool
     iterations: int
     multiplications: int
 
 
 @kernel
-def _rate_of(work: Workspace, theta: Vector) -> tuple[float, int]:
+def _value_of(work: Workspace, theta: Vector) -> tuple[float, int]:
     count = channel_at(work.surface, theta, work.trial_z)
-    nats, products = evaluate(work.objective, work.trial_z, ACCURACY)
-    return nats, count + products
+    value, products = evaluate(work.objective, work.trial_z, ACCURACY)
+    return value, count + products
 
 
 @kernel
@@ -118,7 +118,7 @@ def _anneal(work: Workspace) -> int:
     """Mean-field annealing: each element takes its mean state, at a falling temperature."""
     part, count = work.surface.exact, 0
     for step in range(_STEPS):
-        count += _rate_of(work, part.theta)[1]
+        count += _value_of(work, part.theta)[1]
         count += derivative(work.objective, work.trial_z, work.z_gradient)
         count += _find_gradient(work)
         coldness = _COOLING ** (step / (_STEPS - 1))
@@ -134,20 +134,20 @@ def _improve(work: Workspace, search: Search, rule: StoppingRule, best: Best, co
     tol = next_round(work.objective, 0, rule.tol, 0.0)
     while True:
         this_round = StoppingRule(tol, rule.limit, False, rule.trace)
-        result = climb(work, this_round, iterations, best.nats)
-        nats, size = rank_of(work.objective, result.nats), scale_of(work.objective, result.nats)
+        result = climb(work, this_round, iterations, best.value)
+        value, size = merit_of(work.objective, result.value), scale_of(work.objective, result.value)
         iterations, count = result.iterations, count + result.multiplications
         if rounds == _MOST_ROUNDS or is_set(work.stop):
             break
         count += _find_gradient(work)
         if jumping:
             count += best_states(work.surface.table, part.gradient, part.trial)
-            tried, products = _rate_of(work, part.trial)
-            jumping, count = tried > result.nats + MARGIN * size, count + products
+            tried, products = _value_of(work, part.trial)
+            jumping, count = tried > result.value + MARGIN * size, count + products
         if jumping:
             assign(part.trial, part.theta)
         else:
-            changed, products = change_singly(work, search.shortlist, result.nats)
+            changed, products = change_singly(work, search.shortlist, result.value)
             count += products
         if not changed:
             if has_constraints(work.objective):  # The last change that was tried was not kept.
@@ -158,13 +158,13 @@ def _improve(work: Workspace, search: Search, rule: StoppingRule, best: Best, co
                 break
         rounds += 1
     count += best.multiplications
-    if not nats > best.nats:
+    if not value > best.value:
         copy_variables(work.objective, KEPT, SETTING)
-        return Best(best.nats, best.converged, best.iterations, count)
+        return Best(best.value, best.converged, best.iterations, count)
     keep(work.surface)
     copy_variables(work.objective, SETTING, KEPT)
-    converged = not changed and result.gap <= rule.tol * scale_of(work.objective, result.nats)
-    return Best(nats, converged, iterations, count)
+    converged = not changed and result.gap <= rule.tol * scale_of(work.objective, result.value)
+    return Best(value, converged, iterations, count)
 
 
 @kernel
@@ -180,7 +180,7 @@ def _search(work: Workspace, search: Search, options: Options, rule: StoppingRul
     count += reevaluate(work)[1]
     for rotation in range(len(scores)):
         count += _round_rotated(work, search, rotation)
-        scores[rotation], products = _rate_of(work, part.theta)
+        scores[rotation], products = _value_of(work, part.theta)
         count += products
     for _ in range(min(len(scores), options.breadth)):
         chosen = 0
@@ -214,5 +214,5 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
             best = _search(work, search, options, rule)
             restore(work.surface)
             count += best.multiplications + reevaluate(work)[1]
-            nats, products = write_solution(work.surface, work.objective, work.z, job, index)
-            write_results(job, index, nats, best.iterations, best.converged, count + products)
+            value, products = write_solution(work.surface, work.objective, work.z, job, index)
+            write_results(job, index, value, best.iterations, best.converged, count + products)

@@ -43,7 +43,7 @@ from fastris_kernels.surfaces.interface import (
     write_solution,
 )
 
-#: Rates within this share of each other are taken for those of one optimum.
+#: Values within this share of each other are taken for those of one optimum.
 _SAME_OPTIMUM = 1e-3
 #: Single precision serves down to this tolerance.
 _SINGLE_PRECISION_TOL = 1e-10
@@ -68,16 +68,16 @@ def try_other_start(
 ) -> tuple[ClimbResult, float]:
     """Climb from a new setting, and go back to the kept one, that of `result`, if no higher.
 
-    Also returns the rate that this climb reached.
+    Also returns the value that this climb reached.
     """
-    other = climb_on(work.surface, work, rule, result.iterations + 1, result.nats)
-    if other.nats > result.nats + max(rule.tol, 1e-12) * scale_of(work.objective, result.nats):
-        return other, other.nats
+    other = climb_on(work.surface, work, rule, result.iterations + 1, result.value)
+    if other.value > result.value + max(rule.tol, 1e-12) * scale_of(work.objective, result.value):
+        return other, other.value
     restore(work.surface)
     copy_variables(work.objective, KEPT, SETTING)
     return ClimbResult(
-        result.nats, result.gap, result.iterations, other.multiplications
-    ), other.nats
+        result.value, result.gap, result.iterations, other.multiplications
+    ), other.value
 
 
 @kernel
@@ -126,7 +126,7 @@ def _best_of_starts(job: Job, work: Workspace, rule: StoppingRule) -> tuple[Clim
             break
         _keep_setting(work)
         count += begin_start(work.surface) + default_start(work.objective, work, attempt, rule)
-        best = result.nats
+        best = result.value
         result, reached = try_other_start(work, rule, result)
         count += result.multiplications
         alike = _SAME_OPTIMUM * scale_of(work.objective, best)
@@ -148,7 +148,7 @@ def _may_be_held_by_symmetry(job: Job, work: Workspace, result: ClimbResult) -> 
     if len(job.theta0) and has_climbed:
         return True
     flat = _FLAT if result.iterations else _FLAT_START
-    return result.gap <= flat * scale_of(work.objective, result.nats)
+    return result.gap <= flat * scale_of(work.objective, result.value)
 
 
 @kernel
@@ -183,7 +183,7 @@ def _optimise(
         count += result.multiplications
     rising = 0 if has_constraints(work.objective) else min(result.iterations, len(trace) - 1)
     for step in range(rising, 0, -1):
-        trace[step - 1] = min(trace[step - 1], trace[step])  # Inexact rates may be a little high.
+        trace[step - 1] = min(trace[step - 1], trace[step])  # Inexact values may be a little high.
     return result, count
 
 
@@ -199,7 +199,7 @@ def solve(batch: Job, options: Options, first: int, last: int, arena: Array) -> 
         if usable:
             single_precision &= begin_link(work.objective, job, index)
             result, products = _optimise(job, index, work, single_precision, options.coarse_tol)
-            nats, more = write_solution(work.surface, work.objective, work.z, job, index)
-            allowed = job.tol * scale_of(work.objective, result.nats)
+            value, more = write_solution(work.surface, work.objective, work.z, job, index)
+            allowed = job.tol * scale_of(work.objective, result.value)
             converged = job.tol > 0.0 and result.gap <= allowed
-            write_results(job, index, nats, result.iterations, converged, count + products + more)
+            write_results(job, index, value, result.iterations, converged, count + products + more)

@@ -1,4 +1,4 @@
-"""Moving one element at a time to another state, where the exact rate rises.
+"""Moving one element at a time to another state, where the exact value rises.
 
 The gradient gives a change's gain to first order. What it misses grows with the square of the
 change in Z, so the changes with the best ratio of the two are the ones worth trying.
@@ -23,7 +23,7 @@ from fastris_kernels.surfaces.table import (
     link_at,
 )
 
-#: The relative error allowed in a trial's rate, and the gain that keeps ties from cycling.
+#: The relative error allowed in a trial's value, and the gain that keeps ties from cycling.
 ACCURACY, MARGIN = 1e-12, 1e-10
 
 
@@ -77,7 +77,7 @@ def _draw_up(shortlist: Shortlist, part: Diagonal, table: TableOptions) -> tuple
 
 
 @kernel
-def change_singly(work: Workspace, shortlist: Shortlist, nats: float) -> tuple[bool, int]:
+def change_singly(work: Workspace, shortlist: Shortlist, value: float) -> tuple[bool, int]:
     """With Z and the gradient up to date, try the listed changes. Returns whether any was kept."""
     part, changed = work.surface.exact, False
     length, count = _draw_up(shortlist, part, work.surface.table)
@@ -91,7 +91,7 @@ def change_singly(work: Workspace, shortlist: Shortlist, nats: float) -> tuple[b
         count += products + add_element(part.link, element, change, work.trial_z)
         tried, products = evaluate(work.objective, work.trial_z, ACCURACY)
         count += products
-        if tried > nats + MARGIN * scale_of(work.objective, nats):
+        if tried > value + MARGIN * scale_of(work.objective, value):
             copy(work.trial_z, work.z)
-            part.theta[element], nats, changed = state, tried, True
+            part.theta[element], value, changed = state, tried, True
     return changed, count

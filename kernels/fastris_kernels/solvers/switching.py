@@ -70,7 +70,7 @@ def _round(faces: Matrix, shares: Vector) -> int:
 def _move_across(surface: StarBuffers, work: Workspace) -> tuple[bool, int]:
     """Try the elements that pull most the other way. Returns whether any has moved."""
     faces, g, scores = surface.faces, surface.gradient, surface.scores
-    (nats, count), moved, failures = reevaluate(work), False, 0
+    (value, count), moved, failures = reevaluate(work), False, 0
     count += derivative(work.objective, work.z, work.z_gradient)
     count += pull_back(surface, work.z_gradient)
     for j in range(len(scores)):
@@ -88,9 +88,9 @@ def _move_across(surface: StarBuffers, work: Workspace) -> tuple[bool, int]:
         surface.trial[1 - dark, best] = 0j
         tried, more = evaluate_trial(work, 0.0)
         count, failures = count + products + more, failures + 1
-        if tried > nats + MARGIN * scale_of(work.objective, nats):
+        if tried > value + MARGIN * scale_of(work.objective, value):
             copy(work.trial_z, work.z)
-            nats, moved, failures, count = tried, True, 0, count + accept(surface)
+            value, moved, failures, count = tried, True, 0, count + accept(surface)
     return moved, count + 2 * len(scores) + reevaluate(work)[1]
 
 
@@ -119,4 +119,4 @@ def _climb_on(
             break
         count += result.multiplications
         result = climb_in_rounds(work, rule, result.iterations + 1, floor)
-    return ClimbResult(result.nats, result.gap, result.iterations, count + result.multiplications)
+    return ClimbResult(result.value, result.gap, result.iterations, count + result.multiplications)

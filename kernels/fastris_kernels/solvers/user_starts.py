@@ -122,8 +122,8 @@ def _precode(objective: SumRateBuffers, work: Workspace, rule: StoppingRule) -> 
         count += pick_streams(objective, work.z, user, NOBODY, streams - max(attempt - favoured, 0))
         result = climb(alone, StoppingRule(tol, _LIMIT, False, rule.trace[:0]), 0, 0.0)
         count += result.multiplications
-        if result.nats > highest:
-            highest = result.nats
+        if result.value > highest:
+            highest = result.value
             copy_variables(objective, SETTING, SPARE)
     copy_variables(objective, SPARE, SETTING)
     return count

@@ -127,8 +127,8 @@ def _load(surface: CoupledBuffers, job: Job, index: int) -> tuple[bool, bool, in
 
 def _write(surface: Any, objective: Any, z: Matrix, job: Job, index: int) -> tuple[float, int]:
     count = write_setting(surface, job, index)
-    nats, products = write_covariance(objective, z, job, index)
-    return math.inf if surface.network.status[SINGULAR] else nats, count + products
+    value, products = write_covariance(objective, z, job, index)
+    return math.inf if surface.network.status[SINGULAR] else value, count + products
 
 
 for _part in (CoupledBuffers, CoupledTableBuffers):

@@ -67,9 +67,9 @@ def pull_back(surface: Any, z_gradient: Matrix) -> int:
 def slopes(
     surface: Any, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
-    """The derivatives of rate / `unit`, and a diagonal preconditioner for them.
+    """The derivatives of value / `unit`, and a diagonal preconditioner for them.
 
-    Returns the gap: what the rate would gain, to second order, if each variable went to its best.
+    Returns the gap: what the value would gain, to second order, if each variable went to its best.
     """
     return 0.0, 0
 
@@ -142,10 +142,10 @@ def assess(
 def write_solution(
     surface: Any, objective: Any, z: Matrix, job: Job, index: int
 ) -> tuple[float, int]:
-    """After an exact climb, write out theta and the covariances, and return their rate."""
+    """After an exact climb, write out theta and the covariances, and return their value."""
     count = write_setting(surface, job, index)
-    nats, products = write_covariance(objective, z, job, index)
-    return nats, count + products
+    value, products = write_covariance(objective, z, job, index)
+    return value, count + products
 
 
 #: What a surface `inherits` if its setting is the theta of a `Diagonal` named `exact`.

@@ -57,7 +57,7 @@ from fastris_kernels.surfaces.phases import padded
 class RelaxedOptions(NamedTuple):
     """The length of the vectors."""
 
-    layers: int
+    rank: int
 
 
 class RelaxedBuffers(NamedTuple):
@@ -76,20 +76,20 @@ class RelaxedBuffers(NamedTuple):
 
 @implements(new_surface, RelaxedOptions)
 def _new(options: RelaxedOptions, arena: Array, job: Job) -> tuple[RelaxedBuffers, int]:
-    link, layers = new_link(arena, job.h_dir, job.h1, job.h2, job.stop), options.layers
+    link, rank = new_link(arena, job.h_dir, job.h1, job.h2, job.stop), options.rank
     (n_rx, n_tx), n_ris = link.direct.shape, link.forward.shape[1]
     surface = RelaxedBuffers(
         link,
         new_rounded_link(arena, link),
         real_zeros(arena, 2),
-        complex_zeros(arena, layers * n_rx, n_tx),
-        complex_zeros(arena, layers * n_rx, n_tx),
-        single_complex_zeros(arena, layers, n_ris),
-        single_complex_zeros(arena, layers, n_ris),
-        single_complex_zeros(arena, layers, n_ris),
-        single_complex_zeros(arena, layers, n_ris),
+        complex_zeros(arena, rank * n_rx, n_tx),
+        complex_zeros(arena, rank * n_rx, n_tx),
+        single_complex_zeros(arena, rank, n_ris),
+        single_complex_zeros(arena, rank, n_ris),
+        single_complex_zeros(arena, rank, n_ris),
+        single_complex_zeros(arena, rank, n_ris),
     )
-    return surface, 2 * layers * padded(n_ris)
+    return surface, 2 * rank * padded(n_ris)
 
 
 @implements(load_link, RelaxedBuffers)
@@ -113,25 +113,25 @@ def _direct_link(surface: RelaxedBuffers) -> Matrix:
 
 
 @kernel
-def _add_layers(surface: RelaxedBuffers, rows: Matrix, z: Matrix, out: Matrix) -> int:
+def _add_entries(surface: RelaxedBuffers, rows: Matrix, z: Matrix, out: Matrix) -> int:
     n_rx, count = len(surface.link.direct), 0
     clear(surface.scaled)
-    for start in range(0, rows.shape[1], CHUNK):  # All layers use a stretch while it is in cache.
+    for start in range(0, rows.shape[1], CHUNK):  # All entries use a stretch while it is in cache.
         stretch = stretch_of(surface.single, start)
         for k in range(len(rows)):
-            layer = surface.scaled[k * n_rx : (k + 1) * n_rx]
-            count += add_reflection(stretch, rows[k][start : start + CHUNK], layer)
+            block = surface.scaled[k * n_rx : (k + 1) * n_rx]
+            count += add_reflection(stretch, rows[k][start : start + CHUNK], block)
     return count + add_scaled(z, surface.scales[0], surface.scaled, out)
 
 
 @implements(reflect, RelaxedBuffers)
 def _reflect(surface: RelaxedBuffers, z: Matrix) -> int:
-    return _add_layers(surface, surface.vectors, surface.direct, z)
+    return _add_entries(surface, surface.vectors, surface.direct, z)
 
 
 @implements(reflect_trial, RelaxedBuffers)
 def _reflect_trial(surface: RelaxedBuffers, z: Matrix, out: Matrix) -> int:
-    return _add_layers(surface, surface.change, z, out)
+    return _add_entries(surface, surface.change, z, out)
 
 
 @implements(pull_back, RelaxedBuffers)
@@ -144,8 +144,8 @@ def _pull_back(surface: RelaxedBuffers, z_gradient: Matrix) -> int:
     for start in range(0, surface.gradient.shape[1], CHUNK):
         stretch = stretch_of(surface.single, start)
         for k in range(len(surface.gradient)):
-            layer = surface.scaled[k * n_rx : (k + 1) * n_rx]
-            count += element_gradient(stretch, layer, surface.gradient[k][start : start + CHUNK])
+            block = surface.scaled[k * n_rx : (k + 1) * n_rx]
+            count += element_gradient(stretch, block, surface.gradient[k][start : start + CHUNK])
     return count
 
 
@@ -153,62 +153,62 @@ def _pull_back(surface: RelaxedBuffers, z_gradient: Matrix) -> int:
 def _slopes(
     surface: RelaxedBuffers, unit: float, slope: Vector, inverse_curvature: Vector
 ) -> tuple[float, int]:
-    v, g, (layers, n_ris) = surface.vectors, surface.gradient, surface.vectors.shape
+    v, g, (rank, n_ris) = surface.vectors, surface.gradient, surface.vectors.shape
     factor = min(max(2.0 * surface.scales[1] / max(unit, TINY), 1e-15), 1e15)
     sums, width = splat(0.0, v), padded(n_ris)
     for j in range(0, n_ris, lanes_of(v)):
         along, square = splat(0.0, v), splat(1e-30, v)
-        for k in range(layers):
+        for k in range(rank):
             along, square = (
                 along + real_dot(load(v[k], j), load(g[k], j)),
                 square + abs2(load(g[k], j)),
             )
         inverse = 1.0 / (factor * root(square))
-        for k in range(layers):
+        for k in range(rank):
             rise = factor * (load(g[k], j) - along * load(v[k], j))
             store(slope, 2 * k * width + j, real(rise))
             store(slope, (2 * k + 1) * width + j, imag(rise))
             store(inverse_curvature, 2 * k * width + j, inverse)
             store(inverse_curvature, (2 * k + 1) * width + j, inverse)
             sums = sums + inverse * abs2(rise)
-    return total(sums) * surface.scales[1] / factor, 5 * layers * n_ris
+    return total(sums) * surface.scales[1] / factor, 5 * rank * n_ris
 
 
 @implements(try_step, RelaxedBuffers)
 def _try_step(surface: RelaxedBuffers, step: Vector) -> int:
-    v, (layers, n_ris) = surface.vectors, surface.vectors.shape
+    v, (rank, n_ris) = surface.vectors, surface.vectors.shape
     width = padded(n_ris)
     for j in range(0, n_ris, lanes_of(v)):
         along, excess = splat(0.0, v), splat(0.0, v)
-        for k in range(layers):
+        for k in range(rank):
             move = compose(load(step, 2 * k * width + j), load(step, (2 * k + 1) * width + j))
             store(surface.change[k], j, move)
             along = along + real_dot(load(v[k], j), move)
-        for k in range(layers):  # Only the tangent part, so that |v + step| >= 1.
+        for k in range(rank):  # Only the tangent part, so that |v + step| >= 1.
             move = load(surface.change[k], j) - along * load(v[k], j)
             store(surface.change[k], j, move)
             excess = excess + abs2(move)
         norm = root(1.0 + excess)
         kept, lost = 1.0 / norm, excess / (norm * (1.0 + norm))
-        for k in range(layers):
+        for k in range(rank):
             change = inside(kept * load(surface.change[k], j) - lost * load(v[k], j), j, n_ris)
             store(surface.change[k], j, change)
             store(surface.trial[k], j, load(v[k], j) + change)
-    return 5 * layers * n_ris
+    return 5 * rank * n_ris
 
 
 @implements(try_alignment, RelaxedBuffers)
 def _try_alignment(surface: RelaxedBuffers) -> int:
-    v, g, (layers, n_ris) = surface.vectors, surface.gradient, surface.vectors.shape
+    v, g, (rank, n_ris) = surface.vectors, surface.gradient, surface.vectors.shape
     for j in range(0, n_ris, lanes_of(v)):
         square = splat(1e-30, v)
-        for k in range(layers):
+        for k in range(rank):
             square = square + abs2(load(g[k], j))
-        for k in range(layers):
+        for k in range(rank):
             trial = (1.0 / root(square)) * load(g[k], j)
             store(surface.trial[k], j, trial)
             store(surface.change[k], j, trial - load(v[k], j))
-    return 2 * layers * n_ris
+    return 2 * rank * n_ris
 
 
 @implements(accept, RelaxedBuffers)
