@@ -7,6 +7,7 @@ Values come first; `eigenvectors` then builds only as many vectors as the caller
 import math
 from typing import NamedTuple
 
+from fastris_kernels.algebra.entrywise import divide_by_peak
 from fastris_kernels.algebra.lapack import (
     LAPACK_FROM,
     Lapack,
@@ -24,12 +25,9 @@ from fastris_kernels.simd import (
     abs2,
     compose,
     conj,
-    greatest,
     inside,
-    larger,
     load,
     mul_add,
-    peak,
     real_dot,
     splat,
     store,
@@ -167,20 +165,13 @@ def _diagonalise(d: Vector, e: Vector, rotations: Matrix) -> None:
 def eigenvalues(work: Eigen) -> int:
     """Put the eigenvalues of `work.matrix` in `work.values`, largest first."""
     a, values, rotations = work.matrix, work.values, work.rotations
-    size, peaks, count = len(a), splat(1e-300), 0
+    size, count = len(a), 0
     if len(work.lapack.matrix):
         count += decompose(a, work.lapack, values)
         if has_result(work.lapack):
             return count
-    for i in range(size):
-        for j in range(0, size, LANES):
-            peaks = larger(peaks, peak(load(a[i], j)))
-    unit = greatest(peaks)
-    for i in range(size):
-        for j in range(0, size, LANES):
-            store(a[i], j, (1.0 / unit) * load(a[i], j))
-        count += size
-    count += _tridiagonalise(work)
+    unit, products = divide_by_peak(a)
+    count += products + _tridiagonalise(work)
     _diagonalise(values, work.couplings, rotations)
     for i in range(size):
         best = i

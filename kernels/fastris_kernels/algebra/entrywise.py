@@ -11,9 +11,12 @@ from fastris_kernels.simd import (
     abs2,
     as_row,
     conj,
+    greatest,
     lanes_of,
+    larger,
     load,
     mul_add,
+    peak,
     real_dot,
     splat,
     store,
@@ -76,6 +79,18 @@ def scale(x: Vector, factor: float, out: Vector) -> int:
     for j in range(0, len(x), LANES):
         store(out, j, factor * load(x, j))
     return len(x)
+
+
+@kernel
+def divide_by_peak(a: Matrix) -> tuple[float, int]:
+    """Divide A by the largest part of any entry, and return that."""
+    peaks, count = splat(1e-300), 0
+    for i in range(len(a)):
+        for j in range(0, a.shape[1], LANES):
+            peaks = larger(peaks, peak(load(a[i], j)))
+    for i in range(len(a)):
+        count += scale(a[i], 1.0 / greatest(peaks), a[i])
+    return greatest(peaks), count
 
 
 @kernel

@@ -43,24 +43,41 @@ def one_row(a: Vector, b: Matrix, j: int) -> tuple[Any, int]:
 
 
 @kernel
-def multiply(a: Matrix, b: Matrix, out: Matrix) -> int:
-    """out = A B, four rows at a time, with the lanes along the rows of B."""
+def _write(row: Vector, j: int, product: Any, subtracts: bool) -> None:
+    store(row, j, load(row, j) - product if subtracts else product)
+
+
+@kernel
+def _product(a: Matrix, b: Matrix, out: Matrix, subtracts: bool) -> int:
+    """Four rows at a time, with the lanes along the rows of B."""
     rows, columns, step = len(a), b.shape[1], lanes_of(b)
     tiled, count = rows - rows % 4, 0
     for j in range(0, columns, step):
         width = min(step, columns - j)
         for i in range(0, tiled, 4):
             s0, s1, s2, s3, products = _four_rows(a, i, b, j)
-            store(out[i], j, s0)
-            store(out[i + 1], j, s1)
-            store(out[i + 2], j, s2)
-            store(out[i + 3], j, s3)
+            _write(out[i], j, s0, subtracts)
+            _write(out[i + 1], j, s1, subtracts)
+            _write(out[i + 2], j, s2, subtracts)
+            _write(out[i + 3], j, s3, subtracts)
             count += products * width
         for i in range(tiled, rows):
             s0, products = one_row(a[i], b, j)
-            store(out[i], j, s0)
+            _write(out[i], j, s0, subtracts)
             count += products * width
     return count
+
+
+@kernel
+def multiply(a: Matrix, b: Matrix, out: Matrix) -> int:
+    """out = A B."""
+    return _product(a, b, out, False)
+
+
+@kernel
+def subtract_product(a: Matrix, b: Matrix, out: Matrix) -> int:
+    """out -= A B."""
+    return _product(a, b, out, True)
 
 
 @kernel
@@ -80,27 +97,6 @@ def add_to_lower_half(a: Matrix, b: Matrix, out: Matrix) -> int:
         for j in range(0, i + 1, step):
             store(out[i], j, load(out[i], j) + one_row(a[i], b, j)[0])
         count += len(b) * (i + 1)
-    return count
-
-
-@kernel
-def subtract_product(a: Matrix, b: Matrix, out: Matrix) -> int:
-    """out -= A B, as `multiply` goes."""
-    rows, columns, step = len(a), b.shape[1], lanes_of(b)
-    tiled, count = rows - rows % 4, 0
-    for j in range(0, columns, step):
-        width = min(step, columns - j)
-        for i in range(0, tiled, 4):
-            s0, s1, s2, s3, products = _four_rows(a, i, b, j)
-            store(out[i], j, load(out[i], j) - s0)
-            store(out[i + 1], j, load(out[i + 1], j) - s1)
-            store(out[i + 2], j, load(out[i + 2], j) - s2)
-            store(out[i + 3], j, load(out[i + 3], j) - s3)
-            count += products * width
-        for i in range(tiled, rows):
-            s0, products = one_row(a[i], b, j)
-            store(out[i], j, load(out[i], j) - s0)
-            count += products * width
     return count
 
 
@@ -168,8 +164,7 @@ def add_outer_products(left: Matrix, right: Matrix, out: Matrix, conjugate: bool
         for j in range(0, out.shape[1], LANES):
             sums = load(out[r], j)
             for i in range(len(left)):
-                sums = mul_add(
-                    sums, conj(left[i, r]) if conjugate else left[i, r], load(right[i], j)
-                )
+                factor = conj(left[i, r]) if conjugate else left[i, r]
+                sums = mul_add(sums, factor, load(right[i], j))
             store(out[r], j, sums)
     return len(left) * len(out) * out.shape[1]

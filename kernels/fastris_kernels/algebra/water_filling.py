@@ -6,8 +6,16 @@ from fastris_kernels.algebra.eigen import Eigen, eigenvalues, eigenvectors
 from fastris_kernels.algebra.entrywise import scale
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import (
+    LANES,
     Matrix,
     Vector,
+    greatest,
+    larger,
+    load,
+    splat,
+    store,
+    total,
+    where_positive,
 )
 
 #: A square below this is taken for zero: its reciprocal would be near overflow.
@@ -37,6 +45,35 @@ def water_fill(gains: Vector, powers: Vector) -> int:
             powers[i] = -1.0 / gains[i]
             usable += 1
     return _fill(powers[:usable]) if usable else 0
+
+
+@kernel
+def water_fill_in_any_order(gains: Matrix, budget: float, powers: Matrix) -> None:
+    """With no sorting: the level is lowered until it covers the same gains as before."""
+    columns, highest = gains.shape[1], splat(0.0)
+    for i in range(len(gains)):
+        for j in range(0, columns, LANES):
+            highest = larger(highest, load(gains[i], j))
+    # Floors are taken from the lowest one, since they can be 1e100 and more.
+    lowest = 1.0 / max(greatest(highest), 1e10 * TINY)
+    for i in range(len(gains)):
+        for j in range(0, columns, LANES):
+            store(powers[i], j, 1.0 / larger(load(gains[i], j), TINY) - lowest)
+    level, covered = budget, math.inf
+    while True:
+        floors, active = splat(0.0), splat(0.0)
+        for i in range(len(gains)):
+            for j in range(0, columns, LANES):
+                floor = load(powers[i], j)
+                floors = floors + where_positive(level - floor, floor, 0.0)
+                active = active + where_positive(level - floor, 1.0, 0.0)
+        if not 0.0 < total(active) < covered:
+            break
+        covered = total(active)
+        level = (budget + total(floors)) / covered
+    for i in range(len(gains)):
+        for j in range(0, columns, LANES):
+            store(powers[i], j, larger(level - load(powers[i], j), 0.0))
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import math
 
-from fastris_kernels.algebra.entrywise import assign, clear, copy, energy, project_out
+from fastris_kernels.algebra.entrywise import assign, clear, copy, energy, project_out, scale
 from fastris_kernels.algebra.scatter import ASYMMETRY, scattered_entry
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.jit import kernel
@@ -128,6 +128,17 @@ def serve_only(objective: SumRateBuffers, user: int) -> None:
     """Set the shares `served` for one user, or for all if `user` is `NOBODY`."""
     for k in range(len(objective.served)):
         objective.served[k] = 1.0 if user in (NOBODY, k) else 0.0
+
+
+@kernel
+def weight_by_shares(objective: SumRateBuffers, pattern: Matrix) -> int:
+    """Multiply each user's rows of a pattern by its share in `served`."""
+    users, count = objective.users, 0
+    for k in range(len(users.weights)):
+        for i in range(users.edges[k], users.edges[k + 1]):
+            row = pattern[users.rows[i]]
+            count += scale(row, objective.served[k] if users.weights[k] else 0.0, row)
+    return count
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fastris_kernels.algebra.entrywise import add_logarithm, clear, transfer
 from fastris_kernels.algebra.many_jacobi import multiply_each, orthogonalise_each
 from fastris_kernels.algebra.products import add_inner_products, multiply
-from fastris_kernels.algebra.water_filling import TINY
+from fastris_kernels.algebra.water_filling import water_fill_in_any_order
 from fastris_kernels.compiler.interfaces import implements, inherits
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import BITS_PER_NAT, RATES, Job, power_of
@@ -28,14 +28,10 @@ from fastris_kernels.simd import (
     Matrix,
     Vector,
     conj,
-    greatest,
-    larger,
     load,
     mul_add,
     splat,
     store,
-    total,
-    where_positive,
 )
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 
@@ -144,39 +140,10 @@ def _find_modes(objective: WidebandBuffers, z: Matrix, accuracy: float) -> int:
     )
 
 
-@kernel
-def _fill(gains: Matrix, powers: Matrix) -> None:
-    """Water-fill a budget of S, by lowering the level until it covers the same eigenmodes."""
-    subcarriers, highest = gains.shape[1], splat(0.0)
-    for i in range(len(gains)):
-        for s in range(0, subcarriers, LANES):
-            highest = larger(highest, load(gains[i], s))
-    # Floors are taken from the lowest one, since they can be 1e100 and more.
-    lowest = 1.0 / max(greatest(highest), 1e10 * TINY)
-    for i in range(len(gains)):
-        for s in range(0, subcarriers, LANES):
-            store(powers[i], s, 1.0 / larger(load(gains[i], s), TINY) - lowest)
-    level, covered = float(subcarriers), math.inf
-    while True:
-        floors, active = splat(0.0), splat(0.0)
-        for i in range(len(gains)):
-            for s in range(0, subcarriers, LANES):
-                floor = load(powers[i], s)
-                floors = floors + where_positive(level - floor, floor, 0.0)
-                active = active + where_positive(level - floor, 1.0, 0.0)
-        if not 0.0 < total(active) < covered:
-            break
-        covered = total(active)
-        level = (subcarriers + total(floors)) / covered
-    for i in range(len(gains)):
-        for s in range(0, subcarriers, LANES):
-            store(powers[i], s, larger(level - load(powers[i], s), 0.0))
-
-
 @implements(evaluate, WidebandBuffers)
 def _evaluate(objective: WidebandBuffers, z: Matrix, accuracy: float) -> tuple[float, int]:
     gains, powers, count = objective.gains, objective.powers, _find_modes(objective, z, accuracy)
-    _fill(gains, powers)
+    water_fill_in_any_order(gains, float(gains.shape[1]), powers)
     nats = excess = 0.0
     for i in range(len(gains)):
         for s in range(gains.shape[1]):

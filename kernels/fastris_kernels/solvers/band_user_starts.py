@@ -5,7 +5,7 @@ With linear precoding, climbs then alternate with `scheduling`.
 
 import math
 
-from fastris_kernels.algebra.entrywise import energy, scale
+from fastris_kernels.algebra.entrywise import energy
 from fastris_kernels.algebra.scatter import break_symmetry, scattered_entry
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.interfaces import implements
@@ -19,7 +19,13 @@ from fastris_kernels.objectives.band_users import (
 )
 from fastris_kernels.objectives.interface import SETTING, copy_variables, equal_power_derivative
 from fastris_kernels.objectives.scheduling import reschedule, schedule
-from fastris_kernels.objectives.streams import NOBODY, next_user, rank_users, serve_only
+from fastris_kernels.objectives.streams import (
+    NOBODY,
+    next_user,
+    rank_users,
+    serve_only,
+    weight_by_shares,
+)
 from fastris_kernels.objectives.sum_rate import SPARE
 from fastris_kernels.solvers.band_starts import follow_reflection
 from fastris_kernels.solvers.climb import ClimbResult, StoppingRule, Workspace, climb
@@ -51,13 +57,9 @@ _ROUNDS, _WORTHWHILE = 4, 1e-5
 @kernel
 def _align_with_served(objective: BandUsersBuffers, work: Workspace) -> int:
     """Align with the served users' rows of the pattern, on every subcarrier or tap."""
-    users, count = objective.one.users, 0
+    count = 0
     for band in range(len(work.z) // objective.band.n_rx):
-        pattern = rows_of(objective, work.z_gradient, band)
-        for k in range(len(users.weights)):
-            share = objective.one.served[k] if users.weights[k] else 0.0
-            for i in range(users.edges[k], users.edges[k + 1]):
-                count += scale(pattern[users.rows[i]], share, pattern[users.rows[i]])
+        count += weight_by_shares(objective.one, rows_of(objective, work.z_gradient, band))
     return count + align(work)
 
 

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from fastris_kernels.algebra.jacobi import orthogonalise
-from fastris_kernels.algebra.water_filling import TINY
+from fastris_kernels.algebra.water_filling import water_fill_in_any_order
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import BITS_PER_NAT, HIGHEST_SNR, RATE, Job, load_channel
-from fastris_kernels.simd import Array, Matrix, Vector
+from fastris_kernels.simd import Array, Matrix, Vector, as_row
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
 from fastris_kernels.surfaces.link import new_link
 from fastris_kernels.surfaces.passes import effective_channel
@@ -50,32 +50,15 @@ def _mode_gains(z: Array | Matrix, gain: float, rows: Matrix, squares: Vector) -
 
 
 @kernel
-def _filled_rate(gains: Vector, budget: float) -> float:
-    """The water-filled rate of gains in any order: modes are dropped until the level stands."""
-    strongest = 0.0
+def _filled_rate(gains: Vector, budget: float, powers: Vector) -> float:
+    """The water-filled rate of gains in any order."""
     for i in range(len(gains)):
         if not gains[i] <= HIGHEST_SNR:
             return math.inf
-        strongest = max(strongest, gains[i])
-    if strongest <= TINY:
-        return 0.0
-    # The level counts from the strongest mode's floor, which can be 1e100 times the budget.
-    lowest, before = 1.0 / strongest, budget
-    while True:
-        depth, active = budget, 0
-        for i in range(len(gains)):
-            floor = 1.0 / max(gains[i], TINY) - lowest
-            if floor < before:
-                depth, active = depth + floor, active + 1
-        level = depth / active
-        if level >= before:
-            break
-        before = level
+    water_fill_in_any_order(as_row(gains), budget, as_row(powers))
     nats = 0.0
     for i in range(len(gains)):
-        floor = 1.0 / max(gains[i], TINY) - lowest
-        if floor < level:
-            nats += math.log1p((level - floor) * gains[i])
+        nats += math.log1p(powers[i] * gains[i])
     return nats
 
 
@@ -85,14 +68,14 @@ def capacities(links: Links, options: None, first: int, last: int, arena: Array)
     _, bands, n_rx, n_tx = links.z.shape
     modes = min(n_rx, n_tx)
     rows, squares = complex_zeros(arena, modes, max(n_rx, n_tx)), real_zeros(arena, modes)
-    gains = real_zeros(arena, bands * modes)
+    gains, powers = real_zeros(arena, bands * modes), real_zeros(arena, bands * modes)
     for index in range(first, last):
         item, gain = links.picks[index, 0], links.levels[links.picks[index, 1], 0]
         for band in range(bands):
             _mode_gains(links.z[item, band], gain, rows, squares)
             for i in range(modes):
                 gains[band * modes + i] = squares[i]
-        links.rates[index] = _filled_rate(gains, links.budget) * BITS_PER_NAT
+        links.rates[index] = _filled_rate(gains, links.budget, powers) * BITS_PER_NAT
 
 
 @kernel
@@ -101,9 +84,10 @@ def capacities_at_theta(job: Job, options: None, first: int, last: int, arena: A
     _, n_rx, n_tx = job.h_dir.shape
     modes, link = min(n_rx, n_tx), new_link(arena, job.h_dir, job.h1, job.h2, job.stop)
     theta, z = complex_zeros(arena, job.h1.shape[1]), complex_zeros(arena, n_rx, n_tx)
-    rows, gains = complex_zeros(arena, modes, max(n_rx, n_tx)), real_zeros(arena, modes)
+    rows = complex_zeros(arena, modes, max(n_rx, n_tx))
+    gains, powers = real_zeros(arena, modes), real_zeros(arena, modes)
     for index in range(first, last):
         if load_channel(job, index, link, theta)[0]:
             effective_channel(link, theta, z)
             _mode_gains(z, 1.0, rows, gains)
-            job.results[index, RATE] = _filled_rate(gains, 1.0) * BITS_PER_NAT
+            job.results[index, RATE] = _filled_rate(gains, 1.0, powers) * BITS_PER_NAT

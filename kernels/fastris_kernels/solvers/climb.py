@@ -34,6 +34,7 @@ from fastris_kernels.surfaces.interface import (
     accept,
     assess,
     new_surface,
+    padded,
     pull_back,
     reflect,
     reflect_trial,
@@ -48,8 +49,6 @@ _ARMIJO = 1e-4
 _ROUNDING = 1e-15
 #: In single precision, an evaluation may be off by this share of what there is left to gain.
 _RELATIVE_ERROR = 1e-3
-#: No register holds more numbers.
-_BLOCK = 16
 
 
 class Workspace(NamedTuple):
@@ -97,7 +96,7 @@ def new_workspace(
     rows, n_tx = blocks * job.h_dir.shape[1], job.h_dir.shape[2]
     carved_surface, variables = new_surface(surface, arena, job)
     carved_objective, more = new_objective(objective, arena, job)
-    objective_offset = -(-variables // _BLOCK) * _BLOCK if more else variables
+    objective_offset = padded(variables) if more else variables
     return Workspace(
         carved_objective,
         carved_surface,

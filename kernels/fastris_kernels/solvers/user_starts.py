@@ -6,7 +6,7 @@ pattern. The neighbours of the best of those serve a stream fewer, a stream more
 
 import math
 
-from fastris_kernels.algebra.entrywise import copy, energy, scale
+from fastris_kernels.algebra.entrywise import copy, energy
 from fastris_kernels.algebra.scatter import break_symmetry
 from fastris_kernels.compiler.interfaces import implements
 from fastris_kernels.compiler.jit import kernel
@@ -28,6 +28,7 @@ from fastris_kernels.objectives.streams import (
     rank_users,
     serve_only,
     served_streams,
+    weight_by_shares,
 )
 from fastris_kernels.objectives.sum_rate import LINEAR, SPARE, SumRateBuffers, share_equally
 from fastris_kernels.simd import Matrix
@@ -79,11 +80,7 @@ def _is_crowded(objective: SumRateBuffers) -> bool:
 @kernel
 def _align_with_served(objective: SumRateBuffers, work: Workspace) -> int:
     """Align with the served users' rows of the pattern."""
-    users, count = objective.users, 0
-    for k in range(len(users.weights)):
-        for i in range(users.edges[k], users.edges[k + 1]):
-            row = work.z_gradient[users.rows[i]]
-            count += scale(row, objective.served[k] if users.weights[k] else 0.0, row)
+    count = weight_by_shares(objective, work.z_gradient)
     return count + align(work) + reflect(work.surface, work.z)
 
 

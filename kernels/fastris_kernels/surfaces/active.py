@@ -65,7 +65,7 @@ from fastris_kernels.surfaces.budgets import (
     new_budgets,
     share_of,
 )
-from fastris_kernels.surfaces.diagonal import Diagonal, new_diagonal
+from fastris_kernels.surfaces.diagonal import Diagonal, accept_trial, new_diagonal
 from fastris_kernels.surfaces.interface import (
     accept,
     assess,
@@ -76,6 +76,7 @@ from fastris_kernels.surfaces.interface import (
     load_link,
     make_exact,
     new_surface,
+    padded,
     pull_back,
     reflect,
     reflect_trial,
@@ -86,7 +87,7 @@ from fastris_kernels.surfaces.interface import (
     try_step,
 )
 from fastris_kernels.surfaces.passes import effective_channel
-from fastris_kernels.surfaces.phases import padded, phase_of, project_phases
+from fastris_kernels.surfaces.phases import phase_of, project_phases
 from fastris_kernels.surfaces.sparsity import ANTENNAS, has_few_paths
 
 #: A link's parameters: the surface's budget, its noise, and the largest gain.
@@ -128,6 +129,7 @@ class ActiveBuffers(NamedTuple):
 
 
 inherits(ActiveBuffers, make_exact, direct_link)
+implements(accept, ActiveBuffers)(accept_trial)
 
 
 @implements(new_surface, ActiveOptions)
@@ -413,12 +415,6 @@ def try_scaling(surface: ActiveBuffers, factor: float) -> int:
     for j in range(0, len(theta), LANES):
         count += _store_clipped(surface, j, factor * load(theta, j)) + min(LANES, len(theta) - j)
     return count + _leave(surface, surface.exact.trial, 1e-9)
-
-
-@implements(accept, ActiveBuffers)
-def _accept(surface: ActiveBuffers) -> int:
-    assign(surface.exact.trial, surface.exact.theta)
-    return 0
 
 
 @implements(keep, ActiveBuffers)

@@ -6,7 +6,6 @@ state, since it shows its phase. A table of states along the curve serves for al
 
 from typing import Any, NamedTuple
 
-from fastris_kernels.algebra.entrywise import assign
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.interfaces import implements, inherits
 from fastris_kernels.compiler.jit import kernel
@@ -34,7 +33,7 @@ from fastris_kernels.simd import (
 )
 from fastris_kernels.simd.memory import IN_DOUBLE
 from fastris_kernels.simd.powers import power
-from fastris_kernels.surfaces.diagonal import Diagonal, new_diagonal
+from fastris_kernels.surfaces.diagonal import Diagonal, accept_trial, new_diagonal
 from fastris_kernels.surfaces.interface import (
     DIAGONAL,
     accept,
@@ -69,6 +68,7 @@ class LawBuffers(NamedTuple):
 
 
 inherits(LawBuffers, *DIAGONAL)
+implements(accept, LawBuffers)(accept_trial)
 
 
 @implements(new_surface, LawOptions)
@@ -149,9 +149,3 @@ def _try_alignment(surface: LawBuffers) -> int:
 @implements(reflect_trial, LawBuffers)
 def _reflect_trial(surface: LawBuffers, z: Matrix, out: Matrix) -> int:
     return effective_channel(surface.exact.link, surface.exact.trial, out)
-
-
-@implements(accept, LawBuffers)
-def _accept(surface: LawBuffers) -> int:
-    assign(surface.exact.trial, surface.exact.theta)
-    return 0

@@ -3,14 +3,14 @@
 import math
 from typing import Any, NamedTuple
 
-from fastris_kernels.algebra.entrywise import assign, copy, inner_product, scale
+from fastris_kernels.algebra.entrywise import copy, inner_product, scale
 from fastris_kernels.compiler.interfaces import implements, inherits
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job, has_start, load_start
 from fastris_kernels.objectives.interface import evaluate, write_covariance
 from fastris_kernels.simd import LANES, Array, Matrix, Vector, conj, inside, load, mul_add, store
 from fastris_kernels.simd.arena import complex_zeros, real_zeros
-from fastris_kernels.surfaces.diagonal import Diagonal, new_diagonal
+from fastris_kernels.surfaces.diagonal import Diagonal, accept_trial, new_diagonal
 from fastris_kernels.surfaces.ideal import IdealOptions
 from fastris_kernels.surfaces.interface import (
     DIAGONAL,
@@ -229,12 +229,6 @@ def _try_alignment(surface: CoupledBuffers) -> int:
     return count
 
 
-@implements(accept, CoupledBuffers)
-def _accept(surface: CoupledBuffers) -> int:
-    assign(surface.exact.trial, surface.exact.theta)
-    return 0
-
-
 @implements(reflect, CoupledTableBuffers)
 def _reflect_states(surface: CoupledTableBuffers, z: Matrix) -> int:
     return network_channel(surface.network, surface.exact.theta, z)
@@ -258,4 +252,5 @@ def _change_in_z(
 
 
 inherits(CoupledBuffers, *DIAGONAL)
+implements(accept, CoupledBuffers)(accept_trial)
 inherits(CoupledTableBuffers, *DIAGONAL, *WITHOUT_VARIABLES)

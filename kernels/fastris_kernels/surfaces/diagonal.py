@@ -1,7 +1,8 @@
 """What every diagonal surface holds, in double precision or in single."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from fastris_kernels.algebra.entrywise import assign
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job
 from fastris_kernels.simd import Array, Vector
@@ -33,3 +34,9 @@ def new_rounded_diagonal(arena: Array, link: Link) -> Diagonal:
     """Carve the buffers for `link` rounded to single precision."""
     rows = single_complex_zeros(arena, 5, link.forward.shape[1])
     return Diagonal(new_rounded_link(arena, link), rows[0], rows[1], rows[2], rows[3], rows[4])
+
+
+def accept_trial(surface: Any) -> int:
+    """The method `accept` of a surface that climbs in its `Diagonal` named `exact`."""
+    assign(surface.exact.trial, surface.exact.theta)
+    return 0

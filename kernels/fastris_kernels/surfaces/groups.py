@@ -8,21 +8,15 @@ import math
 from typing import NamedTuple
 
 from fastris_kernels.algebra.eigen import Eigen, eigenvalues, eigenvectors, new_eigen
-from fastris_kernels.algebra.entrywise import clear, inner_product, scale
+from fastris_kernels.algebra.entrywise import clear, divide_by_peak, inner_product
 from fastris_kernels.algebra.products import add_outer_products
 from fastris_kernels.algebra.unitary import reduce_columns
 from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.simd import (
-    LANES,
     Array,
     Matrix,
     conj,
-    greatest,
-    larger,
-    load,
     mul_add,
-    peak,
-    splat,
 )
 from fastris_kernels.simd.arena import complex_zeros
 
@@ -55,18 +49,6 @@ def new_groups(arena: Array, n_rx: int, n_tx: int, group: int) -> Groups:
 
 
 @kernel
-def _normalise(rows: Matrix) -> tuple[float, int]:
-    """Divide by the largest part of any entry, and return that."""
-    peaks, count = splat(1e-300), 0
-    for i in range(len(rows)):
-        for j in range(0, rows.shape[1], LANES):
-            peaks = larger(peaks, peak(load(rows[i], j)))
-    for i in range(len(rows)):
-        count += scale(rows[i], 1.0 / greatest(peaks), rows[i])
-    return greatest(peaks), count
-
-
-@kernel
 def reduce_group(
     work: Groups, h1: Array, h2: Array, first: int, gain: float, incident: Matrix, outgoing: Matrix
 ) -> tuple[float, int]:
@@ -77,7 +59,8 @@ def reduce_group(
             rows[t, j] = h1[first + j, t]
         for r in range(n_rx):
             rows[n_tx + r, j] = h2[r, first + j]
-    (there, count), (back, products) = _normalise(rows[:n_tx]), _normalise(rows[n_tx:])
+    there, count = divide_by_peak(rows[:n_tx])
+    back, products = divide_by_peak(rows[n_tx:])
     count += products + reduce_columns(rows, work.reflectors)
     amplitude = there * back * gain
     for j in range(len(incident)):

@@ -8,10 +8,20 @@ from typing import Any
 
 from fastris_kernels.algebra.entrywise import assign, copy, transfer
 from fastris_kernels.compiler.interfaces import interface, overridable
+from fastris_kernels.compiler.jit import kernel
 from fastris_kernels.job import Job, load_channel
 from fastris_kernels.objectives.interface import evaluate, write_covariance
 from fastris_kernels.simd import Array, Matrix, Vector, as_row
 from fastris_kernels.surfaces.passes import effective_channel
+
+#: In numbers of single precision.
+_WIDEST_REGISTER = 16
+
+
+@kernel
+def padded(size: int) -> int:
+    """The room of so many variables, if more follow them in the climb's vectors."""
+    return -(-size // _WIDEST_REGISTER) * _WIDEST_REGISTER
 
 
 @interface

@@ -32,12 +32,6 @@ _NO_GRADIENT = 1e-30
 
 
 @kernel
-def padded(size: int) -> int:
-    """The room of so many variables, if more follow them in the climb's vectors."""
-    return -(-size // 16) * 16
-
-
-@kernel
 def phase_of(x: Any) -> tuple[Any, int]:
     """x / |x| in each lane, and 1 where x is zero."""
     square = abs2(x)

@@ -35,6 +35,7 @@ from fastris_kernels.surfaces.interface import (
     direct_link,
     load_link,
     new_surface,
+    padded,
     pull_back,
     reflect,
     reflect_trial,
@@ -51,7 +52,6 @@ from fastris_kernels.surfaces.link import (
     stretch_of,
 )
 from fastris_kernels.surfaces.passes import add_reflection, element_gradient
-from fastris_kernels.surfaces.phases import padded
 
 
 class RelaxedOptions(NamedTuple):

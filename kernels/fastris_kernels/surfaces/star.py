@@ -45,6 +45,7 @@ from fastris_kernels.surfaces.interface import (
     load_link,
     make_exact,
     new_surface,
+    padded,
     pull_back,
     reflect,
     reflect_trial,
@@ -57,7 +58,7 @@ from fastris_kernels.surfaces.interface import (
 )
 from fastris_kernels.surfaces.link import Link, new_link, new_rounded_link, round_link
 from fastris_kernels.surfaces.passes import add_reflection, element_gradient
-from fastris_kernels.surfaces.phases import misalignment, padded, phase_of, turn
+from fastris_kernels.surfaces.phases import misalignment, phase_of, turn
 from fastris_kernels.surfaces.sparsity import ANTENNAS, has_few_paths
 
 INDEPENDENT, COUPLED, SWITCHING = range(3)
