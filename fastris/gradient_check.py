@@ -48,9 +48,9 @@ def _probe(job: Job, probe: Probe, first: int, last: int, arena: Array) -> None:
         surfaces.make_exact(work.surface)
     starts.perturb(work, 0.7)
     climb.reevaluate(work)
-    value = surfaces.assess(work.surface, work.objective, work.z, work.z_gradient, probe.accuracy)[
-        0
-    ]
+    value, _ = surfaces.assess(
+        work.surface, work.objective, work.z, work.z_gradient, probe.accuracy
+    )
     unit, offset, slope = abs(value) if value else 1.0, work.objective_offset, work.slopes[0]
     objectives.derivative(work.objective, work.z, work.z_gradient)
     surfaces.pull_back(work.surface, work.z_gradient)
@@ -122,8 +122,7 @@ def check_gradient(
     array([1., 1.])
     """
     objective, surface = parts_of_call(channel, objective, surface)
-    plain = {"bits": None, "starts": 1, "seed": 0, "tol": 0, "max_iter": 0, "threads": 1}
-    options = check_options("lbfgs", power, noise, *plain.values(), False, False)
+    options = check_options("lbfgs", power, noise, tol=0, max_iter=0, threads=1)
     problem = build_problem(channel, objective, surface, options)
     if problem.batch:
         raise ValueError(f"the check takes one link, got a batch of shape {problem.batch}")

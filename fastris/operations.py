@@ -124,10 +124,8 @@ def achievable_rate(
     >>> achievable_rate(link, [[1], [-1]], [[0.75]], noise=1).round(9)
     array([2., 0.])
     """
-    noise, covariance = (
-        levels("noise", noise),
-        checks.numeric("covariance", covariance, ("Nt", "Nt")),
-    )
+    noise = levels("noise", noise)
+    covariance = checks.numeric("covariance", covariance, ("Nt", "Nt"))
     noises = checks.shape_of(noise)
     chosen, surface, setting = scoring.read_theta(
         channel, theta, objective, surface, max(covariance.ndim - 2, len(noises))

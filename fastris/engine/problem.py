@@ -213,12 +213,11 @@ class Problem(NamedTuple):
                 batch, rows = self.origin
                 index = tuple(map(int, np.unravel_index(rows[index], batch)))
             limit = f"{10 * math.log10(self.objective.highest_snr):.0f} dB{self.objective.snr_note}"
+            coupled = ", and that I - S Theta is not singular" if self.channel.data.coupling else ""
             raise ValueError(
                 f"the SNR of {checks.entry('channel', index)} is above the limit of {limit}, with "
                 f"power {power:g} and noise {noise:g}; check their units, and that the channel is "
-                "not already divided by the noise"
-                + ", and that I - S Theta is not singular"
-                * bool(self.channel.data.coupling)
+                f"not already divided by the noise{coupled}"
             )
 
 

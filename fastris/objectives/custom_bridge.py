@@ -192,9 +192,8 @@ def _compiled(function: Any, has_gradient: bool) -> Any:
         for j in range(1 if at_point else size):
             held = point[j]
             point[j] += 0.0 if at_point else steps[j]
-            if _write(function(y.copy()), values[::1] if at_point else table[j::size], 0) != len(
-                values
-            ):
+            out = values[::1] if at_point else table[j::size]
+            if _write(function(y.copy()), out, 0) != len(values):
                 return False
             point[j] = held
         return True

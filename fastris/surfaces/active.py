@@ -148,10 +148,8 @@ class Active(Surface):
         noise_paths, users = channel.data.arrays()[2] * amplitudes[..., None, :], []
         for first, last in itertools.pairwise(self._edges):
             # The singular vectors keep the white noise, which a sum with the amplifiers' may lose.
-            own, sizes = (
-                noise_paths[..., first:last, :],
-                np.zeros((*noise_paths.shape[:-2], last - first)),
-            )
+            own = noise_paths[..., first:last, :]
+            sizes = np.zeros((*noise_paths.shape[:-2], last - first))
             vectors, found, _ = np.linalg.svd(own, full_matrices=last - first > channel.n_ris)
             sizes[..., : found.shape[-1]] = found
             users.append(vectors.conj().mT @ z[..., first:last, :] / np.hypot(1, sizes)[..., None])

@@ -47,11 +47,11 @@ def _search(problem: Problem, table: StateTable, centre: complex, radius: float)
         breadth=breadth,
     )
     label = "the search along an amplitude law" if continuous else "the search among states"
+    cost = pass_cost(problem.sizes) + objective.extra_cost + step_cost(problem.channel)
     return Task(
         discrete.solve,
         options,
-        iteration_cost=50
-        * (pass_cost(problem.sizes) + objective.extra_cost + step_cost(problem.channel)),
+        iteration_cost=50 * cost,
         most_iterations=1e3,
         label=f"{label} for {objective.title}" if objective.title else label,
     )
@@ -65,10 +65,8 @@ def _relax_and_round(
     trace_length: int,
     advance: Advance | None = None,
 ) -> Job:
-    relaxed, continuous = (
-        problem._replace(surface=circle_for(problem.channel, circle)),
-        not len(table.states),
-    )
+    relaxed = problem._replace(surface=circle_for(problem.channel, circle))
+    continuous = not len(table.states)
     if continuous:
         relaxed = relaxed._replace(tol=max(problem.tol, _COARSE_TOL))
     if len(problem.theta0.items):

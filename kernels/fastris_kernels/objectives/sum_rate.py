@@ -202,9 +202,8 @@ def _by_reflections(objective: SumRateBuffers, z: Matrix) -> tuple[float, int]:
     count += forward_substitute(lower, objective.signal, objective.filters)
     if objective.status[LINEAR]:
         set_identity(objective.inverse)
-        count += back_substitute(lower, objective.filters) + back_substitute(
-            lower, objective.inverse
-        )
+        count += back_substitute(lower, objective.filters)
+        count += back_substitute(lower, objective.inverse)
     for k in range(len(users.weights)):
         first, last = users.edges[k], users.edges[k + 1]
         if objective.status[LINEAR]:

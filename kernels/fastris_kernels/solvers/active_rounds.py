@@ -156,11 +156,9 @@ def _write(
         sent, drawn, count = TINY, TINY, count + products
         for part in range(index * parts, (index + 1) * parts):
             own_sent, own_drawn, products = unblend(surface.budgets, job.covariance[part])
-            sent, drawn, count = (
-                sent + own_sent / power,
-                drawn + own_drawn / power,
-                count + products,
-            )
+            sent = sent + own_sent / power
+            drawn = drawn + own_drawn / power
+            count = count + products
         if max(sent, drawn + state[IDLE]) <= 1.0 + _ROUNDING:
             break
         fits = min(1.0 / sent, max(1.0 - state[IDLE], _ROUNDING) / drawn)

@@ -105,11 +105,8 @@ def _round_rotated(work: Workspace, search: Search, rotation: int) -> int:
 def _relax(work: Workspace, search: Search, options: Options) -> int:
     theta = work.surface.exact.theta
     for j in range(0, len(theta), LANES):
-        store(
-            theta,
-            j,
-            inside(options.centre + options.radius * load(search.optimum, j), j, len(theta)),
-        )
+        on_circle = options.centre + options.radius * load(search.optimum, j)
+        store(theta, j, inside(on_circle, j, len(theta)))
     return len(theta)
 
 
@@ -187,10 +184,8 @@ def _search(work: Workspace, search: Search, options: Options, rule: StoppingRul
         for rotation in range(len(scores)):
             chosen = rotation if scores[rotation] > scores[chosen] else chosen
         scores[chosen] = -math.inf
-        best, count = (
-            _improve(work, search, rule, best, count + _round_rotated(work, search, chosen)),
-            0,
-        )
+        best = _improve(work, search, rule, best, count + _round_rotated(work, search, chosen))
+        count = 0
     if 1 < len(table.states) <= FEW_STATES:
         copy_variables(work.objective, SETTING, TRIAL)
         best = _improve(work, search, rule, best, _relax(work, search, options) + _anneal(work))

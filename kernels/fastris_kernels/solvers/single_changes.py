@@ -67,10 +67,8 @@ def _draw_up(shortlist: Shortlist, part: Diagonal, table: TableOptions) -> tuple
             length = min(length + 1, room)
             at = length - 1
             while at > 0 and promise > shortlist.promise[at - 1]:
-                shortlist.promise[at], shortlist.states[at] = (
-                    shortlist.promise[at - 1],
-                    shortlist.states[at - 1],
-                )
+                shortlist.promise[at] = shortlist.promise[at - 1]
+                shortlist.states[at] = shortlist.states[at - 1]
                 shortlist.elements[at], at = shortlist.elements[at - 1], at - 1
             shortlist.promise[at], shortlist.elements[at], shortlist.states[at] = promise, j, state
     return length, count

@@ -165,28 +165,23 @@ def _leave(surface: ActiveBuffers, theta: Vector, share: float) -> int:
 @implements(load_link, ActiveBuffers)
 def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
     link, theta, status = surface.exact.link, surface.exact.theta, surface.status
-    budget, max_gain = (
-        surface_parameter(job, index, _BUDGET),
-        surface_parameter(job, index, _MAX_GAIN),
-    )
+    budget = surface_parameter(job, index, _BUDGET)
+    max_gain = surface_parameter(job, index, _MAX_GAIN)
     own_noise = surface_parameter(job, index, _NOISE) / budget
     inwards = math.sqrt(power_of(job, index)) / math.sqrt(budget)
     direct, incident, outgoing, count = load_apart(job, index, inwards, link)
     status[UNIT] = min(
         max_gain, 1.0 / math.sqrt(incident / len(link.forward) + len(theta) * own_noise)
     )
-    status[_OWN_NOISE], status[_LARGEST] = (
-        own_noise * status[UNIT] ** 2,
-        min(max_gain / status[UNIT], 1e50),
-    )
+    status[_OWN_NOISE] = own_noise * status[UNIT] ** 2
+    status[_LARGEST] = min(max_gain / status[UNIT], 1e50)
     for t in range(len(link.forward)):
         count += scale(link.forward[t], status[UNIT], link.forward[t])
     load_start(job, index, theta)
     count += scale(theta, 1.0 / status[UNIT], theta) if len(job.theta0) else 0
     if len(job.theta0) and not surface.options.is_fixed:
-        count += _leave(
-            surface, theta, _LEAST_HEADROOM * max(1.0 - len(theta) * status[_OWN_NOISE], 1e-9)
-        )
+        headroom = max(1.0 - len(theta) * status[_OWN_NOISE], 1e-9)
+        count += _leave(surface, theta, _LEAST_HEADROOM * headroom)
     _reset_budgets(surface)
     status[STARTING] = 0.0
     reflected = outgoing * (incident + len(theta) * own_noise) * status[UNIT] ** 2 / len(theta)
@@ -371,21 +366,15 @@ def _try_step(surface: ActiveBuffers, step: Vector) -> int:
         across = load(step, width + j, IN_DOUBLE)
         count += _store_clipped(surface, j, phase * compose(gain + along, across))
         square = abs2(load(trial, j))
-        weight = inside(
-            where_positive(largest**2 - square, load(surface.loads, j), 0.0), j, len(theta)
-        )
-        spent, surplus = (
-            spent + weight * square,
-            surplus + weight * (along * along + across * across),
-        )
+        weight = where_positive(largest**2 - square, load(surface.loads, j), 0.0)
+        weight = inside(weight, j, len(theta))
+        spent = spent + weight * square
+        surplus = surplus + weight * (along * along + across * across)
         count += (products + 3) * min(LANES, len(theta) - j)
     factor = math.sqrt(max(1.0 - total(surplus) / total(spent), 0.25))
     for j in range(0, len(theta), LANES):
-        store(
-            trial,
-            j,
-            where_positive(largest**2 - abs2(load(trial, j)), factor, 1.0) * load(trial, j),
-        )
+        moved = load(trial, j)
+        store(trial, j, where_positive(largest**2 - abs2(moved), factor, 1.0) * moved)
         count += 2 * min(LANES, len(theta) - j)
     return count + _leave(surface, trial, _LEAST_HEADROOM * surface.status[_HEADROOM])
 

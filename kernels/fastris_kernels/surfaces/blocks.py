@@ -211,14 +211,10 @@ def _slopes(
         for i in range(size):
             sums = 0.0
             for k in range(size):
-                real_part, imaginary = (
-                    (m[i, k].real + m[k, i].real) / unit,
-                    (m[i, k].imag - m[k, i].imag) / unit,
-                )
-                rise, twist = (
-                    -(m[i, k].imag + m[k, i].imag) / unit,
-                    (m[k, i].real - m[i, k].real) / unit,
-                )
+                real_part = (m[i, k].real + m[k, i].real) / unit
+                imaginary = (m[i, k].imag - m[k, i].imag) / unit
+                rise = -(m[i, k].imag + m[k, i].imag) / unit
+                twist = (m[k, i].real - m[i, k].real) / unit
                 sums += real_part**2 + rise**2 + complex_share * (imaginary**2 + twist**2)
                 slope[(first + i) * size + k] = (
                     rise if i == k else 2.0 * (rise if i < k else complex_share * twist)
@@ -227,10 +223,8 @@ def _slopes(
         floor = _FLOOR * math.sqrt(square)
         for i in range(size):
             for k in range(size):
-                at, inverse = (
-                    (first + i) * size + k,
-                    (1.0 if i == k else 0.5) / (sizes[i] + sizes[k] + floor),
-                )
+                at = (first + i) * size + k
+                inverse = (1.0 if i == k else 0.5) / (sizes[i] + sizes[k] + floor)
                 inverse_curvature[at], gap = inverse, gap + 0.5 * slope[at] * inverse * slope[at]
     return gap * unit, 0
 
@@ -284,12 +278,10 @@ def _embed(m: Matrix, reciprocal: bool, out: Matrix) -> None:
 
 @implements(try_alignment, BlockBuffers)
 def _try_alignment(surface: BlockBuffers) -> int:
-    size, vectors, reciprocal, count = (
-        len(surface.sizes),
-        surface.vectors,
-        surface.options.reciprocal,
-        0,
-    )
+    size = len(surface.sizes)
+    vectors = surface.vectors
+    reciprocal = surface.options.reciprocal
+    count = 0
     for first in range(0, len(surface.gradient), size):
         _embed(surface.gradient[first : first + size], reciprocal, surface.eigen.matrix)
         count += eigenvalues(surface.eigen) + eigenvectors(surface.eigen, vectors)

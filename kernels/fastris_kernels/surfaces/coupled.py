@@ -218,10 +218,8 @@ def _try_alignment(surface: CoupledBuffers) -> int:
             pull = 0j
             for r in range(len(surface.pattern)):
                 overlap, products = inner_product(surface.pattern[r], network.waves[i])
-                pull, count = (
-                    mul_add(pull, conj(part.link.backward[r, i]), overlap),
-                    count + products + 1,
-                )
+                pull = mul_add(pull, conj(part.link.backward[r, i]), overlap)
+                count = count + products + 1
             part.trial[i], products = phase_of(pull)
             surface.coefficients[i] = mul_add(circle.centre, circle.radius, part.trial[i])
             count += products + 1

@@ -102,10 +102,8 @@ def _load(surface: IdealBuffers, job: Job, index: int) -> tuple[bool, bool, int]
 
 @implements(make_exact, IdealBuffers)
 def _make_exact(surface: IdealBuffers) -> int:
-    moved, surface.status[_SINGLE_PRECISION] = (
-        surface.status[_SINGLE_PRECISION] * surface.status[_MOVED],
-        0.0,
-    )
+    moved = surface.status[_SINGLE_PRECISION] * surface.status[_MOVED]
+    surface.status[_SINGLE_PRECISION] = 0.0
     return project_phases(surface.single.theta, surface.exact.theta) if moved else 0
 
 

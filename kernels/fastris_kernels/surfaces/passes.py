@@ -78,10 +78,8 @@ def add_reflection(link: Link, theta: Vector, z: Matrix) -> int:
     """Z += h2 diag(theta) h1."""
     n_rx, paths, count = len(z) // link.bands, link.flat.shape[1], 0
     for band in range(link.bands):
-        rows, h1 = (
-            slice(band * n_rx, (band + 1) * n_rx),
-            link.forward[band * paths : (band + 1) * paths],
-        )
+        rows = slice(band * n_rx, (band + 1) * n_rx)
+        h1 = link.forward[band * paths : (band + 1) * paths]
         count += _reflect_band(link, h1, link.backward[rows], theta, z[rows])
     return count
 
@@ -172,10 +170,8 @@ def element_gradient(link: Link, z_gradient: Matrix, out: Vector) -> int:
         return _wide_gradient(link, z_gradient, out)
     n_rx, paths, count = len(z_gradient) // link.bands, link.flat.shape[1], 0
     for band in range(link.bands):
-        rows, h1 = (
-            slice(band * n_rx, (band + 1) * n_rx),
-            link.forward[band * paths : (band + 1) * paths],
-        )
+        rows = slice(band * n_rx, (band + 1) * n_rx)
+        h1 = link.forward[band * paths : (band + 1) * paths]
         count += _gradient_of_band(link, h1, link.backward[rows], z_gradient[rows], out, band == 0)
     return count
 

@@ -159,10 +159,8 @@ def _slopes(
     for j in range(0, n_ris, lanes_of(v)):
         along, square = splat(0.0, v), splat(1e-30, v)
         for k in range(rank):
-            along, square = (
-                along + real_dot(load(v[k], j), load(g[k], j)),
-                square + abs2(load(g[k], j)),
-            )
+            along = along + real_dot(load(v[k], j), load(g[k], j))
+            square = square + abs2(load(g[k], j))
         inverse = 1.0 / (factor * root(square))
         for k in range(rank):
             rise = factor * (load(g[k], j) - along * load(v[k], j))
