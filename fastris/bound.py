@@ -14,7 +14,7 @@ from fastris.channel import Channel, require_channel
 from fastris.engine.features import Feature, Requirement, require_affine
 from fastris.engine.problem import Problem, pass_cost, rates_of
 from fastris.engine.progress import progress_bar
-from fastris.engine.runner import Task
+from fastris.engine.runner import Task, check_threads
 from fastris.limits import MAX_ITERATIONS
 from fastris_kernels.objectives.envelope import EnvelopeOptions
 from fastris_kernels.solvers import bound
@@ -78,7 +78,7 @@ def upper_bound(
         noise,
         tol=min(_TOL_PER_ELEMENT * channel.n_ris, _LOOSEST_TOL),
         max_iter=checks.integer("max_iter", max_iter, 0, MAX_ITERATIONS),
-        threads=None if threads is None else checks.integer("threads", threads, 1, 4096),
+        threads=check_threads(threads),
     )
     if not checks.flag("progress", progress):
         job = problem.run(bounding(problem))

@@ -12,6 +12,7 @@ MAX_ANTENNAS = 2048  # At each end.
 MAX_BITS = 16
 MAX_ITERATIONS = 10**9
 MAX_STARTS = 10**6  # Also AO's draws.
+MAX_THREADS = 4096
 MAX_NESTING = 32  # Structs and cells within one another, in a file.
 MAX_FILE_VARIABLES = 1_000_000  # Fields and cells included.
 MAX_UNPACKED_BYTES = 16 * 2**30

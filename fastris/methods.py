@@ -188,7 +188,7 @@ class PGM(Method):
     @functools.lru_cache(64)  # noqa: B019 (a method is a few numbers)
     def _plain_task(self, sizes: Sizes, max_iter: int, bits: int | None) -> Task:
         scale = 0.0 if isinstance(self.scale, str) else self.scale or 1.0
-        cost = pass_cost(sizes) + 4 * sizes[0] ** 3
+        cost = pass_cost(sizes) + 4 * sizes.n_tx**3
         searching, trials = self.step == "backtracking", max_iter + 2.0
         steps = np.array([self.initial_step if isinstance(self.step, str) else self.step])
         if searching:

@@ -14,7 +14,7 @@ from fastris.arguments.checks import Complex, Level, Real
 from fastris.arguments.shapes import Shape
 from fastris.arguments.stacks import Stack, per_link
 from fastris.arguments.units import levels, watts
-from fastris.baselines import rate_without_surface  # noqa: F401 (pickles of d6d4790 name it here)
+from fastris.baselines import rate_without_surface  # noqa: F401 (stored pickles name it here)
 from fastris.channel import Channel, require_channel
 from fastris.engine import runner
 from fastris.engine.features import require_affine

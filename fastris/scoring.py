@@ -163,7 +163,8 @@ def best_value_at(
 ) -> Any:
     """The best value at a checked theta, which nobody else writes to, and at checked powers."""
     batch, sizes = batch_with(channel, theta, objective, surface), channel.data.sizes
-    if not has_own_kernels(channel, objective, surface) or min(sizes[:2]) > capacities.MOST_MODES:
+    has_many_modes = min(sizes.n_tx, sizes.n_rx) > capacities.MOST_MODES
+    if has_many_modes or not has_own_kernels(channel, objective, surface):
         problem = at_levels(channel, objective, batch, power, noise)
         if surface.is_active:
             return active_figures(problem, channel, theta, objective, surface)["value"]

@@ -22,6 +22,7 @@ from fastris.engine.groups import solve_in_groups
 from fastris.engine.problem import Problem
 from fastris.engine.progress import progress_bar
 from fastris.engine.rerun import Rerun, kept_reruns
+from fastris.engine.runner import check_threads
 from fastris.limits import DEFAULT_TOL, MAX_ITERATIONS, MAX_STARTS
 from fastris.methods import AO, LBFGS, PGM, Method
 from fastris.objectives import Objective
@@ -51,24 +52,34 @@ class Options(NamedTuple):
     progress: bool
 
 
-def check_options(*arguments: Any) -> Options:
-    """From a value for each field of `Options`."""
-    given = Options(*arguments)._asdict()
-    method = methods.resolve(given["method"])
-    max_iter, threads = given["max_iter"], given["threads"]
+def check_options(
+    method: Any,
+    power: Any,
+    noise: Any,
+    bits: Any = None,
+    starts: Any = 1,
+    seed: Any = 0,
+    tol: Any = DEFAULT_TOL,
+    max_iter: Any = None,
+    threads: Any = None,
+    trace: Any = False,
+    progress: Any = False,
+) -> Options:
+    """From those arguments as the user gave them."""
+    method = methods.resolve(method)
     max_iter = method.default_max_iter if max_iter is None else max_iter
     return Options(
         method=method,
-        power=levels("power", given["power"]),
-        noise=levels("noise", given["noise"]),
-        bits=points.check_bits(given["bits"]),
-        starts=checks.integer("starts", given["starts"], 1, MAX_STARTS),
-        seed=checks.seed(given["seed"]),
-        tol=checks.positive("tol", given["tol"], or_zero=True),
+        power=levels("power", power),
+        noise=levels("noise", noise),
+        bits=points.check_bits(bits),
+        starts=checks.integer("starts", starts, 1, MAX_STARTS),
+        seed=checks.seed(seed),
+        tol=checks.positive("tol", tol, or_zero=True),
         max_iter=checks.integer("max_iter", max_iter, 0, MAX_ITERATIONS),
-        threads=None if threads is None else checks.integer("threads", threads, 1, 4096),
-        trace=checks.flag("trace", given["trace"]),
-        progress=checks.flag("progress", given["progress"]),
+        threads=check_threads(threads),
+        trace=checks.flag("trace", trace),
+        progress=checks.flag("progress", progress),
     )
 
 

@@ -1,4 +1,4 @@
-"""What the pickles of release 86e5f6b name."""
+"""A name that stored pickles of a channel with taps refer to."""
 
 from fastris.arguments.checks import Complex
 from fastris.channel import Channel, channel_of

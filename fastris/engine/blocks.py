@@ -1,4 +1,4 @@
-"""What the pickles of release 86e5f6b name."""
+"""A name that stored pickles of a beyond-diagonal solution refer to."""
 
 from fastris.surfaces.blocks import CompactBlocks
 

@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastris.arguments.stacks import Stack
-from fastris.engine.problem import Problem
+from fastris.engine.problem import OUTPUTS, Problem
 from fastris_kernels.job import Job
-
-_RESULTS = "theta", "covariance", "results", "trace"
 
 
 def _picked(stack: Stack, batch: tuple[int, ...], rows: NDArray[np.intp]) -> Stack:
@@ -58,7 +56,7 @@ def solve_in_groups(
                 origin=(batch, rows),
             )
         )
-        for name in _RESULTS:
+        for name in OUTPUTS:
             array = getattr(job, name)
             each = array.reshape(rows.size, len(array) // rows.size, *array.shape[1:])
             if name not in merged:

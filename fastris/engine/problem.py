@@ -24,6 +24,8 @@ NO_PATTERN = frozen(np.zeros((0, 1), complex))
 NO_BEAMS = Stack(frozen(np.zeros((0, 1, 1), complex)), ())
 _NO_COUPLING = NO_BEAMS
 _NO_TRACE = np.zeros((1, 0))
+#: The arrays of a `Job` that a kernel writes.
+OUTPUTS = "theta", "covariance", "results", "trace"
 #: The climb's defaults: its past steps, and its limit on iterations.
 MEMORY, MAX_ITER = 3, 2000
 
@@ -193,9 +195,8 @@ class Problem(NamedTuple):
             self.max_iter,
         )
         if links:
-            shapes = sizes, h1.items.shape[1], coupling.items.shape[1:]
             threads = objective.threads or self.threads
-            runner.run(task, job, shapes, links, job.stop, threads, advance)
+            runner.run(task, job, link_shapes(sizes, job), links, job.stop, threads, advance)
             if objective.check:
                 objective.check(self)
             rates = job.results.item(RATE) if links == 1 else job.results[:, RATE].sum()
@@ -221,6 +222,11 @@ class Problem(NamedTuple):
             )
 
 
+def link_shapes(sizes: Sizes, job: Job) -> Hashable:
+    """All about a job's links that decides a kernel's working space."""
+    return sizes, job.h1.shape[1], job.coupling.shape[1:]
+
+
 def rates_of(job: Job, batch: Shape) -> Any:
     """A finished job's rates as users get them: a float, or an array of the batch's shape."""
     return job.results[:, RATE].reshape(batch).copy() if batch else job.results.item(RATE)
@@ -233,7 +239,7 @@ def keep_better(best: Job, other: Job) -> None:
     """
     spent = best.results[:, MULTIPLICATIONS] + other.results[:, MULTIPLICATIONS]
     better = other.results[:, RATE] > best.results[:, RATE]
-    for name in ("theta", "covariance", "results", "trace"):
+    for name in OUTPUTS:
         ours, theirs = getattr(best, name), getattr(other, name)
         rows = np.repeat(better, len(ours) // max(len(better), 1))
         ours[rows] = theirs[rows]

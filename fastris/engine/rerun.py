@@ -8,7 +8,7 @@ import numpy as np
 
 from fastris.channel import Channel
 from fastris.engine import runner
-from fastris.engine.problem import Problem
+from fastris.engine.problem import Problem, link_shapes
 from fastris_kernels.job import RATE, Job
 
 
@@ -32,9 +32,7 @@ class Rerun:
         has_more_inputs = problem.has_start or objective.stacks or len(job.coupling)
         if problem.batch or has_more_inputs or objective.check:
             return
-        if run := runner.brief_call(
-            task, job, (problem.sizes, job.h1.shape[1], job.coupling.shape[1:])
-        ):
+        if run := runner.brief_call(task, job, link_shapes(problem.sizes, job)):
             if len(kept_reruns) > 64:
                 kept_reruns.clear()
             kept_reruns[key] = cls(problem, job, run, owners)

@@ -11,8 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastris.arguments import checks
 from fastris.arguments.checks import Real
-from fastris.limits import ALWAYS_AVAILABLE, available_memory, require_memory, usable_cores
+from fastris.limits import (
+    ALWAYS_AVAILABLE,
+    MAX_THREADS,
+    available_memory,
+    require_memory,
+    usable_cores,
+)
 from fastris_kernels.compiler.jit import compiled_for
 from fastris_kernels.simd import arena
 
@@ -32,6 +39,11 @@ _KEPT_ARENA = 2**16
 
 #: The compiled entry, its arena's length, and the arenas that no call is using.
 _prepared: dict[Hashable, tuple[Entry, int, list[Real]]] = {}
+
+
+def check_threads(threads: Any) -> int | None:
+    """The argument `threads`."""
+    return None if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
 
 
 def _layout(value: Any) -> Any:

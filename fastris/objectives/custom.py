@@ -173,7 +173,7 @@ class CustomObjective(Objective):
         index, data = np.unravel_index(link, problem.batch), problem.channel.data
         h_dir, h1, h2 = (stack.spread(problem.batch)[index] for stack in data.stacks)
         paths = (phases := np.exp(1e3j * np.sqrt(np.arange(len(h1)))))[:, None] * h1
-        z = h_dir + (paths.sum(0).reshape(h_dir.shape) if data.sizes[3] else h2 @ paths)
+        z = h_dir + (paths.sum(0).reshape(h_dir.shape) if data.sizes.is_cascaded else h2 @ paths)
         if data.coupling:
             coupling = data.coupling.at(problem.batch, index)
             z = coupling.effective_channel(h_dir, h1, h2, 0.9 * phases)

@@ -39,6 +39,7 @@ class MaxMinSINR(WithTargets):
     """
 
     name: ClassVar[str] = "max_min_sinr"
+    problem_name: ClassVar[str] = "max-min SINR"
     per_link: ClassVar = {"weights": 1}
     axis_label: ClassVar[str] = "Mean least SINR (dB)"
     decibels: ClassVar[str] = "dB"
@@ -78,6 +79,3 @@ class MaxMinSINR(WithTargets):
     def judge(self, rates: Real, spent: Real) -> tuple[Real, Any]:
         least = (np.expm1(np.log(2) * rates) / self._weights(rates.shape[-1])).min(-1)
         return least, least > 0
-
-    def summary(self, rates: Any) -> str:
-        return f"max-min SINR, {rates.shape[-1]} user{'s' if rates.shape[-1] > 1 else ''}"

@@ -76,6 +76,7 @@ class MinPower(WithTargets):
     """
 
     name: ClassVar[str] = "min_power"
+    problem_name: ClassVar[str] = "least power"
     per_link: ClassVar = {"sinr": 1, "rate": 1}
     axis_label: ClassVar[str] = "Mean transmit power (dBm)"
     decibels: ClassVar[str] = "dBm"
@@ -162,6 +163,3 @@ class MinPower(WithTargets):
         return np.where(
             trace >= 1, np.expand_dims(problem.power, -1) / np.maximum(trace, 1), np.inf
         )
-
-    def summary(self, rates: Any) -> str:
-        return f"least power, {rates.shape[-1]} user{'s' if rates.shape[-1] > 1 else ''}"

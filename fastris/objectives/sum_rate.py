@@ -123,6 +123,6 @@ class SumRate(SeveralUsers):
             return None
         return dataclasses.replace(self, precoding="linear")
 
-    def summary(self, rates: Any) -> str:
-        kind = "sum rate" if self.precoding == "linear" else "sum capacity"
-        return f"{kind}, {rates.shape[-1]} user{'s' if rates.shape[-1] > 1 else ''}"
+    @property
+    def problem_name(self) -> str:  # type: ignore[override]
+        return "sum rate" if self.precoding == "linear" else "sum capacity"

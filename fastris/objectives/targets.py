@@ -1,5 +1,6 @@
 """What `MinPower` and `MaxMinSINR` share: a number for each user, and the kernel that balances."""
 
+import abc
 import functools
 from typing import Any, ClassVar
 
@@ -55,9 +56,9 @@ class WithTargets(SeveralUsers):
     plotted: ClassVar[str] = "value"
     constrained: ClassVar[bool] = True
 
+    @abc.abstractmethod
     def judge(self, rates: Real, spent: Real) -> tuple[Real, Any]:
         """The value of links whose users have these rates at this power, and their feasibility."""
-        raise NotImplementedError
 
     def user_rates(self, z: Complex, precoders: Complex, noise: Level, encoded: Any = ()) -> Real:
         if self.antennas > 1:

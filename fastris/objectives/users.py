@@ -36,6 +36,8 @@ class SeveralUsers(Objective):
     """The users are the rows of the channel, user after user, and each has a covariance."""
 
     offers: ClassVar = frozenset({Feature.USERS, Feature.SEPARATE_ROWS, Feature.NARROWBAND})
+    #: What the command line calls the problem.
+    problem_name: ClassVar[str]
 
     antennas: Any  # The rows of every user, or a tuple with those of each
 
@@ -87,6 +89,10 @@ class SeveralUsers(Objective):
         for user, columns in enumerate(np.split(beamformer, np.cumsum(streams)[:-1], -1)):
             precoders[user, :, : streams[user]] = columns
         return precoders
+
+    def summary(self, rates: Any) -> str:
+        users = rates.shape[-1]
+        return f"{self.problem_name}, {users} user{'s' if users > 1 else ''}"
 
     def sinrs(self, rates: Any) -> Real | None:
         return np.expm1(rates * np.log(2)) if np.max(self.antennas) == 1 else None

@@ -52,7 +52,8 @@ class Surface(Part):
     theta_axes: ClassVar[int] = 1
     #: What plots call the rows of theta, if it has one for each side: the far side's comes first.
     faces: ClassVar[tuple[str, ...]] = ()
-    #: Whether it amplifies. It then adds noise and has a budget, and so the four methods for those.
+    #: Whether it amplifies. Its noise and its budget then go into `whitened`, `within_budget`,
+    #: `check_budget` and `best_precoders`, and the precoders at a fixed theta are its to find.
     is_active: ClassVar[bool] = False
 
     @abc.abstractmethod
