@@ -18,12 +18,12 @@ from fastris.files.fitting import is_on_side
 from fastris.files.notation import Statement
 from fastris.files.readings import AXES, Reading
 from fastris.files.request import Request
+from fastris.files.text import SUFFIXES as TEXT_SUFFIXES
 from fastris.files.tree import Budget, FileError, Struct, reading, with_printable_names
 from fastris.files.variables import Variable
 from fastris.limits import check_sizes
 
 PathLike = str | os.PathLike[str]
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 
 def load(
@@ -203,7 +203,7 @@ def _file_in(text: str) -> str:
     name = notation.parse(text).name if re.search(r"\.\w{3}\b", text) else ""
     for path in (name, re.sub(r"\([^()]*\)$", "", name)):
         suffix = Path(path).suffix.lower()
-        if suffix == ".npy" or (suffix in _TEXT_SUFFIXES and Path(path).expanduser().is_file()):
+        if suffix == ".npy" or (suffix in TEXT_SUFFIXES and Path(path).expanduser().is_file()):
             return path
     return ""
 
@@ -227,7 +227,7 @@ def expand(path: Any) -> list[Path]:
         item = Path(item).expanduser()
         # Hidden files are no channels: macOS leaves a ._H1.npy beside each H1.npy.
         inside = sorted(item.glob("[!.]*")) if item.is_dir() else []
-        kinds = (".npy",), (".csv", ".tsv"), _TEXT_SUFFIXES
+        kinds = (".npy",), (".csv", ".tsv"), TEXT_SUFFIXES
         groups = ([each for each in inside if each.suffix.lower() in kind] for kind in kinds)
         found = next(filter(None, groups), []) if item.is_dir() else [item]
         if not found:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastris.arguments import units
+from fastris.arguments import input_warnings, units
 from fastris.arguments.checks import Complex
 from fastris.files import columns, formats, text, variables
 from fastris.files.tree import Budget, FileError, reading
@@ -29,18 +29,27 @@ def _coefficient(cell: str) -> complex | None:
         if not decibels:
             raise ValueError(f"the angle in {cell!r} needs a unit: write {angle}deg or {angle}rad")
         angle += "deg"
+    if not decibels and float(size) < 0:
+        input_warnings.warn(
+            f"the magnitude in {cell.strip()!r} is linear and negative, which adds 180 degrees; "
+            f"for decibels write {size}dB"
+        )
     modulus = 10 ** (min(float(size), 100) / 20) if decibels else float(size)
     return complex(modulus * np.exp(1j * units.radians("a state's angle", angle)))
 
 
 def _listed(given: str) -> Complex | None:
     cells = [cell for cell in re.split(r"[,;\r\n]", given.strip().strip("[]")) if cell.strip()]
-    values = list(map(_coefficient, cells))
-    return None if None in values else np.array(values, complex)
+    values = []
+    for cell in cells:
+        if (value := _coefficient(cell)) is None:  # It may be a header, with labels below it.
+            return None
+        values.append(value)
+    return np.array(values, complex)
 
 
 def _of_file(path: Path, frequency: str | None) -> Complex:
-    if not frequency and path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat"):
+    if not frequency and path.suffix.lower() in text.SUFFIXES:
         Budget(path).unpack(path.stat().st_size)
         content = text.decode(path.read_bytes())
         if (
@@ -65,9 +74,10 @@ def _of_file(path: Path, frequency: str | None) -> Complex:
 
 def read_states(given: str) -> Complex:
     """The coefficients that the text lists, or those of a file, as in table.csv@3.5GHz."""
-    if (values := _listed(given)) is not None:
-        return values
+    # Files come first, since a path such as 28/table.csv also reads as a magnitude and an angle.
     for name, _, frequency in ((given, "", ""), given.rpartition("@")):
         if os.path.isfile(path := os.path.expanduser(name)):
             return _of_file(Path(path), frequency or None)
+    if (values := _listed(given)) is not None:
+        return values
     raise ValueError(f"--states takes {_FORMS}, got {given!r}, which is no such list and no file")

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from fastris.files import columns
 from fastris.files.tree import Budget, FileError, Leaf, Struct
 
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _MARKS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",

@@ -149,3 +149,21 @@ def test_plain_headers_are_read(table, expected):
 def test_states_are_listed_in_the_order_of_their_numbers():
     with pytest.raises(ValueError, match="'state' does not count up"):
         text.parse("state,mag (dB),phase (deg)\n1,-1,0\n0,-3,170\n")
+
+
+@pytest.mark.parametrize("name", ["28/states.csv", "3dB.csv"])
+def test_a_path_of_states_may_begin_like_a_magnitude(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "28").mkdir()
+    (tmp_path / name).write_text("real,imag\n1,0\n0,-1\n")
+    assert_close(read_states(name), [1, -1j])
+
+
+def test_the_labels_of_states_are_not_read_as_angles(table):
+    path = table("diodes,S11 dB,phase deg\n0/0,0,0\n0/1,-20,90\n")
+    assert_close(read_states(path), [1, 0.1j])
+
+
+def test_a_negative_magnitude_may_have_lost_its_decibels():
+    with pytest.warns(fastris.InputWarning, match="write -0.5dB"):
+        assert_close(read_states("1@0deg,-0.5@90deg"), [1, -0.5j])
