@@ -13,7 +13,7 @@ from fastris.arguments import checks, input_warnings
 from fastris.arguments.escapes import printable
 from fastris.files import formats, matching, notation, touchstone, variables
 from fastris.files.fitting import is_on_side
-from fastris.files.readings import Reading, flags
+from fastris.files.readings import Reading, flags, scaled
 from fastris.files.tree import Budget, FileError, Struct, reading
 from fastris.files.variables import Variable
 
@@ -125,4 +125,4 @@ def read(text: str, source: str, tree: Struct, chosen: Reading) -> NDArray[Any]:
             f"file\n{matching.listing(list(variables.flatten(tree)))}"
         )
     matrix = matrix.mT if statement.transposed else matrix
-    return statement.factor * (matrix.conj() if statement.conjugated else matrix)
+    return scaled(statement.factor, matrix.conj() if statement.conjugated else matrix)

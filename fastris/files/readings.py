@@ -28,6 +28,13 @@ class MisfitError(ValueError):
     """Matrices that make no link when they are read as described."""
 
 
+def scaled(factor: float, array: NDArray[Any]) -> NDArray[Any]:
+    """`array` times a stated factor. In half precision, a path loss would round it to zero."""
+    if factor == 1:
+        return array
+    return factor * (array.astype(np.float32) if array.dtype.char == "e" else array)
+
+
 class Matrix(NamedTuple):
     """A variable in a role, with a word for each stored axis. One of length 1 may have none."""
 
@@ -73,7 +80,7 @@ class Matrix(NamedTuple):
         ranks = [order.index(word) if word in order else -1 for word in words]
         array = array.transpose(np.argsort(ranks, kind="stable"))
         array = array.reshape([self.extent(word) for word in (*leading, *AXES[self.role])])
-        array = array if self.variable.factor == 1 else self.variable.factor * array
+        array = scaled(self.variable.factor, array)
         return array.conj() if self.conjugated else array
 
     def __str__(self) -> str:

@@ -121,3 +121,10 @@ def test_the_band_among_several_first_axes_is_the_last_with_a_warning(tmp_path, 
     with pytest.warns(fastris.InputWarning, match="h1: batch subcarrier ris tx"):
         found, _ = load_explained(tmp_path / "a.npz", {}, None, wideband=True)
     assert_same_channel(found, Channel(None, h1, h2))
+
+
+def test_a_factor_does_not_round_half_precision_to_zero():
+    held = {"G": np.ones((4, 3), "f2"), "Hr": np.ones((1, 4), "f2"), "S": np.eye(4, dtype="f2")}
+    channel = fastris.load(held, h_dir="none", h1="1e-8 * G", h2="Hr", coupling="1e-8 * S")
+    np.testing.assert_allclose(channel.h1, 1e-8, rtol=1e-7)
+    np.testing.assert_allclose(channel.coupling, 1e-8 * np.eye(4), rtol=1e-7)
