@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from fastris.files import layouts
 from fastris.files.names import meaning
-from fastris.files.readings import AXES, Matrix, Reading, fit, fitting
+from fastris.files.readings import AXES, Matrix, Reading, fit, try_fit
 from fastris.files.request import Request, is_zero, may_be_distance
 from fastris.files.variables import Variable
 
@@ -109,7 +109,7 @@ def _surfaces(request: Request) -> list[Reading]:
     if not request.named.keys() & {"h1", "h2"}:
         slices = [v for v in variables if meaning(v.name).role == "cascaded" or not found]
         found += [(m,) for m in _options(request, "cascaded", slices) if m.size("ris") > 1]
-    readings = sorted(filter(None, map(fitting, found)), key=lambda r: _penalty(r, request))
+    readings = sorted(filter(None, map(try_fit, found)), key=lambda r: _penalty(r, request))
     return [reading for reading in readings if not crossed(request, reading)][:_MOST_SURFACES]
 
 
@@ -134,7 +134,7 @@ def with_direct_links(request: Request, surface: Reading) -> list[Reading]:
             link = direct._replace(conjugated=hop.conjugated)
         if hop.role == "cascaded" and "cascaded" not in request.named:
             hop = hop._replace(conjugated=link.conjugated)
-        reading = fitting((*plain[:-1], hop, link)) or fitting((*surface.matrices, link))
+        reading = try_fit((*plain[:-1], hop, link)) or try_fit((*surface.matrices, link))
         # Any array is a batch of vectors, so one with a batch of its own needs a telling name.
         named = "h_dir" in request.named or meaning(link.variable.name).role == "h_dir"
         if reading and (

@@ -19,7 +19,7 @@ from fastris.files.notation import Statement
 from fastris.files.readings import AXES, Reading
 from fastris.files.request import Request
 from fastris.files.text import SUFFIXES as TEXT_SUFFIXES
-from fastris.files.tree import Budget, FileError, Struct, reading, with_printable_names
+from fastris.files.tree import Budget, FileError, Struct, reporting_damage, with_printable_names
 from fastris.files.variables import Variable
 from fastris.limits import check_sizes
 
@@ -119,14 +119,14 @@ def load_explained(
         named = {role: _named(role, text, tree, found, source) for role, text in texts.items()}
         if coupling is not None and (taken := couplings.variable_in(coupling, tree)):
             found = [variable for variable in found if variable.name != taken.name]
-        with reading(source):
+        with reporting_damage(source):
             verdict = matching.choose(source, Request(found, named, blocked, batch_axis))
         (chosen,) = verdict.readings
         if subcarriers or wideband:
             _check_band(source, chosen, "tap" if subcarriers else "subcarrier")
         check_sizes(*chosen.sizes.values())
         Budget(source).arrays([(m.variable.whole or m.variable.size,) for m in chosen.matrices])
-        with reading(source):
+        with reporting_damage(source):
             arrays = {matrix.role: matrix.read(list(chosen.batch)) for matrix in chosen.matrices}
         has_taps = bool(subcarriers) or "tap" in chosen.batch
         if coupling is not None:

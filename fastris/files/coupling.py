@@ -14,7 +14,7 @@ from fastris.arguments.escapes import printable
 from fastris.files import formats, matching, notation, touchstone, variables
 from fastris.files.fitting import is_on_side
 from fastris.files.readings import Reading, flags, scaled
-from fastris.files.tree import Budget, FileError, Struct, reading
+from fastris.files.tree import Budget, FileError, Struct, reporting_damage
 from fastris.files.variables import Variable
 
 
@@ -93,7 +93,7 @@ def _read(source: Path | str, variable: Variable, chosen: Reading) -> NDArray[An
     if variable.fault:
         raise FileError(f"{source}: {variable} cannot be the coupling; pass --coupling none")
     Budget(source).arrays([(variable.whole or variable.size,)])
-    with reading(source):
+    with reporting_damage(source):
         array = variable.read()
     return _in_order(f"{source}: {variable.name}", array, chosen, len(variable.cells))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fastris.files.layouts import Layout
-from fastris.files.readings import Matrix, Reading, fitting
+from fastris.files.readings import Matrix, Reading, try_fit
 from fastris.files.request import Request
 from fastris.files.variables import Variable
 
@@ -36,7 +36,7 @@ def _ways(request: Request, chosen: dict[str, Variable], last: bool) -> Iterator
         matrices = [layout.matrix for layout in layouts]
         if request.batch_axis is not None and not all(is_on_side(m, last) for m in matrices):
             continue
-        if reading := fitting(tuple(matrices) if worded else _padded(matrices, last)):
+        if reading := try_fit(tuple(matrices) if worded else _padded(matrices, last)):
             yield _Way(reading, layouts)
 
 

@@ -6,7 +6,7 @@ import zipfile
 from pathlib import Path
 
 from fastris.files import matlab, matlab4, numpy_formats, octave, text
-from fastris.files.tree import Budget, FileError, Struct, reading
+from fastris.files.tree import Budget, FileError, Struct, reporting_damage
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OCTAVE_CURE = "in Octave, save it again with: save -v7 channels.mat"
@@ -89,7 +89,7 @@ def scan(path: Path, files: contextlib.ExitStack) -> Struct:
     require_file(path)
     with path.open("rb") as stream:
         opening = stream.read(520)
-    with reading(path):
+    with reporting_damage(path):
         if opening.startswith(b"\x93NUMPY"):
             return numpy_formats.scan_array(path)
         if opening.startswith((b"PK\x03\x04", b"PK\x05\x06")):

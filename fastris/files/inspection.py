@@ -11,7 +11,7 @@ from fastris import limits
 from fastris.arguments.escapes import printable
 from fastris.files import advice, channels, matching, variables
 from fastris.files.request import Request
-from fastris.files.tree import Budget, reading
+from fastris.files.tree import Budget, reporting_damage
 from fastris.files.variables import Variable
 
 _MOST_SHOWN = 500
@@ -53,7 +53,7 @@ def describe(path: Any) -> str:
     """The text of `fastris inspect`."""
     paths = channels.expand(path)
     source = printable(", ".join(map(str, paths)))
-    with contextlib.ExitStack() as files, reading(source):
+    with contextlib.ExitStack() as files, reporting_damage(source):
         found = list(variables.flatten(channels.merged(paths, files)))
         rows, request = list(_rows(found[:_MOST_SHOWN], source)), Request(found, {})
         verdict = matching.judge(request)

@@ -213,7 +213,7 @@ def fit(matrices: tuple[Matrix, ...]) -> Reading:
     return Reading(matrices, sizes, batch)
 
 
-def fitting(matrices: tuple[Matrix, ...]) -> Reading | None:
+def try_fit(matrices: tuple[Matrix, ...]) -> Reading | None:
     """`fit`, or None."""
     try:
         return fit(matrices)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastris.files import atomic, formats
-from fastris.files.tree import Budget, FileError, Leaf, reading
+from fastris.files.tree import Budget, FileError, Leaf, reporting_damage
 
 #: A file has the lowest version whose readers get all of it right. Version 2 has arrays of power,
 #: `rates`, `states` and five parts. Its readers would take a part of version 3 for one of those.
@@ -45,7 +45,7 @@ def check_target(path: Path, largest_array: int = 0) -> None:
 def is_solution(path: Path) -> bool:
     """Whether the file holds a saved solution, and nothing that a user has added to it."""
     try:
-        with contextlib.ExitStack() as files, reading(path):
+        with contextlib.ExitStack() as files, reporting_damage(path):
             tree = formats.scan(path, files)
             listed = _json(tree, "shapes").keys()
     except ValueError:
@@ -99,7 +99,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
                 f"{path} is not a saved solution: it has no format_version. For a file of "
                 "channels, use fastris.load"
             )
-        with reading(path):
+        with reporting_damage(path):
             Budget(path).arrays([leaf.shape for leaf in leaves.values()])
             if (version := leaves["format_version"].read().item()) not in range(
                 1, FORMAT_VERSION + 1

@@ -10,7 +10,7 @@ import numpy as np
 from fastris.arguments import input_warnings, units
 from fastris.arguments.checks import Complex
 from fastris.files import columns, formats, text, variables
-from fastris.files.tree import Budget, FileError, reading
+from fastris.files.tree import Budget, FileError, reporting_damage
 
 _REAL = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)"
 _POLAR = re.compile(rf"{_REAL}\s*(db)?\s*[@<\u2220/:]\s*(.+)|{_REAL}\s*(db)\s*(.+)", re.IGNORECASE)
@@ -57,7 +57,7 @@ def _of_file(path: Path, frequency: str | None) -> Complex:
             and (found := _listed(content)) is not None
         ):
             return found
-    with contextlib.ExitStack() as files, reading(path):
+    with contextlib.ExitStack() as files, reporting_damage(path):
         tree = text.scan(path, frequency) if frequency else formats.scan(path, files)
         arrays = [v for v in variables.flatten(tree) if not v.fault]
         chosen = [v for v in arrays if v.name.lower() == "states"] or arrays

@@ -12,7 +12,7 @@ from fastris import extras
 from fastris.arguments import checks, input_warnings, units
 from fastris.arguments.checks import Complex, Real
 from fastris.files import formats, text
-from fastris.files.tree import Budget, FileError, reading
+from fastris.files.tree import Budget, FileError, reporting_damage
 
 #: Frequencies whose ratio is so near to 1 are the same.
 _ROUNDING = 1e-9
@@ -61,7 +61,7 @@ def _parsed(path: Path) -> Any:
         raise FileError(
             f'{path} is not a Touchstone file: it has no option line, such as "# GHz S RI R 50"'
         )
-    with reading(path):
+    with reporting_damage(path):
         parsed = parser.Touchstone(content)  # `Network(path)` would first try to unpickle it.
     if fault := _fault(parsed):
         raise FileError(f"{path} {fault}")
@@ -138,7 +138,7 @@ def read_touchstone(
     matrices, references = parsed.s[list(weights)], parsed.z0[list(weights)]
     if np.any(references != z0):
         renormalise = extras.require("skrf.network").renormalize_s
-        with reading(path):
+        with reporting_damage(path):
             matrices = renormalise(matrices, references, z0, s_def=parsed.s_def or "power")
     if (step := abs(matrices[-1] - matrices[0]).max()) > _COARSE_STEP:
         input_warnings.warn(

@@ -129,7 +129,7 @@ class Budget:
 
 
 @contextlib.contextmanager
-def reading(path: Path | str) -> Iterator[None]:
+def reporting_damage(path: Path | str) -> Iterator[None]:
     """Report a parser's failure as damage. Between them, the libraries raise a dozen types."""
     try:
         with np.errstate(all="ignore"):  # `Channel` names what is not finite.
