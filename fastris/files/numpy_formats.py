@@ -25,10 +25,10 @@ def _read(opener: Opener) -> NDArray[Any]:
 
 def _node(opener: Opener, length: int, budget: Budget) -> Node:
     with opener() as stream:
-        first = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
-            stream
-        )
+        if npy.read_magic(stream) == (1, 0):
+            shape, _, dtype = npy.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = npy.read_array_header_2_0(stream)
         length -= stream.tell()
     if dtype.hasobject:
         return Other("pickled Python objects, which are never loaded: save numeric arrays")

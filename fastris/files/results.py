@@ -101,9 +101,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
         with reporting_damage(path):
             Budget(path).arrays([leaf.shape for leaf in leaves.values()])
-            if (version := leaves["format_version"].read().item()) not in range(
-                1, FORMAT_VERSION + 1
-            ):
+            version = leaves["format_version"].read().item()
+            if version not in range(1, FORMAT_VERSION + 1):
                 raise FileError(
                     f"{path} has format version {version}, and this fastris reads up to "
                     f"{FORMAT_VERSION}; upgrade fastris"
@@ -114,8 +113,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             fields: dict[str, Any] = {"settings": settings}
             for name, dtype in (_json(leaves, "dtypes") | _FIELDS).items():
                 if name not in _OPTIONAL or name in shapes:
-                    array: Any = np.array(
-                        leaves[name].read().reshape(shapes[name]), dtype, order="C"
-                    )
+                    stored = leaves[name].read().reshape(shapes[name])
+                    array: Any = np.array(stored, dtype, order="C")
                     fields[name] = array if array.ndim else array.item()
     return fields

@@ -9,7 +9,7 @@ import itertools
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,15 @@ _UNIT = re.compile(r"(?i)\W*(db|deg(rees)?|rad|lin(ear)?|[kmgt]?hz|m?v|pf|mm)?\W
 COPIES = 20
 
 Row = tuple[int, list[str]]
+
+
+class _Table(NamedTuple):
+    """What one dialect makes of the whole text."""
+
+    matrix: NDArray[Any]
+    separator: str | None
+    decimal: str
+    numbers: int  # The cells that it read as numbers
 
 
 class _DialectError(ValueError):
@@ -74,9 +83,10 @@ def number(cell: str, decimal: str = ".") -> complex | None:
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
-    cells = re.findall(r"\S+(?:\s+[(\[][^\s\d]*[)\]])*", line)  # A unit stays with its name.
     if separator:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"))
+    else:
+        cells = re.findall(r"\S+(?:\s+[(\[][^\s\d]*[)\]])*", line)  # A unit stays with its name.
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
@@ -162,7 +172,7 @@ def parse(text: str, frequency: str | None = None, source: str = "table.csv") ->
     lines = [(place, line) for place, line in lines if not re.match('"?sep=', line)]
     # A comment can be the header, as NumPy writes it, and its # can be a column's name.
     comments = [(k, _MARKER.sub("", line)) for k, line in lines if _COMMENT.match(line)]
-    tables: list[Any] = []
+    tables: list[_Table] = []
     failures: list[tuple[int, str]] = []
     refused = 0  # The most numbers under a header that was not understood
     commas = re.findall(r"(\d*),(\d+)", text)
@@ -173,28 +183,29 @@ def parse(text: str, frequency: str | None = None, source: str = "table.csv") ->
                 notes = [(place, _cells(line, separator)) for place, line in comments]
                 found = _columns(*_header(_rows(lines, separator), notes, decimal), decimal)
                 read = sum(value is not None for column in found for value in column.values)
-                tables.append((columns.matrix(found, frequency, source), decimal, separator, read))
+                matrix = columns.matrix(found, frequency, source)
+                tables.append(_Table(matrix, separator, decimal, numbers=read))
             except (ValueError, csv.Error) as error:
                 failures.append((getattr(error, "progress", read), str(error)))
                 refused = max(refused, read)
     # A dialect that takes rows of data for a title reads less than the right one.
-    rows = max((len(table) for table, *_ in tables), default=0)
-    tables = [each[:3] for each in tables if len(each[0]) == rows and each[3] >= refused]
+    rows = max((len(table.matrix) for table in tables), default=0)
+    tables = [table for table in tables if len(table.matrix) == rows and table.numbers >= refused]
     # Where tabs part the columns, spaces lie within cells, as in a header's names.
-    tabbed = any(separator == "\t" and table.shape[1] > 1 for table, _, separator in tables)
-    tables = [(table, decimal) for table, decimal, separator in tables if separator or not tabbed]
+    tabbed = any(table.separator == "\t" and table.matrix.shape[1] > 1 for table in tables)
+    tables = [table for table in tables if table.separator or not tabbed]
     if not tables:
         raise ValueError(max(failures, key=lambda failure: failure[0])[1])
-    (table, decimal), *others = tables
-    if any(not np.array_equal(table, other, equal_nan=True) for other, _ in others):
+    matrix, decimal = tables[0].matrix, tables[0].decimal
+    if any(not np.array_equal(matrix, other.matrix, equal_nan=True) for other in tables[1:]):
         raise ValueError(
             "its commas or spaces may part two numbers or lie within one; write decimal points, "
             "or end each line with a semicolon"
         )
     grouped = all(re.fullmatch(r"[1-9]\d{0,2}", a) and len(b) == 3 for a, b in commas)
-    if decimal == "," and grouped and not table.imag.any():
+    if decimal == "," and grouped and not matrix.imag.any():
         raise ValueError(f"{','.join(commas[0])} may have a decimal comma or a thousands separator")
-    return table if table.imag.any() else table.real
+    return matrix if matrix.imag.any() else matrix.real
 
 
 def scan(path: Path, frequency: str | None = None) -> Struct:
