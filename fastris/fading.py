@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastris.arguments import checks
-from fastris.arguments.checks import Complex
+from fastris.arguments.checks import Complex, Real
 from fastris.arguments.points import generator
 from fastris.limits import require_memory
 
@@ -45,3 +45,11 @@ def gaussians(
             rows = array[first - indices.start : stop - indices.start].view(float)
             np.multiply(drawn[first - start :, a:b], factor, out=rows.reshape(-1, b - a))
     return arrays
+
+
+def disc_points(radii: Real, indices: range, seed: int) -> Complex:
+    """(n, len(radii)): for each index, a point x + jy that is uniform in a disc of each radius."""
+    (drawn,) = gaussians([radii.shape], indices, seed, PLACES)
+    # Of a Gaussian g, the angle and exp(-|g|^2) are uniform.
+    in_unit_disc: Complex = np.exp(1j * np.angle(drawn) - abs(drawn) ** 2 / 2)
+    return in_unit_disc * radii

@@ -273,10 +273,8 @@ class Scenario:
         """The distance and the offset of each row's user."""
         if self.users == 1:
             return self.distance, self.rx_offset
-        (drawn,) = fading.gaussians([(self.users, 1)], indices, seed, fading.PLACES)
-        # Of a Gaussian g, the angle and exp(-|g|^2) are uniform.
-        shifts = self.user_radius * np.exp(1j * np.angle(drawn) - abs(drawn) ** 2 / 2)
-        shifts = shifts.repeat(self.n_rx, 1)
+        shifts = fading.disc_points(np.full(self.users, self.user_radius), indices, seed)
+        shifts = shifts.repeat(self.n_rx, axis=1)[..., None]
         return self.distance + shifts.real, self.rx_offset + shifts.imag
 
     def sample(self, n: int, seed: int | None = 0, *, first: int = 0) -> Channel:

@@ -63,9 +63,7 @@ def blocks_onward(surfaces: tuple[PlanarArray, ...], hop: Hop) -> list[Block]:
 def user_shifts(receivers: tuple[PlanarArray, ...], indices: range, seed: int) -> Real:
     """(n, users, 3): how far each realization moves each user from its array's position."""
     radii = np.repeat([array.radius for array in receivers], [array.users for array in receivers])
-    (drawn,) = fading.gaussians([(len(radii),)], indices, seed, fading.PLACES)
-    # Of a Gaussian g, the angle and exp(-|g|^2) are uniform.
-    shifts = radii * np.exp(1j * np.angle(drawn) - abs(drawn) ** 2 / 2)
+    shifts = fading.disc_points(radii, indices, seed)
     return np.stack([shifts.real, shifts.imag, np.zeros(shifts.shape)], axis=-1)
 
 
