@@ -2,18 +2,27 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastris import fading
 from fastris.arguments import checks, units
 from fastris.arguments.checks import Complex, Real
+from fastris.arguments.shapes import Shape
 from fastris.channel import Channel, adopt, channel_of
 from fastris.channel_data import ChannelData
 from fastris.limits import check_sizes, require_memory
 
 Grid = tuple[int, int]  # Along the horizontal, and upwards
+
+
+class _Ends(NamedTuple):
+    """The arrays that h_dir, h1 or h2 joins."""
+
+    sender: Grid
+    receiver: Grid
+    receivers: int  # How many such arrays receive
 
 
 def _response(grid: Grid, azimuth: Real, elevation: Any) -> Complex:
@@ -55,9 +64,13 @@ class _Model:
         gains = self.direct_gain * self.direct_link, self.h1_gain, self.h2_gain
         return list(map(math.sqrt, gains))
 
-    def _hops(self, tx: Grid, rx: Grid, ris: Grid) -> list[tuple[int, Grid, Grid]]:
-        """For h_dir, h1 and h2: how many receivers there are, their array, and the sender's."""
-        return [(self.users, rx, tx), (1, ris, tx), (self.users, rx, ris)]
+    def _ends(self, tx: Grid, rx: Grid, ris: Grid) -> list[_Ends]:
+        """Those of h_dir, h1 and h2."""
+        return [
+            _Ends(sender=tx, receiver=rx, receivers=self.users),
+            _Ends(sender=tx, receiver=ris, receivers=1),
+            _Ends(sender=ris, receiver=rx, receivers=self.users),
+        ]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -110,19 +123,22 @@ class Rayleigh(_Model):
         first : int
             The number of the first realization, for drawing a long run in parts.
         """
-        drawing, scattered = (fading.numbered(n, first), checks.seed(seed)), 1 / (self.rician_k + 1)
-        hops = self._hops((self.n_tx, 1), (self.n_rx, 1), (self.n_ris, 1))
-        shapes: list[Any] = [(count * to[0], sender[0]) for count, to, sender in hops]
-        arrays = fading.gaussians(shapes, *drawing, fading.FADING, self._amplitudes, scattered)
+        indices, seed = fading.numbered(n, first), checks.seed(seed)
+        scattered, rows = 1 / (self.rician_k + 1), self.users * self.n_rx
+        shapes: list[Shape] = [(rows, self.n_tx), (self.n_ris, self.n_tx), (rows, self.n_ris)]
+        arrays = fading.gaussians(shapes, indices, seed, fading.FADING, self._amplitudes, scattered)
         if self.rician_k:
-            drawn = fading.gaussians([(3, hop[0]) for hop in hops], *drawing, fading.PATHS)
+            hops = self._ends(tx=(self.n_tx, 1), rx=(self.n_rx, 1), ris=(self.n_ris, 1))
+            shapes = [(3, ends.receivers) for ends in hops]
+            drawn = fading.gaussians(shapes, indices, seed, fading.PATHS)
             parts = zip(arrays, hops, drawn, self._amplitudes, strict=True)
-            for array, (_, to, sender), numbers, amplitude in parts:
+            for array, ends, numbers, amplitude in parts:
                 phase, arrival, departure = np.angle(numbers).swapaxes(0, 1)
                 gain = amplitude * math.sqrt(1 - scattered) * np.exp(1j * phase)[..., None]
-                column, row = gain * _response(to, arrival, 0), _response(sender, departure, 0)
+                column = gain * _response(ends.receiver, arrival, 0)
+                row = _response(ends.sender, departure, 0)
                 array += (column[..., None] * row[..., None, :].conj()).reshape(array.shape)
-        return adopt(arrays, (len(drawing[0]),), antennas=(self.n_rx,) * self.users)
+        return adopt(arrays, (len(indices),), antennas=(self.n_rx,) * self.users)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -210,13 +226,12 @@ class Multipath(_Model):
         """N, the elements."""
         return math.prod(self.ris_shape)
 
-    def _hop(self, to: Grid, sender: Grid, of_clusters: Complex, of_rays: Complex) -> Complex:
+    def _hop(self, ends: _Ends, of_clusters: Complex, of_rays: Complex) -> Complex:
         """(n, taps, rows, columns) of unit power. Cluster 0 is the line of sight."""
-        (n, _, receivers, clusters, rays), taps = (
-            of_rays.shape,
-            self.taps if self.subcarriers else 1,
-        )
-        rows, columns, paths = receivers * math.prod(to), math.prod(sender), clusters * rays
+        sender, receiver, receivers = ends
+        n, _, _, clusters, rays = of_rays.shape
+        taps = self.taps if self.subcarriers else 1
+        rows, columns, paths = receivers * math.prod(receiver), math.prod(sender), clusters * rays
         entries = taps * rows * (columns + paths) + 2 * paths * (rows + receivers * columns)
         require_memory(48 * n * entries, f"a sample of {n} channels")
 
@@ -225,7 +240,7 @@ class Multipath(_Model):
         offsets[..., 0, :] = 0.0
         centres = np.angle(of_clusters[:, 1:]) * np.array([1, 0.5, 1, 0.5])[:, None, None]
         angles = (centres[..., None] + offsets).reshape(n, 4, receivers, paths).swapaxes(0, 1)
-        arriving = _response(to, angles[0], angles[1] if to[1] > 1 else 0.0)
+        arriving = _response(receiver, angles[0], angles[1] if receiver[1] > 1 else 0.0)
         leaving = _response(sender, angles[2], angles[3] if sender[1] > 1 else 0.0)
 
         scattered = 1 / (self.rician_k + 1)
@@ -254,17 +269,19 @@ class Multipath(_Model):
             The number of the first realization, for drawing a long run in parts.
         """
         indices, seed, clusters = fading.numbered(n, first), checks.seed(seed), self.clusters + 1
-        tx, rx = (
-            (self.n_tx // self.tx_rows, self.tx_rows),
-            (self.n_rx // self.rx_rows, self.rx_rows),
+        hops = self._ends(
+            tx=(self.n_tx // self.tx_rows, self.tx_rows),
+            rx=(self.n_rx // self.rx_rows, self.rx_rows),
+            ris=self.ris_shape,
         )
-        hops, shapes = self._hops(tx, rx, self.ris_shape), list[Any]()
-        for receivers, _, _ in hops:
-            shapes += [(5, receivers, clusters), (9, receivers, clusters, self.rays)]
+        shapes: list[Shape] = []
+        for ends in hops:
+            # A cluster has a delay and four angles; a ray has a gain, and two draws for each angle.
+            shapes += [(5, ends.receivers, clusters), (9, ends.receivers, clusters, self.rays)]
         drawn = iter(fading.gaussians(shapes, indices, seed, fading.PATHS))
         h_dir, h1, h2 = (
-            amplitude * self._hop(to, sender, next(drawn), next(drawn))
-            for (_, to, sender), amplitude in zip(hops, self._amplitudes, strict=True)
+            amplitude * self._hop(ends, next(drawn), next(drawn))
+            for ends, amplitude in zip(hops, self._amplitudes, strict=True)
         )
         if self.subcarriers:
             taps = {"h_dir": h_dir, "h1": h1, "h2": h2}

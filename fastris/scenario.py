@@ -341,10 +341,8 @@ class Scenario:
         >>> round(fastris.achievable_rate(true, plan.theta, plan.covariance, 1e-12).mean())
         8
         """
-        variance, batch = (
-            checks.positive("variance", variance, or_zero=True),
-            require_channel(channel).batch_shape,
-        )
+        variance = checks.positive("variance", variance, or_zero=True)
+        batch = require_channel(channel).batch_shape
         sizes = self.n_tx, self.users * self.n_rx, self.n_ris
         if (channel.n_tx, channel.n_rx, channel.n_ris) != sizes:
             raise ValueError(

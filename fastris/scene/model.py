@@ -101,8 +101,9 @@ class Scene:
 
     def __post_init__(self) -> None:
         checks.keep(self, frequency=carrier(self.frequency))
-        for name in ("power", "noise"):
-            checks.keep(self, **{name: units.QUANTITIES[name][1](name, getattr(self, name))})
+        checks.keep(
+            self, power=units.watts("power", self.power), noise=units.watts("noise", self.noise)
+        )
         for name, kind in fields.PARTS.items():
             if name != "between":
                 self._check_part(name, kind)
