@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import math
 import sys
 import time
 from collections.abc import Iterator
@@ -72,7 +71,7 @@ def sweep(
     named: Named,
 ) -> None:
     """Compare methods over a grid, on a model's channels or a file's, in a row per solve."""
-    from fastris.studies.plan import make_plan  # It imports Numba.
+    from fastris.studies.plan import DEFAULT_REALIZATIONS, make_plan  # It imports Numba.
 
     out, plot, checkpoint = (path and path.expanduser() for path in (out, plot, checkpoint))
     methods = [name.strip() for names in method or ["lbfgs"] for name in names.split(",")]
@@ -85,11 +84,11 @@ def sweep(
     else:
         settings["surface"] = problem.surface
     named.refuse_as_output(out)
-    source, links, of_source = _source(named, described, problem, axes)
+    source, of_source = _source(named, described, problem, axes)
     if "objective" in axes:
         del of_source["objective"]
-    if links and getattr(context.get_parameter_source("realizations"), "name", "") == "DEFAULT":
-        realizations = links
+    if getattr(context.get_parameter_source("realizations"), "name", "") == "DEFAULT":
+        realizations = DEFAULT_REALIZATIONS
     study = (source, axes, realizations, methods, seed)
     settings |= of_source | {"max_iter": max_iter}
     make_plan(*study, **settings)  # A mistake should not wait for a scheduler to answer.
@@ -121,11 +120,11 @@ def _means(table: Any, fields: list[str]) -> str:
 
 def _source(
     named: Named, described: Described, problem: ProblemFlags, axes: dict[str, Any]
-) -> tuple[Any, int, dict[str, Any]]:
-    """A model or a file's channels, the number of those, and the arguments that go with it."""
+) -> tuple[Any, dict[str, Any]]:
+    """A model or a file's channels, and the arguments of `sweep` that go with it."""
     if not named.is_given:
         model = described.model()
-        return model, 0, {"objective": problem.objective_of(model, axes)}
+        return model, {"objective": problem.objective_of(model, axes)}
     levels = described.of_a_file().copy()
     subcarriers = levels.pop("subcarriers", None)
     if lacking := [name for name in ("power", "noise") if name not in levels | axes]:
@@ -134,8 +133,7 @@ def _source(
     channel, objectives = named.load(problems or [problem], subcarriers)
     if problems:
         axes["objective"] = objectives
-    links = math.prod(objectives[0].batch_shape(channel))
-    return channel, links, levels | {"objective": objectives[0]}
+    return channel, levels | {"objective": objectives[0]}
 
 
 @contextlib.contextmanager

@@ -31,6 +31,13 @@ COMMON = ("power", "noise", "bits", "objective", "surface", "nmse")
 _PARTS: dict[str, Any] = {"objective": Objective, "surface": Surface}
 
 
+class _Default(int):
+    """A default value that can be told from the same number given."""
+
+
+DEFAULT_REALIZATIONS = _Default(200)
+
+
 class Point(NamedTuple):
     """One combination of the swept values."""
 
@@ -291,7 +298,7 @@ def make_plan(
     seed: Any,
     **options: Any,
 ) -> Plan:
-    """Check the arguments of `sweep`. With `realizations` None, given links are all used."""
+    """Check the arguments of `sweep`."""
     fixed = {name: options.pop(name, None) for name in COMMON}
     source = source_of(scenario)
     axes, compared = _axes({} if over is None else over, source), contenders(methods)
@@ -301,7 +308,8 @@ def make_plan(
     if twice := [name for name in axes if fixed.get(name) is not None]:
         raise ValueError(f"{twice[0]} is both fixed and swept; leave one out")
     most = math.prod(source.batch) if isinstance(source, Links) else 10**12
-    realizations = most if realizations is None else realizations
+    if isinstance(source, Links) and (realizations is None or realizations is DEFAULT_REALIZATIONS):
+        realizations = most
     realizations = checks.integer("realizations", realizations, 1, most)
     rows = math.prod(map(len, axes.values())) * (realizations * len(compared) + 10)
     require_memory(rows * (170 + 16 * len(axes)), f"a table of about {rows:,} rows")

@@ -31,7 +31,7 @@ from fastris.studies.division import Chunk, divide
 from fastris.studies.executors import as_executor, execute, failure
 from fastris.studies.origin import Stored
 from fastris.studies.own_code import SweepError
-from fastris.studies.plan import Plan, make_plan
+from fastris.studies.plan import DEFAULT_REALIZATIONS, Plan, make_plan
 from fastris.surfaces import Surface
 from fastris_kernels.job import CONVERGED, ITERATIONS, RATE
 
@@ -44,13 +44,6 @@ _IN_FLIGHT = 1024
 #: The workers that such an executor is taken to have, when the work is divided.
 _WORKERS = 64
 _DTYPES = {"iterations": np.int64, "converged": bool, "multiplications": np.int64, "feasible": bool}
-
-
-class _Default(int):
-    """A default value that can be told from the same number given."""
-
-
-DEFAULT_REALIZATIONS = _Default(200)
 
 
 def sweep(
@@ -91,7 +84,8 @@ def sweep(
     ----------
     scenario : model, Channel, path or function
         Where the channels come from. A model such as `Scenario` gives its
-        ``sample(realizations, seed)``. The links of a `Channel` or of a file are the realizations.
+        ``sample(realizations, seed)``, and so does a scene's TOML file. The links of a `Channel` or
+        of any other file are the realizations.
         A function ``draw(rng, **point)`` returns a `Channel` of one link, drawn from `rng` alone.
     over : dict of lists, optional
         The grid is all combinations of these values: of the model's fields, the function's
@@ -154,11 +148,10 @@ def sweep(
     >>> table.groupby("ris_position").rate.mean().round().to_dict()
     {40.0: 9.0, 250.0: 7.0}
     """
-    given = isinstance(scenario, Channel | str | os.PathLike)
     plan = make_plan(
         scenario,
         over,
-        realizations=None if given and realizations is DEFAULT_REALIZATIONS else realizations,
+        realizations=realizations,
         methods=methods,
         seed=seed,
         objective=objective,

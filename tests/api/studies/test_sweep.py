@@ -83,3 +83,13 @@ def test_channels_are_not_all_held_at_once(table):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3000 * 225 * 12 * 16 / 8
+
+
+def test_a_scenes_file_has_a_models_default_realizations(tmp_path):
+    (path := tmp_path / "a.toml").write_text(
+        "frequency = 3e9\ntx.position = [-3, 4, 0]\nris.position = [0, 0, 0]\n"
+        "rx = {position = [2, 1, 0], radius = 0.5}"
+    )
+    table = fastris.sweep(path)
+    assert len(table) == 200
+    assert table.equals(fastris.sweep(fastris.Scene.load(path)))
