@@ -56,7 +56,9 @@ def execute(
                     break
             if not pending:
                 return
-            finished = wait(pending, 0.1, FIRST_COMPLETED).done
+            wait(pending, 0.1, FIRST_COMPLETED)
+            # `wait` never reports a future that an executor cancelled as it shut down.
+            finished = [future for future in pending if future.done()]
             for future in finished:
                 future.result()
             collect_finished()

@@ -94,6 +94,16 @@ def test_futures_that_a_lost_scheduler_never_ends_are_no_hang():
         fastris.sweep(SMALL, executor=executor)
 
 
+def test_futures_that_a_shutdown_cancelled_are_no_hang():
+    def submit(*_):
+        future = Future()
+        future.cancel()  # All that `shutdown(cancel_futures=True)` does to a waiting task
+        return future
+
+    with pytest.raises(ConnectionError, match="cancelled the sweep's tasks"):
+        fastris.sweep(SMALL, executor=SimpleNamespace(submit=submit))
+
+
 def test_a_client_that_fails_to_close_does_not_hide_the_cause(monkeypatch):
     def close():
         raise RuntimeError("dictionary changed size during iteration")
