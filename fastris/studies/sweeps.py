@@ -33,12 +33,14 @@ from fastris.studies.origin import Stored
 from fastris.studies.own_code import SweepError
 from fastris.studies.plan import DEFAULT_REALIZATIONS, Plan, make_plan
 from fastris.surfaces import Surface
-from fastris_kernels.job import CONVERGED, ITERATIONS, RATE
+from fastris_kernels.job import RATE
 
 if TYPE_CHECKING:
     import pandas
 
 Compared = str | Method | Callable[[Channel, float, float], Any]
+#: Each column of `SHOWN` as (points, methods, realizations), with NaN for what is not yet solved.
+Results = dict[str, Real]
 #: Chunks submitted and not yet collected, on an executor of unknown size.
 _IN_FLIGHT = 1024
 #: The workers that such an executor is taken to have, when the work is divided.
@@ -169,11 +171,12 @@ def sweep(
     progress, executor = checks.flag("progress", progress), as_executor(executor)
     extras.require("pandas")
     shape = len(plan.points), len(plan.recipe.methods), plan.realizations
-    results = np.full((*shape, len(SHOWN)), np.nan)
+    results = {name: np.full(shape, np.nan) for name in SHOWN}
 
     def place(pieces: list[Stored]) -> None:
         for point, method, first, rows in pieces:
-            results[point, method, first : first + len(rows)] = rows[:, list(SHOWN.values())]
+            for name, column in SHOWN.items():
+                results[name][point, method, first : first + len(rows)] = rows[:, column]
 
     with contextlib.ExitStack() as stack:
         store, advance, workers, in_flight = None, None, _WORKERS, _IN_FLIGHT
@@ -182,7 +185,7 @@ def sweep(
             store = Checkpoint(Path(checkpoint).expanduser(), plan)
             stack.callback(store.close)
             place(store.stored)
-        missing = np.isnan(results[..., RATE])
+        missing = np.isnan(results["rate"])
         if progress:
             bar = progress_bar("Sweeping", missing[:, 0].size, int(np.sum(~missing.any(1))))
             advance = stack.enter_context(bar)
@@ -215,54 +218,57 @@ def sweep(
                 raise ConnectionError(f"{cause}. {_kept(results, store)}") from error
             raise
 
-    feasible = results[..., list(SHOWN).index("feasible")] != 0
-    if missed := feasible.size - np.count_nonzero(feasible):
-        warn_of_infeasible(missed, feasible.size, '; the column "feasible" says which')
-    unconverged = feasible & (results[..., CONVERGED] == 0)
-    if tol and (missed := np.count_nonzero(unconverged)):
-        failed = unconverged.any(axis=(0, 2))
-        stalled: Any = [each.method for each in itertools.compress(plan.recipe.methods, failed)]
-        own = all(plan.points[point].objective.own_function for point in unconverged.nonzero()[0])
-        early = results[unconverged, ITERATIONS].max() < (plan.recipe.max_iter or MAX_ITER)
-        warnings.warn(
-            f"{missed} of {results[..., 0].size} solves did not converge; the column "
-            f'"converged" says which; {advice(stalled, function_is_stuck=own and early)}',
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+    _warn_of_failed_solves(plan, results)
     return _table(plan, results)
 
 
-def _kept(results: Real, store: Checkpoint | None) -> str:
+def _warn_of_failed_solves(plan: Plan, results: Results) -> None:
+    """Of those that are infeasible, and of the others that did not converge."""
+    feasible = results["feasible"] != 0
+    if missed := feasible.size - np.count_nonzero(feasible):
+        warn_of_infeasible(missed, feasible.size, '; the column "feasible" says which')
+    unconverged = feasible & (results["converged"] == 0)
+    if plan.recipe.tol and (missed := np.count_nonzero(unconverged)):
+        failed = unconverged.any(axis=(0, 2))
+        stalled: Any = [each.method for each in itertools.compress(plan.recipe.methods, failed)]
+        own = all(plan.points[point].objective.own_function for point in unconverged.nonzero()[0])
+        early = results["iterations"][unconverged].max() < (plan.recipe.max_iter or MAX_ITER)
+        warnings.warn(
+            f"{missed} of {unconverged.size} solves did not converge; the column "
+            f'"converged" says which; {advice(stalled, function_is_stuck=own and early)}',
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def _kept(results: Results, store: Checkpoint | None) -> str:
     if store is None:
         return "With a checkpoint, finished work would be kept for the next run"
-    done = ~np.isnan(results[..., RATE])
+    done = ~np.isnan(results["rate"])
     return (
         f"The checkpoint {store.path} is safe, with {done.sum():,} of {done.size:,} solves: "
         "run the same sweep again to resume"
     )
 
 
-def _table(plan: Plan, results: Real) -> "pandas.DataFrame":
+def _table(plan: Plan, results: Results) -> "pandas.DataFrame":
     """The finished rows."""
     pandas = extras.require("pandas")
-    point, method, realization = done = np.nonzero(~np.isnan(results[..., RATE]))
-    rows = results[done]
+    point, method, realization = done = np.nonzero(~np.isnan(results["rate"]))
     columns = {
         field: pandas.Series([each.shown[field] for each in plan.points]).to_numpy()[point]
         for field in plan.fields
     }
     columns["method"] = np.array([each.label for each in plan.recipe.methods], object)[method]
     columns["realization"] = realization
-    for name, figures in zip(SHOWN, rows.T, strict=True):
-        columns.setdefault(
-            name, figures.astype(_DTYPES.get(name, float))
-        )  # A field may be "value".
+    for name, figures in results.items():
+        if name not in plan.fields:  # A field may be "value".
+            columns[name] = figures[done].astype(_DTYPES.get(name, float))
     table = pandas.DataFrame(columns)
     drawn = {(each.objective.plotted, each.objective.axis_label) for each in plan.points}
     if len(drawn) == 1 and (objective := plan.points[0].objective).decibels:
         column = f"{objective.value_name}_{objective.decibels}".lower()
-        table[column] = units.in_decibels(table["value"], objective.decibels)
+        table[column] = units.in_decibels(results["value"][done], objective.decibels)
     if len(drawn) > 1 and any(column == "value" for column, _ in drawn):
         drawn = {("value", "Mean value")}  # They are not all rates.
     if len(drawn) == 1 and drawn != {(Objective.plotted, Objective.axis_label)}:

@@ -93,3 +93,12 @@ def test_a_scenes_file_has_a_models_default_realizations(tmp_path):
     table = fastris.sweep(path)
     assert len(table) == 200
     assert table.equals(fastris.sweep(fastris.Scene.load(path)))
+
+
+def test_a_field_named_value_is_not_taken_for_the_power():
+    link = fastris.Rayleigh(n_tx=2, n_rx=1, users=2, n_ris=4).sample(1)[0]
+    problem = {"power": 100, "noise": 1, "objective": fastris.MinPower(sinr=1)}
+    table = fastris.sweep(lambda rng, value: link, {"value": [1, 10]}, 1, **problem)
+    dbm = 30 + 10 * np.log10(fastris.solve(link, **problem).value)
+    assert table["value"].tolist() == [1, 10]
+    assert table.power_dbm.tolist() == pytest.approx([dbm, dbm])
