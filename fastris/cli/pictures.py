@@ -147,7 +147,9 @@ def _overview(scene: Scene, solution: "Solution", limits: Any) -> Any:
     above, beam = top.subplots(1, 2)
     fastris.plot_scene(scene, ax=above)
     fastris.plot_pattern(scene, solution, ax=beam)
-    fastris.plot_surface(solution, scene, ax=middle.subplots(1, len(scene.surfaces)))
+    faces = fastris.Surface.from_description(solution.settings.get("surface")).faces
+    panels = len(scene.surfaces) * max(len(faces), 1)
+    fastris.plot_surface(solution, scene, ax=middle.subplots(1, panels))
     fastris.plot_coverage(scene, solution, ax=bottom.subplots(1, 2), limits=limits)
     return figure
 

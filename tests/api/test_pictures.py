@@ -207,6 +207,20 @@ def test_each_picture_has_its_flag(run, tmp_path, monkeypatch):
     assert all(word in (tmp_path / "all.svg").read_text(encoding="utf-8") for word in words[2:])
 
 
+def test_the_overview_shows_both_sides_of_a_star_surface(run, tmp_path, monkeypatch):
+    coarse = functools.partial(fastris.plot_coverage, resolution=10)
+    monkeypatch.setattr(fastris, "plot_coverage", coarse)
+    (tmp_path / "a.toml").write_text(
+        "frequency = 3e9\ntx.position = [-3, 4, 0]\n"
+        "ris = {position = [0, 0, 0], shape = [2, 3], facing = [0, 1, 0], two_sided = true}\n"
+        "rx = [{position = [2, -1, 0]}, {position = [2, 1, 0]}]"
+    )
+    done = run(f"{SIMULATE} --objective sum-rate --surface star(tr) --plot all.svg")
+    assert done.exit_code == 0, done.stderr
+    picture = (tmp_path / "all.svg").read_text(encoding="utf-8")
+    assert all(face in picture for face in fastris.STAR.faces)
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
