@@ -40,7 +40,6 @@ class Named(NamedTuple):
         return bool(stated) or self.batch_axis is not None
 
     def refuse_as_output(self, out: Path | None) -> None:
-        out = out and out.expanduser()
         paths = [path.expanduser() for path in self.paths]
         if coupling := self.matrices["coupling"]:
             paths.append(couplings.file_in(coupling)[0])

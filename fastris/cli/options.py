@@ -26,6 +26,11 @@ def text(help: str, metavar: str, *names: str) -> Any:
     return Option(*names, help=help, metavar=metavar, show_default=False)
 
 
+def output_path(help: str) -> Any:
+    """A flag that names something to write. A shell leaves the ~ of --out=~/a.csv as it is."""
+    return Option(help=help, callback=lambda path: path and Path(path).expanduser())
+
+
 def note(text: str) -> None:
     """Tell the user something, on stderr."""
     print("fastris:", printable(text, keep="\n"), file=sys.stderr, flush=True)

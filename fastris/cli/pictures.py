@@ -52,7 +52,7 @@ class Pictures(NamedTuple):
 
     def check_files(self, out: Path | None, force: bool) -> None:
         """Refuse, before any work, what could not be written or would destroy something."""
-        paths = [path.expanduser().resolve() for path in (out, *(p for _, p in self.plots)) if path]
+        paths = [path.resolve() for path in (out, *(p for _, p in self.plots)) if path]
         if len(set(paths)) < len(paths):
             raise ValueError("--out and each --plot must be different files")
         if not self.plots and not self.writes_states(out) and (self.grid or self.link):
@@ -66,7 +66,7 @@ class Pictures(NamedTuple):
             extras.require("matplotlib")
             options.protect(path, output.is_figure, force)
             atomic.check_writable(path)
-        if out and self.writes_states(out) and not force and out.expanduser().is_file():
+        if out and self.writes_states(out) and not force and out.is_file():
             raise FileExistsError(
                 f"{out} exists, and a bare grid of states does not say who wrote it. It is left as "
                 "it is: choose another name, or pass --force to replace it"

@@ -28,7 +28,9 @@ from fastris.limits import DEFAULT_TOL
 
 Out = Annotated[
     Path | None,
-    Option(help="Save the solution as .mat or .npz. A .csv gets a row per link, or see --grid."),
+    options.output_path(
+        "Save the solution as .mat or .npz. A .csv gets a row per link, or see --grid."
+    ),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, with a rate per channel.")]
 Bound = Annotated[bool, Option("--bound", help="Also give a rate that no theta can exceed.")]
@@ -126,11 +128,11 @@ def _check_files(run: Run, pictures: Pictures) -> None:
     out, force = run.out, run.force
     pictures.check_files(out, force)
     if out and _is_csv(out):
-        atomic.check_writable(out.expanduser())
-        options.protect(out.expanduser(), rows.is_ours, force)
+        atomic.check_writable(out)
+        options.protect(out, rows.is_ours, force)
     elif out:
-        results.check_target(out.expanduser())
-        options.protect(out.expanduser(), results.is_solution, force)
+        results.check_target(out)
+        options.protect(out, results.is_solution, force)
 
 
 def _timed(channel: fastris.Channel, settings: dict[str, Any], bar: bool) -> tuple[Any, float]:
@@ -161,7 +163,7 @@ def _solve_and_print(
     if out and not _is_csv(out):
         shapes = surface.theta_shape(channel.n_ris), objective.covariance_shape(channel)
         entries = math.prod(objective.batch_shape(channel)) * max(map(math.prod, shapes))
-        results.check_target(out.expanduser(), 16 * entries)
+        results.check_target(out, 16 * entries)
     names = "method", "bits", "starts", "seed", "tol", "max_iter", "threads"
     settings = problem | {name: getattr(run, name) for name in names}
     empty = fastris.solve(channel[None][:0], **settings)  # Checks flags before anything compiles.
@@ -185,13 +187,13 @@ def _solve_and_print(
     if run.bound:
         per_link["upper_bound"] = fastris.upper_bound(*link, threads=run.threads, progress=bar)
     if out and pictures.writes_states(out):
-        pictures.write_states(out.expanduser(), model, solution)
+        pictures.write_states(out, model, solution)
     elif out and _is_csv(out):
         stated = {"reading": flags(channel.data.reading)} if channel.data.reading else {}
         users = rows.of_each_user(
             "rate", objective.mean_rates(solution.rates) if has_users else None
         )
-        rows.write(out.expanduser(), batch, per_link | users | stated)
+        rows.write(out, batch, per_link | users | stated)
     elif out:
         solution.save(out)
     if out and not pictures.writes_states(out):

@@ -57,10 +57,16 @@ def sweep(
     tol: options.Tol = DEFAULT_TOL,
     max_iter: options.MaxIter = None,
     threads: options.Threads = None,
-    out: Annotated[Path | None, Option(help="The CSV file. By default, standard output.")] = None,
-    plot: Annotated[Path | None, Option(help="Plot the means, as .png, .pdf or .svg.")] = None,
+    out: Annotated[
+        Path | None, options.output_path("The CSV file. By default, standard output.")
+    ] = None,
+    plot: Annotated[
+        Path | None, options.output_path("Plot the means, as .png, .pdf or .svg.")
+    ] = None,
     force: options.Force = False,
-    checkpoint: Annotated[Path | None, Option(help="Keep finished work, and resume it.")] = None,
+    checkpoint: Annotated[
+        Path | None, options.output_path("Keep finished work, and resume it.")
+    ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="<address>", help="The address of a Dask scheduler.")
     ] = None,
@@ -73,7 +79,6 @@ def sweep(
     """Compare methods over a grid, on a model's channels or a file's, in a row per solve."""
     from fastris.studies.plan import DEFAULT_REALIZATIONS, make_plan  # It imports Numba.
 
-    out, plot, checkpoint = (path and path.expanduser() for path in (out, plot, checkpoint))
     methods = [name.strip() for names in method or ["lbfgs"] for name in names.split(",")]
     axes: dict[str, Any] = grid(over or [])
     settings: dict[str, Any] = {"bits": bits, "nmse": nmse, "starts": starts, "tol": tol}
@@ -179,7 +184,7 @@ def _check_outputs(
 
 
 def reproduce(
-    out: Annotated[Path, Option(help="The folder for the CSV and PNG files.")],
+    out: Annotated[Path, options.output_path("The folder for the CSV and PNG files.")],
     names: Annotated[
         list[str] | None, Argument(help=f"By default all of: {', '.join(catalogue.STUDIES)}.")
     ] = None,

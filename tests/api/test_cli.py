@@ -224,6 +224,22 @@ def test_reproduce_checks_every_file_before_it_writes_any(run, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.mat", "indoor.csv"]
 
 
+@pytest.mark.parametrize(
+    ("line", "written"),
+    [
+        ("reproduce fspl_ratio --out=~/paper", "paper/fspl_ratio.csv"),
+        ("sweep --realizations 1 --out=~/b.csv", "b.csv"),
+        (f"{SOLVE} --out=~/b.csv", "b.csv"),
+    ],
+)
+def test_a_tilde_that_the_shell_left_is_the_home_folder(run, tmp_path, monkeypatch, line, written):
+    (home := tmp_path / "home").mkdir()
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(home))
+    assert run(line).exit_code == 0
+    assert (home / written).is_file()
+
+
 def test_csv_on_standard_output_has_one_carriage_return_on_windows():
     code = """
         import io, os, sys, pandas
