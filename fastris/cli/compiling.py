@@ -13,7 +13,7 @@ from typer import Argument, Option
 import fastris
 from fastris.arguments import checks
 from fastris.cli import options
-from fastris.engine.features import COUPLING, check_needs
+from fastris.engine.features import check_needs
 from fastris.limits import usable_cores
 
 #: Compiled code serves every size, so a tiny link stands for all.
@@ -46,16 +46,14 @@ def _arguments(problem: str) -> dict[str, Any]:
         arguments[name] = value
     if "objective" not in arguments and "surface" in arguments:
         arguments["objective"] = _partner_of(arguments["surface"])
-    parts = fastris.scoring.resolve_parts(
-        None, *map(arguments.get, ("objective", "surface", "bits"))
+    links = _links(arguments.get("coupling"))
+    objective, surface = fastris.scoring.resolve_parts(
+        links, arguments.get("objective"), arguments.get("surface"), arguments.get("bits")
     )
     method = fastris.methods.resolve(arguments.get("method", "lbfgs"))
-    fastris.solver.check_solvable(method, *parts)
-    check_needs([fastris.bound.BOUND] if "bound" in arguments else [], *parts)
-    if "coupling" in arguments:
-        check_needs([COUPLING], *parts)
-        solver = fastris.bound.BOUND if "bound" in arguments else method
-        check_needs([solver], *parts, _links(arguments["coupling"]))
+    fastris.solver.check_solvable(method, objective, surface, links)
+    if "bound" in arguments:
+        check_needs([fastris.bound.BOUND], objective, surface, links)
     return arguments
 
 
@@ -69,7 +67,7 @@ def _partner_of(surface: "fastris.Surface") -> "fastris.Objective | None":
     return max(taken, key=lambda example: len(example.offers), default=None)
 
 
-def _links(coupling: Any = None) -> "fastris.Channel":
+def _links(coupling: Any) -> "fastris.Channel":
     links = fastris.Rayleigh(**_SIZES).sample(2)  # Or two subcarriers
     return fastris.Channel(links.h_dir, links.h1, links.h2, coupling=coupling)
 
