@@ -29,6 +29,7 @@ _BRIGHT = ["#0072B2", "#D55E00", "#009E73"]
 _COLOURS = ["#CC79A7", "#5E3C99", "#56B4E9", "#8C510A", "#B2182B", "#6B8E23", "#E7298A"]
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
 _MARKERS = "os^DvPX*"
+_MOST_COLUMNS = 2
 #: A space of no width. Matplotlib leaves a label that begins with an underscore out of a legend.
 _SHIELD = "\u200b"
 
@@ -80,7 +81,7 @@ def palette(count: int) -> list[str]:
 
 
 def _styles(table: "pandas.DataFrame") -> dict[str, Any]:
-    """Each curve's own colour, dashes and marker."""
+    """Each curve's own colour, dashes and marker, as Matplotlib's keywords."""
     methods = dict(zip(table.curve, table.get("method", table.curve), strict=True))
     firsts = {method: curve for curve, method in reversed(methods.items())}
     colours: dict[str, str] = {}
@@ -93,11 +94,11 @@ def _styles(table: "pandas.DataFrame") -> dict[str, Any]:
         colours[firsts[method]] = next(each for each in own if each not in colours.values())
     free = (each for each in palette(2 * len(methods)) if each not in colours.values())
     return {
-        curve: (
-            colours.get(curve) or next(free),
-            _DASHES[k % len(_DASHES)],
-            _MARKERS[k % len(_MARKERS)],
-        )
+        curve: {
+            "color": colours.get(curve) or next(free),
+            "linestyle": _DASHES[k % len(_DASHES)],
+            "marker": _MARKERS[k % len(_MARKERS)],
+        }
         for k, curve in enumerate(methods)
     }
 
@@ -106,7 +107,6 @@ def plot_curves(
     table: "pandas.DataFrame",
     axes: Axes,
     title: str = "",
-    columns: int = 2,
     ax: Any = None,
     *,
     show: bool = False,
@@ -123,7 +123,7 @@ def plot_curves(
         if len(_panel(ax, "", table, axes, style)) > 1:
             _legend(ax)
         return ax.figure
-    columns = min(len(panels), columns)
+    columns = min(len(panels), _MOST_COLUMNS)
     rows = math.ceil(len(panels) / columns)
     size = max(6.4, 4.8 * columns), 3.5 * rows + 0.9
     extras.require("matplotlib")
@@ -166,13 +166,13 @@ def _panel(plot: Any, name: str, part: Any, axes: Axes, style: dict[str, Any]) -
     return lines
 
 
-def _draw(plot: Any, points: Any, axes: Axes, style: Any, number: int) -> Any:
-    (colour, dashes, marker), x, y = style, points[axes.x], points[axes.y]
+def _draw(plot: Any, points: Any, axes: Axes, style: dict[str, Any], number: int) -> Any:
+    x, y, colour = points[axes.x], points[axes.y], style["color"]
     if "error" in points:
         plot.fill_between(x, y - points.error, y + points.error, color=colour, alpha=0.15, lw=0)
     # Staggered markers keep curves that coincide apart.
     spacing = (0.03 * number, 0.16) if len(points) > 30 else None
-    look = {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": "none"}
+    look = style | {"markerfacecolor": "none"}
     label = literal(points.curve.iloc[0])
     look["label"] = _SHIELD + label if label.startswith("_") else label
     look["drawstyle"] = "steps-post" if axes.steps else "default"

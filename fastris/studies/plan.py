@@ -327,7 +327,18 @@ def make_plan(
     # A solve of no links checks its arguments and does nothing else.
     empty = Channel(None, [[1]], [[1]])[None][:0]
     checked = solve(empty, 1, 1, seed=checks.integer("seed", seed, 0), **options).settings
-    max_iter = None if options["max_iter"] is None else checked["max_iter"]
-    settings = checked["seed"], checked["starts"], checked["tol"], max_iter
-    recipe = Recipe(compared, *settings, secrets.token_hex(8))
-    return Plan(list(axes), _units(axes, found[0]), found, realizations, recipe)
+    recipe = Recipe(
+        methods=compared,
+        seed=checked["seed"],
+        starts=checked["starts"],
+        tol=checked["tol"],
+        max_iter=None if options["max_iter"] is None else checked["max_iter"],
+        run=secrets.token_hex(8),
+    )
+    return Plan(
+        fields=list(axes),
+        units=_units(axes, found[0]),
+        points=found,
+        realizations=realizations,
+        recipe=recipe,
+    )

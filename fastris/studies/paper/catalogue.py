@@ -32,7 +32,7 @@ STUDIES = {
         Study(
             "Fig. 7",
             geometry.jensen_bound,
-            Axes("n_ris", "gain", "log", "log", "Power gain (linear)"),
+            Axes("n_ris", "gain", x_scale="log", y_scale="log", y_label="Power gain (linear)"),
         ),
         Study("Fig. 8", size.elements, Axes("n_ris")),
         Study("Fig. 9", size.frequency, Axes("frequency_ghz")),
