@@ -26,7 +26,7 @@ _COUPLING = (
 FILES = "MATLAB, Octave, NumPy or HDF5 files; or a .npy or text file per matrix, or their folder."
 
 
-class Named(NamedTuple):
+class FileFlags(NamedTuple):
     """The flags that name files, and say how they are laid out."""
 
     paths: list[Path]
@@ -70,7 +70,7 @@ class Named(NamedTuple):
         return channel, objectives
 
 
-def _named(
+def _file_flags(
     files: Annotated[list[Path] | None, Argument(help=FILES)] = None,
     h_dir: Annotated[str | None, options.text(f"Nr x Nt. {_VARIABLE}, or none.", _READING)] = None,
     h1: Annotated[str | None, options.text(f"N x Nt. {_VARIABLE}.", _READING)] = None,
@@ -81,7 +81,7 @@ def _named(
     coupling: Annotated[str | None, options.text(_COUPLING, _READING)] = None,
     batch_axis: Annotated[int | None, Option(help="0 (first) or -1 (last).")] = None,
     first_tap: Annotated[int, Option(help="For a file of taps: the delay of the first.")] = 0,
-) -> Named:
+) -> FileFlags:
     for path in files or []:
         if path.suffix.lower() == ".toml":
             raise ValueError(f"for a scene, use fastris simulate or sweep with --scene {path}")
@@ -92,7 +92,7 @@ def _named(
             "--coupling is for channels from files, and none are given; a scene has [between]"
         )
     matrices = {"h_dir": h_dir, "h1": h1, "h2": h2, "cascaded": cascaded, "coupling": coupling}
-    return Named(files or [], matrices, batch_axis, first_tap)
+    return FileFlags(files or [], matrices, batch_axis, first_tap)
 
 
-with_files = expanding("named", _named)
+with_files = expanding("file_flags", _file_flags)

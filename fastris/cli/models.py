@@ -129,7 +129,7 @@ def _typed(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-class Described(NamedTuple):
+class ModelFlags(NamedTuple):
     """The flags that describe a model."""
 
     name: str | None
@@ -196,11 +196,11 @@ def _defaults(field: str) -> dict[str, Any]:
     }
 
 
-def _described(model: str | None, indoor: bool, scene: Path | None, **fields: Any) -> Described:
+def _model_flags(model: str | None, indoor: bool, scene: Path | None, **fields: Any) -> ModelFlags:
     given = {
         name: field_value(name, str(text)) for name, text in fields.items() if text is not None
     }
-    return Described(model, indoor, given, scene)
+    return ModelFlags(model, indoor, given, scene)
 
 
 def _flag(name: str, kind: Any, default: Any, **look: Any) -> inspect.Parameter:
@@ -220,8 +220,8 @@ def _field_flag(name: str) -> inspect.Parameter:
 
 
 with_model = expanding(
-    "described",
-    _described,
+    "model_flags",
+    _model_flags,
     [
         _flag(
             "model",

@@ -37,7 +37,7 @@ _ORDER = (
 _LIMITS = "The SNRs in dB at the ends of a coverage map's colours, as in 10,40."
 
 
-class Pictures(NamedTuple):
+class PictureFlags(NamedTuple):
     """What the flags ask for."""
 
     plots: list[tuple[str, Path]]  # Each kind, or "" if it is not said, and its file
@@ -169,9 +169,9 @@ def _pictures(
     link: Annotated[int, Option(help="The link of --plot and --grid, counted from 0.")] = 0,
     grid_order: Annotated[str | None, options.text(_ORDER, "<name>")] = None,
     snr_limits: Annotated[str | None, options.text(_LIMITS, "<low,high>")] = None,
-) -> Pictures:
+) -> PictureFlags:
     limits = units.decibel_range("--snr-limits", snr_limits.split(",")) if snr_limits else None
-    return Pictures(list(map(_plot, plot or [])), grid, link, grid_order, limits)
+    return PictureFlags(list(map(_plot, plot or [])), grid, link, grid_order, limits)
 
 
 with_pictures = expanding("pictures", _pictures)

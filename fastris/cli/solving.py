@@ -15,10 +15,10 @@ import fastris
 from fastris.arguments import checks
 from fastris.arguments.units import watts
 from fastris.cli import options
-from fastris.cli.files import FILES, Named, with_files
+from fastris.cli.files import FILES, FileFlags, with_files
 from fastris.cli.groups import expanding
-from fastris.cli.models import Described, with_model
-from fastris.cli.pictures import Pictures, with_pictures
+from fastris.cli.models import ModelFlags, with_model
+from fastris.cli.pictures import PictureFlags, with_pictures
 from fastris.cli.problems import ProblemFlags, with_problem
 from fastris.cli.summary import served, summary
 from fastris.engine.features import Feature, check_needs
@@ -36,7 +36,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object, with a rate
 Bound = Annotated[bool, Option("--bound", help="Also give a rate that no theta can exceed.")]
 
 
-class Run(NamedTuple):
+class RunFlags(NamedTuple):
     """How to solve, and what to do with the result."""
 
     method: options.Method = "lbfgs"
@@ -53,7 +53,7 @@ class Run(NamedTuple):
     progress: options.Progress = None
 
 
-with_run = expanding("run", Run)
+with_run = expanding("run", RunFlags)
 
 
 @with_files
@@ -69,19 +69,19 @@ def solve(
         str,
         Option(metavar="<number>", help='Noise power: linear, or with a unit, as in "-120 dBW".'),
     ],
-    named: Named,
+    file_flags: FileFlags,
     problem: ProblemFlags,
-    run: Run,
-    pictures: Pictures,
+    run: RunFlags,
+    pictures: PictureFlags,
     subcarriers: Annotated[
         int | None, Option(help="For a file of taps: the subcarriers of its band.")
     ] = None,
 ) -> None:
     """Optimise the channels in a file."""
-    named.refuse_as_output(run.out)
+    file_flags.refuse_as_output(run.out)
     _check_files(run, pictures)
     levels = {"power": watts("power", power), "noise": watts("noise", noise)}
-    channel, (objective,) = named.load([problem], subcarriers)
+    channel, (objective,) = file_flags.load([problem], subcarriers)
     parts = {"objective": objective, "surface": problem.surface}
     _solve_and_print(channel, levels | parts, run, pictures)
 
@@ -92,15 +92,15 @@ def solve(
 @with_pictures
 def simulate(
     problem: ProblemFlags,
-    run: Run,
-    pictures: Pictures,
-    described: Described,
+    run: RunFlags,
+    pictures: PictureFlags,
+    model_flags: ModelFlags,
     realizations: options.Realizations = 200,
 ) -> None:
     """Draw channels of the paper's link, or of another model, and optimise them."""
     from fastris.studies.sources import Model  # It imports Numba.
 
-    model = described.model()
+    model = model_flags.model()
     checks.integer("--realizations", realizations, 1)
     _check_files(run, pictures)
     objective = Model(model).objective(problem.objective_of(model))
@@ -124,7 +124,7 @@ def _is_csv(path: Path) -> bool:
     return path.suffix.lower() == ".csv"
 
 
-def _check_files(run: Run, pictures: Pictures) -> None:
+def _check_files(run: RunFlags, pictures: PictureFlags) -> None:
     out, force = run.out, run.force
     pictures.check_files(out, force)
     if out and _is_csv(out):
@@ -151,8 +151,8 @@ def _timed(channel: fastris.Channel, settings: dict[str, Any], bar: bool) -> tup
 def _solve_and_print(
     channel: fastris.Channel,
     problem: dict[str, Any],
-    run: Run,
-    pictures: Pictures,
+    run: RunFlags,
+    pictures: PictureFlags,
     model: Any = None,
 ) -> None:
     out, objective, bar = run.out, problem["objective"], options.wants_bar(run.progress)

@@ -14,8 +14,8 @@ import fastris
 from fastris import extras
 from fastris.arguments import checks
 from fastris.cli import options
-from fastris.cli.files import Named, with_files
-from fastris.cli.models import Described, grid, with_model
+from fastris.cli.files import FileFlags, with_files
+from fastris.cli.models import ModelFlags, grid, with_model
 from fastris.cli.problems import ProblemFlags, with_problem
 from fastris.files import atomic
 from fastris.limits import DEFAULT_TOL
@@ -73,8 +73,8 @@ def sweep(
     chunk_size: Annotated[int | None, Option(help="Realizations per task.")] = None,
     progress: options.Progress = None,
     problem: ProblemFlags,
-    described: Described,
-    named: Named,
+    model_flags: ModelFlags,
+    file_flags: FileFlags,
 ) -> None:
     """Compare methods over a grid, on a model's channels or a file's, in a row per solve."""
     from fastris.studies.plan import DEFAULT_REALIZATIONS, make_plan  # It imports Numba.
@@ -88,8 +88,8 @@ def sweep(
         axes["surface"] = problem.surfaces_named(axes["surface"])
     else:
         settings["surface"] = problem.surface
-    named.refuse_as_output(out)
-    source, of_source = _source(named, described, problem, axes)
+    file_flags.refuse_as_output(out)
+    source, of_source = _source(file_flags, model_flags, problem, axes)
     if "objective" in axes:
         del of_source["objective"]
     if getattr(context.get_parameter_source("realizations"), "name", "") == "DEFAULT":
@@ -124,18 +124,18 @@ def _means(table: Any, fields: list[str]) -> str:
 
 
 def _source(
-    named: Named, described: Described, problem: ProblemFlags, axes: dict[str, Any]
+    file_flags: FileFlags, model_flags: ModelFlags, problem: ProblemFlags, axes: dict[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """A model or a file's channels, and the arguments of `sweep` that go with it."""
-    if not named.is_given:
-        model = described.model()
+    if not file_flags.is_given:
+        model = model_flags.model()
         return model, {"objective": problem.objective_of(model, axes)}
-    levels = described.of_a_file().copy()
+    levels = model_flags.of_a_file().copy()
     subcarriers = levels.pop("subcarriers", None)
     if lacking := [name for name in ("power", "noise") if name not in levels | axes]:
         raise ValueError(f"a file's channels need --{lacking[0]}, or --over {lacking[0]}=")
     problems = [problem._replace(objective=text) for text in axes.get("objective", [])]
-    channel, objectives = named.load(problems or [problem], subcarriers)
+    channel, objectives = file_flags.load(problems or [problem], subcarriers)
     if problems:
         axes["objective"] = objectives
     return channel, levels | {"objective": objectives[0]}
