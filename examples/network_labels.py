@@ -16,8 +16,8 @@ np.savez("training_set.npz", features=features.astype("f4"), labels=labels.astyp
 
 # Judge a network by its rate, since other phases can be as good. How near must it come?
 errors = np.arange(0, 91, 10)
-noise = np.random.default_rng(0).standard_normal(best.theta.shape)
-predictions = best.theta * np.exp(1j * np.radians(errors)[:, None, None] * noise)
+deviations = np.random.default_rng(0).standard_normal(best.theta.shape)
+predictions = best.theta * np.exp(1j * np.radians(errors)[:, None, None] * deviations)
 rates = fastris.capacity(channels, predictions, model.power, model.noise).mean(axis=1)
 
 figure = Figure(layout="constrained")

@@ -1,4 +1,4 @@
-"""`fastris solve` and `fastris simulate`."""
+"""`fastris solve`, `fastris simulate` and `fastris inspect`."""
 
 import contextlib
 import json

@@ -74,8 +74,8 @@ def plot_surface(
         Of one link. If its elements are connected, the diagonal of its `scattering` is drawn. A
         STAR surface has a panel for each side.
     shape : (rows, columns), or a model
-        The grid. A `Scene` gives that of each of its surfaces,
-        and a `Scenario` or `Multipath` stands its surface upright.
+        The grid. A `Scene` gives that of each of its surfaces, and a `Scenario` or `Multipath`
+        stands its surface upright.
     show : "phases", "amplitudes" or "states"
         Phases are in a cyclic colour map, and a state has its phase's colour unless two share one.
     ax : matplotlib.axes.Axes, or one for each surface, optional

@@ -1,4 +1,4 @@
-"""What the pickles of releases d6d4790 and 86e5f6b name."""
+"""The module by which released pickles name these functions."""
 
 from fastris.plots.sweeps import plot_cdf, plot_sweep
 
