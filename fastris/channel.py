@@ -374,7 +374,7 @@ class Channel:
     def _adopt(
         cls, arrays: list[Complex], batch: Shape, shown: list[Shape], from_slices: bool = False
     ) -> Channel:
-        """What the pickles of releases d6d4790 and 86e5f6b name."""
+        """A name that stored pickles refer to."""
         from_slices |= not arrays[2].shape[-2]
         return channel_of(ChannelData.of_arrays(arrays, batch, shown, from_slices=from_slices), cls)
 

@@ -19,7 +19,7 @@ from fastris.cli.models import ModelFlags, grid, with_model
 from fastris.cli.problems import ProblemFlags, with_problem
 from fastris.files import atomic
 from fastris.limits import DEFAULT_TOL
-from fastris.plots.sweeps import decibel_columns
+from fastris.plots.columns import decibel_columns
 from fastris.studies import output
 from fastris.studies.output import write_figure, write_table
 from fastris.studies.paper import catalogue

@@ -9,6 +9,7 @@ import numpy as np
 
 from fastris import extras
 from fastris.arguments import input_warnings, units
+from fastris.plots.columns import COLUMNS, decibel_columns, decibel_labels
 from fastris.plots.curves import Axes, literal, plot_curves
 from fastris.plots.words import LABELS, axis_label, curve_label, is_label, value_label
 
@@ -17,8 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes as Plot
     from matplotlib.figure import Figure
 
-#: The columns of a sweep's table, after its fields.
-COLUMNS = ("method", "realization", "rate", "iterations", "converged", "multiplications")
 #: What pandas calls a row number that was saved or reset.
 _ROW_NUMBER = re.compile(r"index|Unnamed: \d+")
 #: The shapes that an axis shows by their number of entries.
@@ -32,18 +31,11 @@ class _Default(str):
 _RATE = _Default("rate")
 
 
-def decibel_columns(table: Any) -> list[str]:
-    """Those that repeat the value in decibels. Unlike its `attrs`, they survive a CSV file."""
-    names = list(getattr(table, "columns", ()))
-    following = names[names.index("feasible") + 1 :] if "feasible" in names else []
-    return [name for name in following if name in ("power_dbm", "sinr_db")]
-
-
 def _column_and_label(table: Any, y: str) -> tuple[str, str]:
     """What to draw, which by default is what the objective optimised, and the words for it."""
     attrs, in_decibels = getattr(table, "attrs", {}), decibel_columns(table)
     if y is _RATE and len(in_decibels) == 1 and table[in_decibels[0]].notna().all():
-        return in_decibels[0], LABELS.get(in_decibels[0], in_decibels[0])
+        return in_decibels[0], decibel_labels()[in_decibels[0]]
     if y is _RATE and in_decibels:
         raise ValueError(f"the table joins unlike objectives; choose y from rate and {in_decibels}")
     if y == "value" and in_decibels:
@@ -52,7 +44,7 @@ def _column_and_label(table: Any, y: str) -> tuple[str, str]:
     column = plotted if y is _RATE else y
     if column in (plotted, "value"):
         return column, attrs.get("axis_label", LABELS["rate"] if column == "rate" else "Mean value")
-    return column, LABELS.get(column, column)
+    return column, (LABELS | decibel_labels()).get(column, column)
 
 
 def _feasible_rows(table: "pandas.DataFrame", y: str) -> tuple["pandas.DataFrame", str]:

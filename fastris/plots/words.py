@@ -11,8 +11,6 @@ from fastris.engine.parts import split_list
 #: Axis labels, by column.
 LABELS = {
     "rate": "Mean rate (bit/s/Hz)",
-    "power_dbm": "Mean transmit power (dBm)",
-    "sinr_db": "Mean least SINR (dB)",
     "iteration": "Iteration",
     "seconds": "Time per channel, one thread (s)",
     "n_tx": "Transmit antennas",

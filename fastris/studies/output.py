@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fastris.files import atomic
-from fastris.plots.sweeps import COLUMNS
+from fastris.plots.columns import COLUMNS, decibel_labels
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 #: Other programs would open a file with one of these names as something else than text.
@@ -15,7 +15,7 @@ _NOT_TEXT = re.compile(
     r"feather|pkl|pickle|pt|json|db|sqlite3?|zip|gz|bz2|xz|zst|tar|7z)"
 )
 _OUR_HEADER = re.compile(
-    rf"([\w.]+,)*{','.join(COLUMNS)}(,value)?(,feasible)?(,power_dbm|,sinr_db)?"
+    rf"([\w.]+,)*{','.join(COLUMNS)}(,value)?(,feasible)?"
     r"|(frequency_ghz,|panel,)?curve,(iteration,(seconds,)?rate|ris_position,value|n_ris,gain"
     r"|n_ris,realizations,rate)|direct_link,n_ris,(\w+_paper,\w+,){5}rate"
 )
@@ -51,7 +51,9 @@ def write_table(table: Any, path: Path) -> None:
 def is_table(path: Path) -> bool:
     """Whether the file has just the columns of a sweep or of one of the paper's studies."""
     with path.open(encoding="latin-1") as stream:
-        return bool(_OUR_HEADER.fullmatch(stream.readline(2000).strip()))
+        header = stream.readline(2000).strip()
+    before, _, last = header.rpartition(",")
+    return bool(_OUR_HEADER.fullmatch(before if last in decibel_labels() else header))
 
 
 def write_figure(figure: Any, path: Path) -> None:

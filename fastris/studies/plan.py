@@ -17,7 +17,7 @@ from fastris.engine.features import Feature, check_needs
 from fastris.limits import MAX_ANTENNAS, require_memory
 from fastris.methods import Method
 from fastris.objectives import Objective
-from fastris.plots.sweeps import COLUMNS
+from fastris.plots.columns import COLUMNS
 from fastris.scenario import N_RIS_ADVICE
 from fastris.solver import check_solvable, solve
 from fastris.studies.contenders import UPPER_BOUND, Contender, contenders

@@ -22,6 +22,7 @@ from fastris.limits import DEFAULT_TOL, usable_cores
 from fastris.methods import Method, advice
 from fastris.models import Multipath, Rayleigh
 from fastris.objectives import Objective
+from fastris.plots.columns import decibel_column
 from fastris.scenario import Scenario
 from fastris.scene.model import Scene
 from fastris.solution import ConvergenceWarning
@@ -267,8 +268,8 @@ def _table(plan: Plan, results: Results) -> "pandas.DataFrame":
     table = pandas.DataFrame(columns)
     drawn = {(each.objective.plotted, each.objective.axis_label) for each in plan.points}
     if len(drawn) == 1 and (objective := plan.points[0].objective).decibels:
-        column = f"{objective.value_name}_{objective.decibels}".lower()
-        table[column] = units.in_decibels(results["value"][done], objective.decibels)
+        values = results["value"][done]
+        table[decibel_column(objective)] = units.in_decibels(values, objective.decibels)
     if len(drawn) > 1 and any(column == "value" for column, _ in drawn):
         drawn = {("value", "Mean value")}  # They are not all rates.
     if len(drawn) == 1 and drawn != {(Objective.plotted, Objective.axis_label)}:

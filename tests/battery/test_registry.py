@@ -16,6 +16,7 @@ from fastris import AmplitudeLaw, BeyondDiagonal, Objective, Solution, States, S
 from fastris.cli.app import app
 from fastris.engine.parts import read_value, split_list
 from fastris.objectives import Capacity
+from fastris.studies import output
 from fastris.surfaces import Ideal
 from tests.support import assert_close
 
@@ -215,3 +216,20 @@ def test_a_beamformer_spends_all_of_an_unconverged_covariance():
 
 def test_no_links_at_several_powers_make_an_empty_frame():
     assert fastris.solve(LINKS, [[1], [2]], 1)[:0].to_frame().empty
+
+
+def test_a_value_in_decibels_is_plotted_and_its_table_is_known_again(tmp_path):
+    @dataclasses.dataclass(frozen=True)
+    class Margin(fastris.MaxMinSINR):
+        name: ClassVar[str] = "margin"
+        value_name: ClassVar[str] = "margin"
+        axis_label: ClassVar[str] = "Mean margin (dB)"
+
+    table = fastris.sweep(LINKS, {"power": [1, 10]}, noise=1, objective=Margin())
+    output.write_table(table, path := tmp_path / "margins.csv")
+    assert output.is_table(path)
+    axes = fastris.plot_sweep(pd.read_csv(path)).axes[0]
+    assert axes.get_ylabel() == "Mean margin (dB)"
+    assert_close(
+        axes.lines[0].get_ydata(), 10 * np.log10(table["value"]).groupby(table.power).mean()
+    )
