@@ -127,10 +127,8 @@ def delayed(distance: Real, frequency: float, amplitude: Real | None = None) -> 
         whole = np.rint(steps)
         rest = (whole - steps) * (2 * np.pi / _STEPS)
         square, wave = rest * rest, waves[part]
-        wave.real, wave.imag = (
-            1 - square * (1 / 2 - square * (1 / 24)),
-            rest * (1 - square * (1 / 6)),
-        )
+        wave.real = 1 - square * (1 / 2 - square * (1 / 24))
+        wave.imag = rest * (1 - square * (1 / 6))
         wave *= _TURN[np.minimum(whole, 2.0**62).astype(np.int64) & (_STEPS - 1)]
         if amplitudes is not None:
             wave *= amplitudes[part]

@@ -40,10 +40,8 @@ def measure_row(direct_link: bool, n_ris: int, realizations: int) -> dict[str, A
 
     pgm = run(method="pgm", max_iter=500, trace=True)
     ao = run(method=fastris.AO(trace_elements=True), max_iter=500 // n_ris + 1, trace=True)
-    i_pgm, i_oi = (
-        steps_to_95_percent(pgm.trace),
-        math.ceil(steps_to_95_percent(ao.trace) / (n_ris + 1)),
-    )
+    i_pgm = steps_to_95_percent(pgm.trace)
+    i_oi = math.ceil(steps_to_95_percent(ao.trace) / (n_ris + 1))
     one_trial = fastris.PGM(step=1e4)
     per_iteration = (counted(one_trial, 10) - counted(one_trial, 0)) // 10
     measured = i_pgm, per_iteration, counted("pgm", i_pgm), i_oi, counted("ao", i_oi)
