@@ -9,11 +9,12 @@ from fastris import Hop, PlanarArray
 from .speed import Brief
 
 
-def like_the_paper(side: int) -> fastris.Scene:
-    """The sizes and the fading of `Scenario`, with a square surface."""
+def like_the_paper(side: int, rician_k: float = 1) -> fastris.Scene:
+    """The sizes of `Scenario`, and by default its fading, with a square surface."""
     ends = PlanarArray((0, 20, 0), 8), PlanarArray((500, 100, 0), 4)
     surface = PlanarArray((40, 0, 0), (side, side), facing=(0, 1, 0))
-    return fastris.Scene("2 GHz", ends[0], surface, ends[1], Hop(3, 1), Hop(2, 1), Hop(2, 1))
+    hops = (Hop(exponent, rician_k) for exponent in (3, 2, 2))
+    return fastris.Scene("2 GHz", ends[0], surface, ends[1], *hops)
 
 
 class Drawing(Brief):
@@ -45,7 +46,8 @@ class Coverage:
     rounds, repeat, number = 1, 3, 1
 
     def setup(self) -> None:
-        self.scene = like_the_paper(32)
+        # With the paper's K, most of the power is scattered, and the map warns of that.
+        self.scene = like_the_paper(32, rician_k=100)
         self.solution = fastris.solve(self.scene.sample(1), 1, 1e-12)
         fastris.plot_coverage(self.scene, self.solution, resolution=2)
 
