@@ -15,8 +15,10 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+from benchmarks.quick import cut, few
+
 #: How long the two take turns at each case.
-SECONDS = 3
+SECONDS = cut(3, 0)
 
 
 def _cases() -> dict[str, tuple[int, Callable[[], float]]]:
@@ -28,19 +30,19 @@ def _cases() -> dict[str, tuple[int, Callable[[], float]]]:
         return len(case.channel), lambda: case.solve(threads=1, **options).rate.mean()
 
     def users(n_tx: int, number: int, links: int) -> Any:
-        return batch(rayleigh(n_tx, number, 100, links, seed=7), objective="sum_rate")
+        return batch(rayleigh(n_tx, number, 100, few(links), seed=7), objective="sum_rate")
 
     def one_by_one(case: Case, **options: Any) -> Any:
         links, solve = case.links(), fastris.solve
         return len(links), lambda: sum(solve(*link, **options).rate for link in links) / len(links)
 
-    paper = drawn(fastris.Scenario(), 200)
+    paper = drawn(fastris.Scenario(), few(200))
     return {
         "The paper's link, a call per link": one_by_one(paper),
         "The paper's link, in a batch": batch(paper),
-        "Rayleigh 256x16, N = 128": batch(rayleigh(256, 16, 128, 10)),
-        "Rayleigh 64x64, N = 128": batch(rayleigh(64, 64, 128, 6)),
-        "Rayleigh 8x4, N = 4,096": batch(rayleigh(8, 4, 4096, 200)),
+        "Rayleigh 256x16, N = 128": batch(rayleigh(256, 16, 128, few(10))),
+        "Rayleigh 64x64, N = 128": batch(rayleigh(64, 64, 128, few(6))),
+        "Rayleigh 8x4, N = 4,096": batch(rayleigh(8, 4, 4096, few(200))),
         "4 users, Nt = 4, N = 100": users(4, 4, 1000),
         "64 users, Nt = 8, N = 100": users(8, 64, 8),
         "32 users, Nt = 32, N = 100": users(32, 32, 6),

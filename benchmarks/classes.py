@@ -13,11 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fastris
+from benchmarks.quick import cut, few
 from benchmarks.suites import kinds
 from benchmarks.suites.cases import Case
 from benchmarks.timing import markdown, prepare
 
-STARTS, SEED = 32, 7
+STARTS, SEED = cut(32, 4), 7
+USERS, SNRS_DB = cut((2, 4, 6), (4,)), cut((-10, 10, 40), (10,))
 
 
 class Row(NamedTuple):
@@ -25,8 +27,6 @@ class Row(NamedTuple):
 
     options: Callable[[Case], dict[str, Any]]  # Those of `solve`
     draw: Callable[..., Iterator[tuple[str, Case]]] = kinds.narrowband
-    users: tuple[int, ...] = (2, 4, 6)
-    snrs_db: tuple[float, ...] = (-10, 10, 40)
     links: int = 20
 
 
@@ -103,8 +103,8 @@ def rows(words: list[str]) -> Iterator[list[Any]]:
         if words and not any(word.lower() in name.lower() for word in words):
             continue
         found = {}
-        for users, snr_db in itertools.product(row.users, row.snrs_db):
-            for kind, case in row.draw(users, snr_db, row.links, SEED):
+        for users, snr_db in itertools.product(USERS, SNRS_DB):
+            for kind, case in row.draw(users, snr_db, few(row.links), SEED):
                 found[f"{kind}, {users} rows, {snr_db} dB"], unit = shortfall(
                     case, row.options(case)
                 )

@@ -15,6 +15,7 @@ import pandas
 from matplotlib.figure import Figure
 
 from benchmarks import peers
+from benchmarks.quick import cut
 from benchmarks.suites.cases import PAPER_LINKS, Case, drawn, rayleigh
 from benchmarks.timing import duration, markdown, prepare, race
 from fastris.plots.curves import fixed_colour
@@ -59,17 +60,11 @@ SOLVERS = {
 
 def cases() -> Iterator[tuple[str, Case]]:
     for name, scenario in PAPER_LINKS.items():
-        yield f"Paper: {name}", drawn(scenario, 20)
+        yield f"Paper: {name}", drawn(scenario, cut(20, 1))
     for snr in (-30, -10, 10, 30, 50):
-        yield f"8x4, {snr} dB", rayleigh(8, 4, 128, 20, snr)
-    for n_tx, n_rx, count in (
-        (1, 1, 20),
-        (2, 2, 20),
-        (16, 16, 5),
-        (64, 4, 5),
-        (256, 16, 2),
-        (64, 64, 2),
-    ):
+        yield f"8x4, {snr} dB", rayleigh(8, 4, 128, cut(20, 1), snr)
+    arrays = (1, 1, 20), (2, 2, 20), (16, 16, 5), (64, 4, 5), (256, 16, 2), (64, 64, 2)
+    for n_tx, n_rx, count in cut(arrays, [(2, 2, 1)]):
         yield f"{n_tx}x{n_rx}, 10 dB", rayleigh(n_tx, n_rx, 128, count)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from benchmarks.quick import cut
 from benchmarks.suites.cases import gaussian
 from benchmarks.timing import duration, markdown, prepare, race
 from fastris_kernels.algebra import eigen, lapack
@@ -51,5 +52,6 @@ def row(size: int) -> list[str]:
 
 if __name__ == "__main__":
     header = ["n", "Eigensolve, hand", "zheevd", "A B, hand", "A B^H, hand", "zgemm"]
+    sizes = cut((4, 8, 16, 64, 128, 192, 256, 384, 512, 1024), (8, 16, 64))
     print(prepare(), end="\n\n")
-    print(markdown(header, map(row, (4, 8, 16, 64, 128, 192, 256, 384, 512, 1024))))
+    print(markdown(header, map(row, sizes)))

@@ -11,6 +11,7 @@ import numpy as np
 import fastris
 from benchmarks import peers_own, timing
 from benchmarks.peers import Link
+from benchmarks.quick import cut
 from benchmarks.suites import functions as own
 from benchmarks.suites.cases import Case, rayleigh
 
@@ -30,7 +31,7 @@ def ours(case: Case, function: Any, gradient: bool = False, **options: Any) -> f
 def _race(rivals: dict[str, Callable[[], Any]], links: int) -> list[list[str]]:
     """Each one's mean value and best processor time, in turns. The slow ones get one turn."""
     times, values = dict.fromkeys(rivals, np.inf), {}
-    for turn in range(3):
+    for turn in range(cut(3, 1)):
         for name, rival in rivals.items():
             if turn == 0 or times[name] < 0.3:
                 began, values[name] = time.process_time(), np.mean(rival())
@@ -61,7 +62,7 @@ def against_scipy(links: int) -> str:
     }
     rows = []
     for problem, (n_rx, plain, derived, peers) in problems.items():
-        case = rayleigh(8, n_rx, 100, links)
+        case = rayleigh(8, n_rx, cut(100, 40), links)
         each = [Link.of(*link) for link in case.links()]
         enough = ours(case, plain).value * (1 - EQUAL)
 
@@ -85,7 +86,7 @@ def against_scipy(links: int) -> str:
 def against_built_in(links: int) -> str:
     """The share of the built-in objective's mean rate, with Nt = 8, four rows and N = 100."""
     rows = []
-    for snr_db in (-10, 0, 10, 20, 30, 40):
+    for snr_db in cut((-10, 0, 10, 20, 30, 40), (10,)):
         case = rayleigh(8, 4, 100, links, snr_db)
         pairs = (own.rate, None), (own.sum_rate, "sum_rate")
         shares = [
@@ -100,7 +101,7 @@ def against_built_in(links: int) -> str:
 def against_size(links: int) -> str:
     """Secrecy."""
     rows = []
-    for n_ris in (100, 1000, 10_000):
+    for n_ris in cut((100, 1000, 10_000), (100,)):
         case, began = rayleigh(8, 8, n_ris, min(links, 2)), time.process_time()
         iterations, spent = ours(case, own.secrecy).iterations, time.process_time() - began
         each = [timing.duration(spent / count) for count in (len(iterations), iterations.sum())]
@@ -118,4 +119,4 @@ if __name__ == "__main__":
     print(timing.prepare(), end="\n\n")
     ours(rayleigh(2, 4, 2), own.rate)  # It compiles.
     for table in asked.tables:
-        print(TABLES[table](asked.links), flush=True)
+        print(TABLES[table](cut(asked.links, 1)), flush=True)

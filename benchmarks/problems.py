@@ -13,6 +13,7 @@ from typing import Any
 import fastris
 from benchmarks import peers_coupling, peers_star_active, peers_surfaces, peers_targets, peers_users
 from benchmarks.peers import Link
+from benchmarks.quick import cut, few
 from benchmarks.ratios import Call, duel
 from benchmarks.suites.cases import Case, coupled, drawn, rayleigh, stacked, wideband
 from benchmarks.timing import duration, markdown, prepare, race
@@ -96,17 +97,20 @@ def duels() -> Iterator[tuple[Any, ...]]:
         yield label, stacked(4, 4, sizes, 10, bypass), _solving(), _coupled(sizes), 5
     if importlib.util.find_spec("cvxpy"):
         peer = _peer(peers_surfaces.cvxpy_relaxation)
-        yield "Bound, 8x1, N = 100 / CVXPY with SCS", rayleigh(8, 1, 100, 2), _bounding, peer, 1
+        case = rayleigh(8, 1, n_ris := cut(100, 6), 2)
+        yield f"Bound, 8x1, N = {n_ris} / CVXPY with SCS", case, _bounding, peer, 1
         peer = _peer(peers_targets.cvxpy_alternation, 10)
-        yield "Least power, N = 30, in dB / SDR in CVXPY", rayleigh(4, 4, 30, 3), least, peer, 1
+        case = rayleigh(4, 4, n_ris := cut(30, 4), 3)
+        yield f"Least power, N = {n_ris}, in dB / SDR in CVXPY", case, least, peer, 1
 
 
 def bound_in_solves() -> str:
-    case = drawn(fastris.Scenario(), 50)
+    case = drawn(fastris.Scenario(), few(50))
     solve, bound = race(
         lambda: case.solve(threads=1), lambda: fastris.upper_bound(*case, threads=1)
     )
-    return f"The bound on the paper's link: {duration(bound / 50)}, or {bound / solve:.0f} solves."
+    each = duration(bound / len(case.channel))
+    return f"The bound on the paper's link: {each}, or {bound / solve:.0f} solves."
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 import fastris
 from benchmarks import peers
 from benchmarks.annealing import annealed
+from benchmarks.quick import cut, few
 from benchmarks.suites.cases import PAPER_LINKS, Case, drawn, panels, rayleigh, sparse
 from benchmarks.timing import markdown, prepare
 
@@ -55,11 +56,11 @@ def rounded(case: Case, bits: int) -> np.ndarray:
 
 
 def random_links() -> str:
-    rows = []
+    rows, shapes = [], cut(SHAPES, SHAPES[:2])
     for name, direct in DIRECT.items():
         cases = [
-            rayleigh(*shape, 50, snr, direct, seed)
-            for seed, (shape, snr) in enumerate(itertools.product(SHAPES, SNRS), 100)
+            rayleigh(*shape, few(50), snr, direct, seed)
+            for seed, (shape, snr) in enumerate(itertools.product(shapes, SNRS), 100)
         ]
         bars, row = np.array([better_peer(case) for case in cases]), [name]
         for starts in (1, 8):
@@ -88,7 +89,7 @@ def shortfalls(case: Case, starts: int = 64) -> tuple[float, float, float]:
 
 def few_paths() -> str:
     rows = []
-    for name, classes in itertools.groupby(few_path_classes(300), lambda pair: pair[0]):
+    for name, classes in itertools.groupby(few_path_classes(few(300)), lambda pair: pair[0]):
         found = 100 * np.array([shortfalls(case) for _, case in classes])
         figures = found[:, 0].mean(), *found.max(axis=0)
         rows.append([name, *(f"{abs(figure):.3f} %" for figure in figures)])
@@ -96,8 +97,9 @@ def few_paths() -> str:
 
 
 def against_annealing() -> str:
-    cases = {"The paper's": drawn(fastris.Scenario(), 60), "Rayleigh": rayleigh(8, 4, 128, 60)}
-    rows = []
+    count, rows = few(60), []
+    cases = {"The paper's": drawn(fastris.Scenario(), count)}
+    cases |= {"Rayleigh": rayleigh(8, 4, 128, count)}
     for name, case in cases.items():
         ours, theirs = case.solve(bits=1).rate.mean(), annealed(case, 1).mean()
         rows.append([name, f"{ours:.3f}", f"{theirs:.3f}", f"{theirs - ours:.3f}"])
@@ -107,7 +109,7 @@ def against_annealing() -> str:
 def discrete_gain() -> str:
     rows = []
     for name, bits in itertools.product(("default", "460 m, blocked"), (1, 2)):
-        case = drawn(PAPER_LINKS[name], 200)
+        case = drawn(PAPER_LINKS[name], few(200))
         paper = case.solve(method="pgm", bits=bits).rate
         rates = case.solve().rate, paper, rounded(case, bits), case.solve(bits=bits).rate
         rows.append([name, bits, *(f"{rate.mean():.3f}" for rate in rates)])
@@ -119,7 +121,7 @@ def discrete_gain() -> str:
 def discrete_hits() -> str:
     rows = []
     for (n_ris, bits), direct in itertools.product(((8, 1), (12, 1), (6, 2)), ("equal", "blocked")):
-        case = rayleigh(4, 2, n_ris, 200, direct=DIRECT[direct])
+        case = rayleigh(4, 2, n_ris, few(200), direct=DIRECT[direct])
         best = np.array([exhaustive(link, even_phases(bits)) for link in case.links()])
         row = [n_ris, bits, direct]
         for starts in (1, 8):
@@ -130,13 +132,15 @@ def discrete_hits() -> str:
 
 
 def below_the_bound() -> str:
-    cases = {f"The paper's: {name}": drawn(link, 50) for name, link in PAPER_LINKS.items()}
-    cases |= {"The paper's, N = 784": drawn(fastris.Scenario(ris_shape=(28, 28)), 50)}
-    cases |= {"Rayleigh 8x1, N = 100, 10 dB": rayleigh(8, 1, 100, 50)}
-    cases |= {f"Rayleigh 8x4, N = 128, {s} dB": rayleigh(8, 4, 128, 50, s) for s in (-30, -10, 10)}
-    cases |= {"Rayleigh 8x8, N = 256, 20 dB": rayleigh(8, 8, 256, 50, 20)}
-    cases |= {"2 line-of-sight panels, 4x4, 20 dB": panels(4, 4, 2, 50)}
-    cases |= {"3 paths, 8x4, N = 64, 20 dB": sparse(8, 4, 3, 50)}
+    count = few(50)
+    cases = {f"The paper's: {name}": drawn(link, count) for name, link in PAPER_LINKS.items()}
+    cases |= {"The paper's, N = 784": drawn(fastris.Scenario(ris_shape=(28, 28)), count)}
+    cases |= {"Rayleigh 8x1, N = 100, 10 dB": rayleigh(8, 1, 100, count)}
+    for snr in (-30, -10, 10):
+        cases[f"Rayleigh 8x4, N = 128, {snr} dB"] = rayleigh(8, 4, 128, count, snr)
+    cases |= {"Rayleigh 8x8, N = 256, 20 dB": rayleigh(8, 8, 256, count, 20)}
+    cases |= {"2 line-of-sight panels, 4x4, 20 dB": panels(4, 4, 2, count)}
+    cases |= {"3 paths, 8x4, N = 64, 20 dB": sparse(8, 4, 3, count)}
     rows = []
     for name, case in cases.items():
         rate, bound = case.solve().rate.mean(), fastris.upper_bound(*case).mean()

@@ -8,6 +8,7 @@ import numpy as np
 
 import fastris
 from benchmarks import peers
+from benchmarks.quick import cut, few
 from benchmarks.suites.cases import Case, drawn, gaussian
 from benchmarks.suites.steps import Step
 from benchmarks.timing import duration, markdown, prepare, race
@@ -18,7 +19,7 @@ Call = Callable[[Case], Callable[[], float]]
 
 def duel(label: str, case: Case, ours: Call, peer: Call, rounds: int = 9) -> list[str]:
     """One call per channel on each side. Sides take turns, and a channel counts at its best."""
-    links, rates = case.links(), {}
+    links, rates = case.links()[: few(len(case.channel))], {}
     calls = [side(link) for side in (ours, peer) for link in links]
     calls[0]()  # Compiles.
     noting = [lambda call=call: rates.update({call: call()}) for call in calls]
@@ -75,8 +76,9 @@ def passes() -> str:
         [Step(name, case) for name in names],
         gaussian(np.random.default_rng(0), 512, 512),
     )
-    work = [512**3, *(10_000 * step() for step in steps)]
-    runs = [functools.partial(step, 10_000) for step in steps]
+    times = cut(10_000, 10)
+    work = [512**3, *(times * step() for step in steps)]
+    runs = [functools.partial(step, times) for step in steps]
     speeds = 8e-9 * np.array(work) / race(lambda: square @ square, *runs, rounds=40)
     labels = ["zgemm, 512 x 512", *(f"`{name}`" for name in names)]
     rows = [[a, f"{b:.0f}", f"{b / speeds[0]:.0%}"] for a, b in zip(labels, speeds, strict=True)]
@@ -84,11 +86,10 @@ def passes() -> str:
 
 
 def threads() -> str:
-    case = drawn(fastris.Scenario(), 2000)
+    case = drawn(fastris.Scenario(), few(2000))
     one, two = race(*(functools.partial(case.solve, threads=n) for n in (1, 2)), rounds=15)
-    return (
-        f"2,000 channels: {duration(one)} on one thread, {duration(two)} on two ({one / two:.2f}x)."
-    )
+    times = f"{duration(one)} on one thread, {duration(two)} on two"
+    return f"{len(case.channel):,} channels: {times} ({one / two:.2f}x)."
 
 
 if __name__ == "__main__":

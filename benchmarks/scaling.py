@@ -20,6 +20,7 @@ import psutil
 from scipy.io import savemat
 
 import fastris
+from benchmarks.quick import cut, few
 from benchmarks.suites.cases import (
     METHODS,
     Case,
@@ -31,6 +32,9 @@ from benchmarks.suites.cases import (
     wideband,
 )
 from benchmarks.timing import duration, markdown, prepare, race
+
+BAND_LINKS = few(50)
+SIZE_NAMES = cut(("Small", "Medium", "Large"), ("Small",))
 
 
 def _watched(work: Callable[[], Callable[[], Any]]) -> tuple[float, float, float]:
@@ -51,7 +55,7 @@ def in_fresh_process(work: Any, *args: Any) -> tuple[float, float, float]:
 
 
 def iteration_times() -> str:
-    sizes, rows = [10**k for k in range(2, 7)], {method: [] for method in METHODS}
+    sizes, rows = [10**k for k in range(2, cut(7, 4))], {method: [] for method in METHODS}
     for n_ris in sizes:
         case = rayleigh(8, 4, n_ris, snr_db=30, direct=0.3)
         for method in METHODS:
@@ -74,6 +78,7 @@ def iteration_times() -> str:
 def _growth(
     label: str, sizes: list[int], draw: Callable[[int], Case], run: Any, rounds: int = 12
 ) -> list[str]:
+    sizes = sizes[: len(SIZE_NAMES)]
     cases = [draw(size) for size in sizes]
     run(cases[0], threads=1)  # Compiles.
     times = race(*(functools.partial(run, case, threads=1) for case in cases), rounds=rounds)
@@ -127,7 +132,7 @@ def problem_times() -> str:
             1,
         ),
     ]
-    return markdown(["Time per link", "Small", "Medium", "Large"], rows)
+    return markdown(["Time per link", *SIZE_NAMES], rows)
 
 
 def fully_connected(n_ris: int) -> Callable[[], Any]:
@@ -136,20 +141,21 @@ def fully_connected(n_ris: int) -> Callable[[], Any]:
 
 
 def two_states() -> Callable[[], Any]:
-    """Fifty SISO links of 4,096 elements, 500 subcarriers and 20 taps."""
+    """SISO links of 4,096 elements, 500 subcarriers and 20 taps."""
     rng, options = np.random.default_rng(0), (10, 1, "wideband", fastris.States([0.9, -0.7 + 0.2j]))
-    h_dir, paths = gaussian(rng, 50, 20, 1, 1) / 5, gaussian(rng, 50, 20, 4096, 1, 1) / 300
+    h_dir = gaussian(rng, BAND_LINKS, 20, 1, 1) / 5
+    paths = gaussian(rng, BAND_LINKS, 20, 4096, 1, 1) / 300
 
     def solve(count: int) -> Any:
         taps = fastris.Channel.from_taps(h_dir[:count], cascaded=paths[:count], subcarriers=500)
         return fastris.solve(taps, *options)
 
     solve(1)
-    return lambda: solve(50)
+    return lambda: solve(BAND_LINKS)
 
 
-def million_elements() -> Callable[[], Any]:
-    drawn_link = fastris.Scenario(ris_shape=(1000, 1000)).sample(1)[0]
+def square_surface(side: int) -> Callable[[], Any]:
+    drawn_link = fastris.Scenario(ris_shape=(side, side)).sample(1)[0]
     arrays = drawn_link.h_dir, drawn_link.h1, drawn_link.h2  # The user's copy stays alive.
     return lambda: fastris.solve(fastris.Channel(*arrays), 1, 1e-12)
 
@@ -164,11 +170,11 @@ def load(path: Path) -> Callable[[], Any]:
 
 
 def loading() -> str:
-    rows = []
+    rows, counts = [], cut((200, 2000), (2,))
     with tempfile.TemporaryDirectory() as folder:
         for name in ("arrays.npz", "arrays.mat", "cells.mat"):
             path, row = Path(folder, name), [name]
-            for count in (200, 2000):
+            for count in counts:
                 channel = drawn(fastris.Scenario(), count).channel
                 arrays = {role: getattr(channel, role) for role in ("h_dir", "h1", "h2")}
                 if name == "cells.mat":
@@ -177,10 +183,10 @@ def loading() -> str:
                     np.savez(path, **arrays)
                 else:
                     savemat(path, arrays, do_compression=True)
-                seconds, _, added = min(in_fresh_process(load, path) for _ in range(3))
+                seconds, _, added = min(in_fresh_process(load, path) for _ in range(cut(3, 1)))
                 row.append(f"{duration(seconds)}, {added:.0f} MiB")
             rows.append(row)
-    return markdown(["Loading", "200 channels", "2,000 channels"], rows)
+    return markdown(["Loading", *(f"{count:,} channels" for count in counts)], rows)
 
 
 def main() -> None:
@@ -190,15 +196,15 @@ def main() -> None:
     rayleigh(1, 1, 1).solve()
     two_states()  # Compiles, as do the times, so that no peak is the compiler's.
     print(problem_times())
+    side, sizes = cut(1000, 10), cut((1000, 10_000), (100,))
     for label, *work in (
-        ("N = 1,000,000 at 8x4", million_elements),
-        ("Fully connected, N = 1,000", fully_connected, 1000),
-        ("Fully connected, N = 10,000", fully_connected, 10_000),
-        ("50 wideband links with two states", two_states),
+        (f"N = {side**2:,} at 8x4", square_surface, side),
+        *((f"Fully connected, N = {n_ris:,}", fully_connected, n_ris) for n_ris in sizes),
+        (f"{BAND_LINKS} wideband links with two states", two_states),
     ):
         seconds, peak, added = in_fresh_process(*work)
         print(f"{label}: {duration(seconds)}, peak {peak:.0f} MiB, of which {added:.0f} added.\n")
-    for count in (10_000, 100_000):
+    for count in cut((10_000, 100_000), (10,)):
         seconds, peak, _ = in_fresh_process(sweep, count)
         print(f"Sweep of {count:,}: {count / seconds:,.0f} a second, peak {peak:.0f} MiB.\n")
     print(loading(), iteration_times(), sep="\n")

@@ -14,11 +14,12 @@ import fastris
 from benchmarks import peers_users
 from benchmarks.peers import Link
 from benchmarks.quality import DIRECT, exhaustive
+from benchmarks.quick import cut
 from benchmarks.suites import optima
 from benchmarks.suites.cases import LOSSY_STATES, Case, panels, rayleigh, sparse, wideband
 from benchmarks.timing import markdown, prepare
 
-STARTS = 48
+STARTS = cut(48, 8)
 #: SciPy judges up to this SNR in dB. Above, the sum rate is so stiff in the precoders that it takes
 #: thousands of evaluations a link, and it added nothing to the best of `STARTS` starts.
 JUDGED_UP_TO = 10
@@ -28,9 +29,14 @@ TABLES = list(map(fastris.States, ([0.9, 0.7 * np.exp(2.9j)], [0.95, 0.05], LOSS
 Class = tuple[Case, dict[str, Any], Callable[[Case], float] | None]
 
 
+def _few_links(case: Case) -> Case:
+    return cut(case, case._replace(channel=case.channel[:2]))
+
+
 def _row(name: str, classes: Iterable[Class]) -> list[Any]:
     found = []
-    for case, options, judge in classes:
+    for case, options, judge in itertools.islice(classes, cut(None, 3)):
+        case = _few_links(case)
         best = case.solve(starts=STARTS, **options).rate
         if judge:
             best = np.maximum(best, [judge(link) for link in case.links()])
@@ -87,10 +93,15 @@ def rows() -> Iterator[list[Any]]:
     yield _row("`BeyondDiagonal`", _narrowband(fastris.BeyondDiagonal(4), fastris.BeyondDiagonal()))
 
 
+def _shortfall(case: Case, options: dict[str, Any]) -> float:
+    best = case.solve(starts=cut(optima.STARTS, 8), **options)
+    return 1 - case.solve(**options).rate.mean() / best.rate.mean()
+
+
 def hard_rows(seed: int = 7) -> Iterator[list[Any]]:
     """The seed is not that of asv, on whose links the starts were tuned."""
     for name, links in optima.HARD_LINKS.items():
-        short = 1 - links.mean_rates(seed) / links.mean_rates(seed, starts=optima.STARTS)
+        short = np.array([_shortfall(_few_links(case), links.options) for case in links.draw(seed)])
         yield [name, len(short), f"{100 * short.mean():.2f} %", f"{100 * short.max():.2f} %"]
 
 

@@ -14,6 +14,7 @@ import scipy.linalg  # Loads SciPy's own BLAS, so that `prepare` can limit it.
 from threadpoolctl import threadpool_limits
 
 import fastris
+from benchmarks.quick import cut
 from fastris.limits import usable_cores
 from fastris_kernels.simd import LANES
 
@@ -28,14 +29,14 @@ def prepare() -> str:
     return (
         f"{processor}, {usable_cores()} cores, {64 * LANES}-bit SIMD; Python "
         f"{platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}, "
-        f"Numba {numba.__version__}"
+        f"Numba {numba.__version__}{cut('', '. A quick run, too rough to quote')}"
     )
 
 
 def race(*rivals: Callable[[], Any], rounds: int = 5) -> list[float]:
     """Each rival's best time in seconds. They take turns, so a busy spell hits them all."""
     best = [float("inf")] * len(rivals)
-    for _ in range(rounds):
+    for _ in range(cut(rounds, 1)):
         for position, rival in enumerate(rivals):
             began = time.perf_counter()
             rival()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import fastris
+from benchmarks.quick import few
 from benchmarks.suites.cases import Case, drawn, rayleigh, wideband
 
 #: The number of links, and a run that returns their mean rate.
@@ -58,14 +59,15 @@ def _on_subcarriers(case: Case) -> Timed:
 
 def cases() -> dict[str, Timed]:
     """By name."""
-    paper, large = drawn(fastris.Scenario(), 200), fastris.Scenario(ris_shape=(100, 100))
-    many_taps = wideband(4, 4, 100, subcarriers=64, taps=63, count=8)
+    paper, large = drawn(fastris.Scenario(), few(200)), fastris.Scenario(ris_shape=(100, 100))
+    few_taps = wideband(4, 4, 100, subcarriers=64, taps=7, count=few(8))
+    many_taps = wideband(4, 4, 100, subcarriers=64, taps=63, count=few(8))
     return {
-        "A sweep over 7 powers, with both baselines": _sweep(200),
+        "A sweep over 7 powers, with both baselines": _sweep(few(200)),
         "capacity, a call per link": _scoring(_capacity, paper),
         "achievable_rate, a call per link": _scoring(_achievable_rate, paper),
         "The bound, Rayleigh 8x4, N = 10,000": _bound(rayleigh(8, 4, 10_000, 2)),
         "The bound, the paper's link, N = 10,000": _bound(drawn(large, 2)),
-        "Wideband 4x4, 7 taps as 64 subcarriers": _on_subcarriers(wideband(4, 4, 100, 64, 7, 8)),
+        "Wideband 4x4, 7 taps as 64 subcarriers": _on_subcarriers(few_taps),
         "Wideband 4x4, 63 taps as 64 subcarriers": _on_subcarriers(many_taps),
     }

@@ -22,9 +22,9 @@ class HardLinks(NamedTuple):
     draw: Callable[[int], list[Case]]  # From a seed
     options: dict[str, Any]
 
-    def mean_rates(self, seed: int, **options: Any) -> Any:
+    def mean_rates(self, seed: int) -> Any:
         """One for each class."""
-        return np.array([c.solve(**self.options, **options).rate.mean() for c in self.draw(seed)])
+        return np.array([c.solve(**self.options).rate.mean() for c in self.draw(seed)])
 
 
 def _real(seed: int) -> list[Case]:
