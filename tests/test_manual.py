@@ -3,15 +3,19 @@
 import importlib.util
 import re
 import shlex
+import shutil
+import subprocess
 import types
 from pathlib import Path
 
 import matplotlib.image
+import numpy as np
 import pytest
 import yaml
 from asv.commands import make_argparser
 from typer.testing import CliRunner
 
+import fastris
 from benchmarks.suites.cases import rayleigh
 from fastris.cli.app import app
 from manual import combinations, gallery
@@ -39,10 +43,10 @@ COMMANDS_RUN_ELSEWHERE = {
     r"fastris sweep .*--scheduler": "tests/api/studies/test_executors.py: test_a_dask_cluster",
     r".*tests\.battery\.uncompiled": "tests/battery/test_matrix.py: passes_by_the_guides_command",
 }
-#: Likewise for blocks, by page and language. MATLAB's formula is evaluated in NumPy.
+#: Likewise for blocks, by page and language.
 BLOCKS_RUN_ELSEWHERE = {
     ("contributing.md", "py"): "tests/battery/test_matrix.py: test_the_guide_quotes_its_example",
-    ("channels.md", "matlab"): "tests/api/files/test_results.py: test_matlab_sees_plain_variables",
+    ("channels.md", "matlab"): "tests/test_manual.py: test_the_matlab_block_gives_the_rate",
 }
 
 
@@ -116,6 +120,30 @@ def test_the_pytorch_recipe_learns_most_of_the_solvers_gain():
     variables = run_page("pytorch.md", {})
     random, learned, solved = (variables[name].mean() for name in ("random", "learned", "solved"))
     assert 0.75 < (learned - random) / (solved - random) < 1
+
+
+@pytest.mark.slow  # .ci/run is still installing Octave during the other tests.
+@pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
+@pytest.mark.parametrize(("n_tx", "n_rx"), [(4, 2), (4, 1), (1, 2)])
+def test_the_matlab_block_gives_the_rate(n_tx, n_rx, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    link = rayleigh(n_tx, n_rx, 16, 3).channel
+    matrices = {"Hd": 1e-5 * link.h_dir, "H1": 1e-5 * link.h1, "H2": link.h2}
+    batch_last = {name: np.moveaxis(matrix, 0, -1) for name, matrix in matrices.items()}
+    writers.mat7(tmp_path / "channels.mat", batch_last)
+    run_command("fastris solve channels.mat --power 2 --noise 1e-12 --out result.mat")
+    block = dict(BLOCK.findall(TEXTS["channels.md"]))["matlab"]
+    script = f"load channels.mat\n{block}printf('%.17g %.17g', ans, r.rate(k))"
+    done = subprocess.run(
+        ["octave", "--norc", "--no-history", "--no-window-system", "--eval", script],
+        capture_output=True,
+        text=True,
+        timeout=100,
+    )
+    assert done.returncode == 0, done.stderr
+    computed, stored = map(float, done.stdout.splitlines()[-1].split())
+    assert stored == fastris.Solution.load("result.mat").rate[0]
+    assert computed == pytest.approx(stored, rel=1e-10)
 
 
 def test_what_is_run_elsewhere_is_still_there():
