@@ -72,19 +72,21 @@ def random_links() -> str:
 
 def few_path_classes(count: int) -> Iterator[tuple[str, Case]]:
     """Line-of-sight and sparse links: MIMO and MISO, blocked or not, at six SNRs."""
-    kinds = [(f"{n} line-of-sight panel(s)", panels, n, (4, 4)) for n in (1, 2, 3, 4)]
-    kinds += [(f"{n} path(s)", sparse, n, (8, 4)) for n in (1, 2, 3, 4)]
-    for seed, (name, draw, number, mimo) in enumerate(kinds):
+    kinds = [("line-of-sight panel", panels, n, (4, 4)) for n in (1, 2, 3, 4)]
+    kinds += [("path", sparse, n, (8, 4)) for n in (1, 2, 3, 4)]
+    for seed, (noun, draw, number, mimo) in enumerate(kinds):
+        name = f"{number} {noun}{'s' if number > 1 else ''}"
         for shape, direct, snr in itertools.product((mimo, (8, 1)), (0, 1), FEW_PATH_SNRS):
             yield name, draw(*shape, number, count, snr, direct, seed)
 
 
 def shortfalls(case: Case, starts: int = 64) -> tuple[float, float, float]:
-    """How short the default and 8 starts fall, and the share of links that a tight `tol` lifts."""
+    """How short the default and 8 starts fall, and the share of links that stopped early."""
     default, tight = case.solve(), case.solve(tol=1e-10).rate
     best = np.maximum(case.solve(starts=1 + starts).rate, tight).mean()
-    lifted = np.mean(default.converged & (tight > default.rate + 0.05))
-    return 1 - default.rate.mean() / best, 1 - case.solve(starts=8).rate.mean() / best, lifted
+    stopped_early = np.mean(default.converged & (tight > default.rate + 0.05))
+    eight = case.solve(starts=8)
+    return 1 - default.rate.mean() / best, 1 - eight.rate.mean() / best, stopped_early
 
 
 def few_paths() -> str:
@@ -93,7 +95,8 @@ def few_paths() -> str:
         found = 100 * np.array([shortfalls(case) for _, case in classes])
         figures = found[:, 0].mean(), *found.max(axis=0)
         rows.append([name, *(f"{abs(figure):.3f} %" for figure in figures)])
-    return markdown(["Links", "Default, mean", "worst", "8 starts, worst", "Lifted, worst"], rows)
+    header = ["Links", "Default, mean", "worst", "8 starts, worst", "Stopped early, worst"]
+    return markdown(header, rows)
 
 
 def against_annealing() -> str:
