@@ -73,7 +73,7 @@ def _ask(pipe: Any, name: str) -> tuple[float, float]:
 
 def compare(earlier: Path, words: Sequence[str] = ()) -> str:
     """A table of times and rates, against the tree in the folder `earlier`."""
-    from benchmarks.timing import duration, markdown
+    from benchmarks.timing import duration, is_wanted, markdown
 
     context, pipes, rows = multiprocessing.get_context("spawn"), [], []
     for folder in (earlier, Path(__file__).parent.parent):
@@ -82,7 +82,7 @@ def compare(earlier: Path, words: Sequence[str] = ()) -> str:
         pipes.append(pipe)
     names, _ = (pipe.recv() for pipe in pipes)
     for name in names:
-        if words and not any(word.lower() in name.lower() for word in words):
+        if not is_wanted(name, words):
             continue
         best, end = [_ask(pipe, name) for pipe in pipes], time.monotonic() + SECONDS
         while time.monotonic() < end:

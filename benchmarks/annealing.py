@@ -61,13 +61,9 @@ def _anneal(h_dir: Any, h1: Any, h2: Any, levels: Any, sweeps: int, rng: Any) ->
     return best / math.log(2)
 
 
-def annealed(case: Case, bits: int, sweeps: int = 2000, runs: int = 3) -> np.ndarray:
-    """For each link, the best water-filled rate in `runs` runs from random phases."""
-    levels, gain = (
-        np.exp(2j * np.pi * np.arange(2**bits) / 2**bits),
-        (case.power / case.noise) ** 0.5,
-    )
-    rng = np.random.default_rng(0)
+def annealed(case: Case, levels: np.ndarray, sweeps: int = 2000, runs: int = 3) -> np.ndarray:
+    """For each link, the best water-filled rate in `runs` runs over the even phases `levels`."""
+    gain, rng = (case.power / case.noise) ** 0.5, np.random.default_rng(0)
     links = [(gain * link.h_dir, gain * link.h1, link.h2.copy()) for link in case.channel]
     return np.array(
         [max(_anneal(*link, levels, sweeps, rng) for _ in range(runs)) for link in links]

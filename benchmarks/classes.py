@@ -16,7 +16,7 @@ import fastris
 from benchmarks.quick import cut, few
 from benchmarks.suites import kinds
 from benchmarks.suites.cases import Case
-from benchmarks.timing import markdown, prepare
+from benchmarks.timing import is_wanted, markdown, prepare
 
 STARTS, SEED = cut(32, 4), 7
 USERS, SNRS_DB = cut((2, 4, 6), (4,)), cut((-10, 10, 40), (10,))
@@ -100,7 +100,7 @@ def shortfall(case: Case, options: dict[str, Any]) -> tuple[float, str]:
 
 def rows(words: list[str]) -> Iterator[list[Any]]:
     for name, row in ROWS.items():
-        if words and not any(word.lower() in name.lower() for word in words):
+        if not is_wanted(name, words):
             continue
         found = {}
         for users, snr_db in itertools.product(USERS, SNRS_DB):

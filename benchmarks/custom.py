@@ -17,10 +17,8 @@ from benchmarks.suites.cases import Case, rayleigh
 
 #: A peer stops within this share of our value.
 EQUAL = 1e-4
-#: It costs about a tenth of the sum rate. From 1000 on, the peers end at lower optima.
-SENSING_SNR = 400.0
-SENSING = functools.partial(own.sensing, least=SENSING_SNR)
-SENSING_WITH_GRADIENT = functools.partial(own.sensing_with_gradient, least=SENSING_SNR)
+SENSING = functools.partial(own.sensing, least=own.SENSING_SNR)
+SENSING_WITH_GRADIENT = functools.partial(own.sensing_with_gradient, least=own.SENSING_SNR)
 
 
 def ours(case: Case, function: Any, gradient: bool = False, **options: Any) -> fastris.Solution:
@@ -57,7 +55,7 @@ def against_scipy(links: int) -> str:
             5,
             SENSING,
             SENSING_WITH_GRADIENT,
-            {name: functools.partial(p, bound=SENSING_SNR) for name, p in constrained.items()},
+            {name: functools.partial(p, bound=own.SENSING_SNR) for name, p in constrained.items()},
         ),
     }
     rows = []

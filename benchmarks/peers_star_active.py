@@ -57,6 +57,12 @@ def scipy_star(link: Link, sides: str, mode: str) -> float:
     return -climb(x, is_free=False).fun
 
 
+def _even_gain(link: Link, budget: float, own_noise: float) -> float:
+    """The gain, the same at every element, that spends the budget under equal transmit powers."""
+    n_ris, n_tx = link.h1.shape
+    return np.sqrt(budget / (link.power * np.linalg.norm(link.h1) ** 2 / n_tx + n_ris * own_noise))
+
+
 def scipy_active(link: Link, budget: float, own_noise: float) -> float:
     """L-BFGS-B on theta and the precoders, each scaled onto its budget."""
     (n_ris, n_tx), users, amplitude = link.h1.shape, len(link.h2), link.power**0.5
@@ -84,7 +90,7 @@ def scipy_active(link: Link, budget: float, own_noise: float) -> float:
             float
         )
 
-    even = np.sqrt(budget / (link.power * np.linalg.norm(link.h1) ** 2 / n_tx + n_ris * own_noise))
+    even = _even_gain(link, budget, own_noise)
     beams = n_ris**0.5 * zero_forcing(link.effective(np.full(n_ris, even)), link.power)
     start = np.concatenate([np.ones(n_ris), beams.ravel()]).view(float)
     options = {"ftol": 1e-9, "gtol": 0}
@@ -95,7 +101,7 @@ def slsqp_active(link: Link, budget: float, own_noise: float, max_gain: float = 
     """SLSQP on gains, phases and precoders, with both budgets as constraints."""
     (n_ris, n_tx), users = link.h1.shape, len(link.h2)
     h1_h, h2_conj, noise_paths = link.h1.conj().T, link.h2.conj(), own_noise * abs(link.h2) ** 2
-    even = np.sqrt(budget / (link.power * np.linalg.norm(link.h1) ** 2 / n_tx + n_ris * own_noise))
+    even = _even_gain(link, budget, own_noise)
     unit, amplitude = min(even, max_gain), np.sqrt(link.power / n_ris)
 
     def unpack(x: Array) -> tuple[Array, Array, Array]:

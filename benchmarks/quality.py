@@ -104,7 +104,7 @@ def against_annealing() -> str:
     cases = {"The paper's": drawn(fastris.Scenario(), count)}
     cases |= {"Rayleigh": rayleigh(8, 4, 128, count)}
     for name, case in cases.items():
-        ours, theirs = case.solve(bits=1).rate.mean(), annealed(case, 1).mean()
+        ours, theirs = case.solve(bits=1).rate.mean(), annealed(case, even_phases(1)).mean()
         rows.append([name, f"{ours:.3f}", f"{theirs:.3f}", f"{theirs - ours:.3f}"])
     return markdown(["Link", "`bits=1`", "Annealing", "Short by"], rows)
 

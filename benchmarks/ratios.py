@@ -28,11 +28,15 @@ def duel(label: str, case: Case, ours: Call, peer: Call, rounds: int = 9) -> lis
     return [label, *map(duration, seconds), f"{seconds[1] / seconds[0]:,.0f}x", means]
 
 
+def peer_call(function: Callable[..., float], *more: Any) -> Call:
+    """A peer is given its link in its own units, outside the time."""
+    return lambda link: functools.partial(function, peers.Link.of(*link), *more)
+
+
 def _on_the_papers_link(
     label: str, count: int, ours: Call, peer: Callable[..., float]
 ) -> list[str]:
-    case = drawn(fastris.Scenario(), count)
-    return duel(label, case, ours, lambda link: functools.partial(peer, peers.Link.of(*link)))
+    return duel(label, drawn(fastris.Scenario(), count), ours, peer_call(peer))
 
 
 def solvers() -> str:

@@ -110,13 +110,13 @@ def problem_times() -> str:
     of_band = solving(objective="wideband(sum_rate)")
     star = solving(objective="sum_rate", surface=fastris.STAR("ttrr"))
     active = solving(objective="sum_rate", surface=fastris.Active(1e6, 1))
-    hundreds, squares = [16, 160, 1600], [64, 256, 1024]
+    subcarriers, squares = [16, 160, 1600], [64, 256, 1024]
     rows += [
         _growth(
             "Least power, by N", tens, of_elements(4), solving(objective=fastris.MinPower(10)), 3
         ),
         _growth(
-            "Users on a band, by S", hundreds, lambda s: wideband(4, 4, 100, s, 7, 2), of_band, 2
+            "Users on a band, by S", subcarriers, lambda s: wideband(4, 4, 100, s, 7, 2), of_band, 2
         ),
         _growth(
             "Users on 16 subcarriers, by N", tens, lambda n: wideband(4, 4, n, 16, 7, 2), of_band, 2

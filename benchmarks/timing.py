@@ -3,7 +3,7 @@
 import platform
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,11 @@ def race(*rivals: Callable[[], Any], rounds: int = 5) -> list[float]:
             rival()
             best[position] = min(best[position], time.perf_counter() - began)
     return best
+
+
+def is_wanted(name: str, words: Sequence[str]) -> bool:
+    """Whether a row's name holds any of the command's words, or there are none."""
+    return not words or any(word.lower() in name.lower() for word in words)
 
 
 def duration(seconds: float) -> str:

@@ -12,7 +12,7 @@ from .cases import rayleigh
 PROBLEMS = {
     "secrecy": (8, functions.secrecy, False),
     "secrecy with its gradient": (8, functions.secrecy_with_gradient, True),
-    "sensing": (5, functools.partial(functions.sensing, least=400.0), False),
+    "sensing": (5, functools.partial(functions.sensing, least=functions.SENSING_SNR), False),
 }
 
 

@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 Array = NDArray
 #: The users, who have the first rows, and the streams.
 USERS = 4
+#: The benchmarks' least SNR at the target. It costs about a tenth of the sum rate. From 1000 on,
+#: the peers end at lower optima.
+SENSING_SNR = 400.0
 
 
 def rate(y: Array) -> Array:

@@ -96,7 +96,6 @@ class Optima:
     params: ClassVar = list(HARD_LINKS)
     param_names: ClassVar = ["links"]
     unit = "bit/s/Hz"
-    timeout = 300
 
     def track_shortfall(self, links: str) -> float:
         return max(BEST_KNOWN[links] - float(HARD_LINKS[links].mean_rates(0).mean()), 0.0) + FLOOR
