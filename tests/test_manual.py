@@ -35,15 +35,20 @@ COMMANDS_RUN_ELSEWHERE = {
     r"python3 -m venv \.venv$|source \.venv/bin/activate": ".ci/run: python3 -m venv",
     r'pip install (\.|"\.\[study\]")$': ".ci/run: pip wheel",
     r'pip install -e "\.\[dev\]"|pytest ': ".ci/run: README.md",
+    # There, asv runs a few benchmarks once each, and builds no environment of its own.
     r"pip install asv|asv (machine|run) ": ".ci/run: asv run",
     r"mkdocs build": ".ci/run: mkdocs build",
-    r"asv (publish|preview|continuous)": "tests/test_manual.py: test_quoted_commands_exist",
+    r"asv publish": ".ci/run: asv publish",
+    r"python -m benchmarks\.": "tests/test_benchmarks.py: test_a_quoted_command_prints_its_tables",
     r"python examples/": "tests/test_manual.py: test_each_example_has_its_figure_in_the_gallery",
     r"fastris reproduce --out": "tests/api/test_cli.py: test_reproduce_writes_13_figures",
     r"fastris sweep .*--scheduler": "tests/api/studies/test_executors.py: test_a_dask_cluster",
     r".*tests\.battery\.uncompiled": "tests/battery/test_matrix.py: passes_by_the_guides_command",
 }
-#: Likewise for blocks, by page and language.
+#: Nothing runs these: one takes the whole of asv twice, and the other serves until it is stopped.
+#: `test_quoted_commands_exist` gives them to asv's parser.
+COMMANDS_ONLY_PARSED = [r"asv continuous ", r"asv preview$"]
+#: Blocks that are not run with their page, by page and language, each with its test.
 BLOCKS_RUN_ELSEWHERE = {
     ("contributing.md", "py"): "tests/battery/test_matrix.py: test_the_guide_quotes_its_example",
     ("channels.md", "matlab"): "tests/test_manual.py: test_the_matlab_block_gives_the_rate",
@@ -59,7 +64,7 @@ def commands_in(block):
 
 
 def run_command(command):
-    if any(re.match(pattern, command) for pattern in COMMANDS_RUN_ELSEWHERE):
+    if any(re.match(each, command) for each in [*COMMANDS_RUN_ELSEWHERE, *COMMANDS_ONLY_PARSED]):
         return
     program, *arguments = shlex.split(command)
     assert program == "fastris", f"nothing runs {command!r}: add it to COMMANDS_RUN_ELSEWHERE"
@@ -154,7 +159,7 @@ def test_what_is_run_elsewhere_is_still_there():
 
 
 def test_quoted_commands_exist():
-    """Also those within sentences, and the benchmarks, which take too long to run."""
+    """Also those within sentences, and those that are only parsed."""
     text, flags = "\n".join(TEXTS.values()), released.flags()
     scripts = [block for language, block in BLOCK.findall(text) if language == "sh"]
     scripts += re.findall(r"`((?:fastris |python |\.venv/bin/)[^`]+)`", BLOCK.sub("", text))
