@@ -135,14 +135,15 @@ def _search_line(
 ) -> tuple[float, int]:
     """Shorten `work.step` until it gains enough. Returns the new value, or `value` if none does."""
     count = 0
-    while not is_set(work.stop):
+    # A step that overflowed would leave NaN in the zeros that pad a row, for all later links too.
+    while abs(promised) < math.inf and not is_set(work.stop):
         count += try_step(work.surface, work.step)
         count += try_objective_step(work.objective, work.step[work.objective_offset :])
         tried, products = evaluate_trial(work, accuracy)
         count += products
         if tried - value > max(_ARMIJO * promised, 0.0):
             return tried, count
-        if not math.inf > promised > max(_ROUNDING, accuracy) * scale_of(work.objective, value):
+        if not promised > max(_ROUNDING, accuracy) * scale_of(work.objective, value):
             break
         # The maximum of the parabola through both values and the slope, within reason.
         share = max(0.1, 0.5 * promised / (promised - (tried - value)))

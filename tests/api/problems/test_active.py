@@ -189,3 +189,18 @@ def test_one_noiseless_element_does_no_worse_than_a_random_phase():
     )
     random = fastris.rate_with_random_phases(link, 1, 1, **options)
     assert (solve(link, 1, 1, **options).rate > 0.995 * random).all()
+
+
+def complex_normals(seed):
+    rng = np.random.default_rng(seed)
+    return lambda *shape: rng.normal(size=(*shape, 2)) @ [1, 1j]
+
+
+def test_a_step_that_overflows_spoils_no_later_link():
+    """The amplifiers' noise can take the whole budget here, which makes the rate very stiff."""
+    draw = complex_normals(0)
+    links = Channel(None, draw(40, 5, 1) * draw(40, 1, 4), draw(40, 5, 5))
+    problem = 0.01, 1, SumRate([1, 2, 1], antennas=[2, 2, 1]), Active(50, 10, 1.5)
+    together = solve(links, *problem, threads=1)
+    assert together.rate.tolist() == [solve(link, *problem).rate for link in links]
+    assert together.rate[26] == pytest.approx(0.0502, abs=1e-4)
