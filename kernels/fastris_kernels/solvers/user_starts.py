@@ -164,7 +164,7 @@ def _start_for_some(objective: SumRateBuffers, work: Workspace, only_as_many: bo
         best = k if objective.served[k] > objective.served[best] and users.weights[k] else best
     for k in range(len(users.weights)):
         objective.served[k] = 1.0 if k == best or objective.served[k] > 0.0 else 0.0
-        if objective.served[k] or not only_as_many:
+        if (objective.served[k] and users.weights[k]) or not only_as_many:
             rows += users.edges[k + 1] - users.edges[k]
     count = _align_with_served(objective, work) + _update_phases(objective, work, 3)
     return count + pick_streams(objective, work.z, best, NOBODY, rows)
@@ -190,8 +190,9 @@ def _further_starts(
 ) -> tuple[int, int, int]:
     streams, count = served_streams(objective)
     most = min(max(_START_BUDGET // max(streams * streams, 1), _FEWEST_STARTS), _MOST_STARTS)
-    if _is_crowded(objective):
-        return most, _CONFIRMATIONS, count
+    if _is_crowded(objective):  # On a sparse link, many starts can agree on the wrong users.
+        sparse, products = is_sparse(work.surface)
+        return most, most if sparse else _CONFIRMATIONS, count + products
     in_doubt, products = _has_weak_stream(objective, work.z)
     count += products
     if in_doubt:

@@ -93,8 +93,13 @@ from fastris_kernels.surfaces.sparsity import ANTENNAS, has_few_paths
 #: A link's parameters: the surface's budget, its noise, and the largest gain.
 _BUDGET, _NOISE, _MAX_GAIN = range(3)
 #: The entries of `status`: theta's unit, the amplifiers' noise, the largest gain, what that noise
-#: leaves of the budget, the budgets' odds at the best start, and whether a start is being made.
-UNIT, _OWN_NOISE, _LARGEST, _HEADROOM, _KEPT_ODDS, STARTING = range(6)
+#: leaves of the budget, the budgets' odds at the best start, the gain of a quiet start, the next
+#: start's number, and while a start is being made its gain.
+UNIT, _OWN_NOISE, _LARGEST, _HEADROOM, _KEPT_ODDS, _QUIET_GAIN, _NEXT_START, STARTING = range(8)
+#: At full gain the amplifiers' noise can drown streams that only the direct link carries, and no
+#: climb finds its way back. So from this start on, one in so many is *quiet*: the amplifiers add
+#: only this share to the users' noise.
+_FIRST_QUIET, _QUIET_EVERY, _QUIET_NOISE = 5, 3, 0.5
 #: The stiffness of a climb's first round.
 SOFTEST = 10.0
 #: A step reaches to about so many times an element's gain, or the unit.
@@ -183,7 +188,10 @@ def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int
         headroom = max(1.0 - len(theta) * status[_OWN_NOISE], 1e-9)
         count += _leave(surface, theta, _LEAST_HEADROOM * headroom)
     _reset_budgets(surface)
-    status[STARTING] = 0.0
+    added_noise = status[_OWN_NOISE] * outgoing / len(link.direct)  # At a gain of 1
+    status[_QUIET_GAIN] = math.sqrt(_QUIET_NOISE / max(added_noise, _QUIET_NOISE)) if direct else 1.0
+    is_quiet = len(job.pattern) > 0 and job.pattern[0, 0].imag > 0.5  # A third of the random ones
+    status[_NEXT_START], status[STARTING] = _FIRST_QUIET if is_quiet else 0, 0.0
     reflected = outgoing * (incident + len(theta) * own_noise) * status[UNIT] ** 2 / len(theta)
     return direct + reflected <= HIGHEST_SNR, False, count
 
@@ -198,7 +206,11 @@ def _reset_budgets(surface: ActiveBuffers) -> None:
 def _begin_start(surface: ActiveBuffers) -> int:
     clear(as_row(surface.exact.theta))
     _reset_budgets(surface)
-    surface.status[STARTING] = 1.0
+    status = surface.status
+    since_first = status[_NEXT_START] - _FIRST_QUIET
+    is_quiet = since_first >= 0 and since_first % _QUIET_EVERY == 0
+    status[STARTING] = status[_QUIET_GAIN] if is_quiet else 1.0
+    status[_NEXT_START] += 1
     return reflect(surface, surface.small)
 
 
@@ -387,7 +399,8 @@ def _try_alignment(surface: ActiveBuffers) -> int:
         assign(part.theta, part.trial)
         return 0
     if surface.status[STARTING]:
-        return project_phases(part.gradient, part.trial)
+        count = project_phases(part.gradient, part.trial)
+        return count + scale(part.trial, surface.status[STARTING], part.trial)
     for j in range(0, len(part.theta), LANES):
         g = load(part.gradient, j)
         count += _store_clipped(surface, j, (1.0 / (_bend(surface, j) + TINY)) * g)

@@ -204,3 +204,13 @@ def test_a_step_that_overflows_spoils_no_later_link():
     together = solve(links, *problem, threads=1)
     assert together.rate.tolist() == [solve(link, *problem).rate for link in links]
     assert together.rate[26] == pytest.approx(0.0502, abs=1e-4)
+
+
+@pytest.mark.parametrize(("link", "max_gain"), [(5, 16), (2, None)])
+def test_noisy_amplifiers_are_turned_down_to_spare_the_direct_link(link, max_gain):
+    draw = complex_normals(1)
+    h_dir, h1 = draw(30, 3, 4) / 2**0.5, draw(30, 32, 1) * draw(30, 1, 4) / 2
+    problem = Channel(h_dir, h1, draw(30, 3, 32) / 8)[link], 10, 1, "sum_rate"
+    quiet = solve(*problem, Active(6e5, 10, max_gain=1)).rate
+    assert solve(*problem, Active(6e5, 10, max_gain)).rate > 0.999 * quiet
+    assert quiet > 1.2 * fastris.rate_without_surface(*problem)
