@@ -275,11 +275,13 @@ class AO(Method):
 DEFAULTS: dict[str, Method] = {method.name: method for method in (LBFGS(), PGM(), AO())}
 
 
-def advice(unconverged: Iterable[Method], function_is_stuck: bool) -> str:
-    """What to try when these methods did not converge, perhaps early on a user's function."""
-    if function_is_stuck:
+def advice(unconverged: Iterable[Method], stopped_early: bool, has_own_function: bool) -> str:
+    """What to try when these methods did not converge, perhaps all before `max_iter`."""
+    if stopped_early and has_own_function:
         return "no step raised the function: is it smooth there, and free of randomness?"
     names = {method.name for method in unconverged}
+    if stopped_early and names == {"lbfgs"}:
+        return "no step gained any more, so a higher max_iter will not help: raise tol, or starts"
     if "pgm" in names:
         return (
             "PGM's published scale and step assume powers in watts and a link like the paper's, "

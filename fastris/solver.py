@@ -195,8 +195,11 @@ def solve(
         rest = f", and {stalled} more did not converge" if stalled else ""
         warn_of_infeasible(missed, np.size(converged), f"; solution.feasible says which{rest}")
     elif options.tol:
-        stuck = objective.own_function and np.max(solution.iterations) < options.max_iter
-        advice = methods.advice([options.method], function_is_stuck=bool(stuck))
+        advice = methods.advice(
+            [options.method],
+            stopped_early=bool(np.max(solution.iterations) < options.max_iter),
+            has_own_function=objective.own_function is not None,
+        )
         warnings.warn(
             f"{options.method.name} did not converge on {np.size(converged) - np.sum(converged)} "
             f"of {np.size(converged)} links (max_iter={options.max_iter}, tol={options.tol:g}); "

@@ -21,7 +21,7 @@ TEMPLATE = """\
 
 Each cell lists the [methods](solvers.md) that solve the column's objective on the row's surface,
 and `bound` if the [upper bound](bound.md) covers it. A dash means that the pair is refused, with an
-error that names both. `Capacity` and `Ideal` are what you get with no `objective` or `surface`.
+error that names both. `Capacity` and `Ideal` stand for leaving out `objective` and `surface`.
 
 {methods}
 

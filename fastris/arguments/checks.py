@@ -189,7 +189,7 @@ def keep(options: Any, **checked: Any) -> None:
 
 def as_tuples(values: Any) -> Any:
     """A number, or an array as nested tuples, which a frozen dataclass can hash and compare."""
-    values = values.tolist() if isinstance(values, np.ndarray) else values
+    values = values.tolist() if isinstance(values, np.ndarray | np.generic) else values
     return tuple(map(as_tuples, values)) if isinstance(values, list) else values
 
 

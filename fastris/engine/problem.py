@@ -75,6 +75,7 @@ class KernelSurface:
     coarse_tol: float = 0.0  # Likewise, and the larger counts
     memory: int = 0  # Likewise
     takes_coupling: bool = False
+    snr_advice: str = ""  # What else to check if the SNR is above the limit
 
 
 @functools.lru_cache(64)
@@ -218,7 +219,7 @@ class Problem(NamedTuple):
             raise ValueError(
                 f"the SNR of {checks.entry('channel', index)} is above the limit of {limit}, with "
                 f"power {power:g} and noise {noise:g}; check their units, and that the channel is "
-                f"not already divided by the noise{coupled}"
+                f"not already divided by the noise{coupled}{self.surface.snr_advice}"
             )
 
 

@@ -236,7 +236,7 @@ def _warn_of_failed_solves(plan: Plan, results: Results) -> None:
         early = results["iterations"][unconverged].max() < (plan.recipe.max_iter or MAX_ITER)
         warnings.warn(
             f"{missed} of {unconverged.size} solves did not converge; the column "
-            f'"converged" says which; {advice(stalled, function_is_stuck=own and early)}',
+            f'"converged" says which; {advice(stalled, stopped_early=early, has_own_function=own)}',
             ConvergenceWarning,
             stacklevel=3,
         )

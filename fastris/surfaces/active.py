@@ -22,7 +22,7 @@ from fastris_kernels.job import Job
 from fastris_kernels.solvers import active_rounds  # noqa: F401 (it implements the rounds)
 from fastris_kernels.surfaces.active import ActiveOptions
 
-#: That of the precoders at a fixed theta.
+#: The tolerance of the precoders at a fixed theta.
 _PRECODER_TOL = 1e-8
 #: Who is served there depends on the budget that binds. Users are chosen at these odds of each.
 _BLENDS = 0.0, -4.0, 2.0, 5.0
@@ -42,7 +42,8 @@ class Active(Surface):
         The surface's budget, and the noise power at each element: linear numbers in the unit of
         the transmitter's power, or text in W, mW, dBW or dBm.
     max_gain : float, str or array_like, optional
-        The largest ``|theta_l|``: an amplitude, or as text in dB, where "20 dB" is 10.
+        The largest ``|theta_l|``, for all elements: an amplitude, or as text in dB, where "20 dB"
+        is 10.
 
     Examples
     --------
@@ -105,6 +106,7 @@ class Active(Surface):
             extra_cost=4 * n_ris * (n_tx + n_rx) ** 2 + 30 * (n_tx + n_rx) ** 3 + 1e4,
             coarse_tol=1e-4,
             memory=8,
+            snr_advice=", and the surface's power and max_gain",
         )
 
     def read(self, theta: NDArray[Any], channel: Channel) -> Complex:

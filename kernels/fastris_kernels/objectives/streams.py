@@ -105,7 +105,7 @@ def pick_streams(
     users, factors = objective.users, factors_at(objective, SETTING)
     objective.status[LINEAR] = 1.0 if users.linear else 0.0
     if not users.linear:  # Then the rate is concave in the covariances, and any start will do.
-        serve_only(objective, NOBODY)
+        favour(objective, NOBODY)
         return share_equally(objective)
     count, weight = pick_rows(objective, z, favoured, banned, most)[1], TINY
     for k in range(len(users.weights)):
@@ -124,8 +124,8 @@ def pick_streams(
 
 
 @kernel
-def serve_only(objective: SumRateBuffers, user: int) -> None:
-    """Set the shares `served` for one user, or for all if `user` is `NOBODY`."""
+def favour(objective: SumRateBuffers, user: int) -> None:
+    """Give one user the whole of the shares `served`. If `NOBODY` is favoured, all have one."""
     for k in range(len(objective.served)):
         objective.served[k] = 1.0 if user in (NOBODY, k) else 0.0
 

@@ -21,9 +21,9 @@ from fastris_kernels.objectives.interface import SETTING, copy_variables, equal_
 from fastris_kernels.objectives.scheduling import reschedule, schedule
 from fastris_kernels.objectives.streams import (
     NOBODY,
+    favour,
     next_user,
     rank_users,
-    serve_only,
     weight_by_shares,
 )
 from fastris_kernels.objectives.sum_rate import SPARE
@@ -115,7 +115,7 @@ def _default_start(
     turn = attempt if is_for_all else (attempt - 2) // favourites
     count += _rank_users(objective) if not is_for_all and (attempt - 2) % favourites == 0 else 0
     favoured = NOBODY if is_for_all else next_user(one)
-    serve_only(one, favoured)
+    favour(one, favoured)
     if turn == 1 - is_for_all and square > TINY:
         count += choose_pattern(work, 0) + break_symmetry(work.z_gradient)
     else:
@@ -123,7 +123,7 @@ def _default_start(
     count += _aim(objective, work, _ITERATIONS if turn == int(is_for_all) else 0)
     limit = min(_LIMIT, rule.limit)
     coarse = StoppingRule(_START_TOL, limit, rule.single_precision, rule.trace[:0])
-    serve_only(one, NOBODY)
+    favour(one, NOBODY)
     if one.users.linear and attempt == 0:  # Dirty-paper coding drops no user too soon.
         count += share_band_equally(objective) + climb(work, coarse, 0, 0.0).multiplications
     count += schedule(objective, work.z, favoured)
@@ -137,7 +137,7 @@ def _start_from_pattern(objective: BandUsersBuffers, work: Workspace) -> int:
     """The pattern also chooses one user to align with, or all."""
     users = len(objective.one.served)
     favoured = int(1e6 * abs(work.z_gradient[0, 0].real)) % (users + 1) - 1
-    serve_only(objective.one, favoured)
+    favour(objective.one, favoured)
     count = _aim(objective, work, _ITERATIONS) + schedule(objective, work.z, favoured)
     return count + (reschedule(objective, work.z)[1] if objective.one.users.linear else 0)
 

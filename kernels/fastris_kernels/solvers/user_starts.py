@@ -21,12 +21,12 @@ from fastris_kernels.objectives.interface import (
 )
 from fastris_kernels.objectives.streams import (
     NOBODY,
+    favour,
     most_streams,
     next_user,
     pick_rows,
     pick_streams,
     rank_users,
-    serve_only,
     served_streams,
     weight_by_shares,
 )
@@ -46,13 +46,16 @@ from fastris_kernels.solvers.starts import (
 )
 from fastris_kernels.surfaces.interface import direct_link, is_sparse, reflect
 
-#: The more streams there are, the less the optima differ. So the most further starts are the first
-#: over the square of their number, and the most streams that are replaced the second over it.
+#: The more streams there are, the less the optima differ. So there are at most `_START_BUDGET` /
+#: streams^2 further starts, and at most `_REPLACEMENT_BUDGET` / streams are replaced.
 _START_BUDGET, _REPLACEMENT_BUDGET = 256, 24
-#: The range of that number, and how many must confirm the best rate. If it is clear that all users
-#: are served, there are no more starts than that.
+#: The range of the further starts, and how many must confirm the best rate. If it is clear that all
+#: users are served, no more than those are taken.
 _FEWEST_STARTS, _MOST_STARTS, _CONFIRMATIONS = 3, 12, 4
-_PHASE_UPDATES = 4
+#: A small crowd on a sparse link gets so many more starts, each for a scattered set of users.
+_SETS_IF_SPARSE = 8
+#: The phase updates of a start for all users or one, and of a start for some.
+_PHASE_UPDATES, _PHASE_UPDATES_FOR_SOME = 4, 3
 #: A stream with this weighted rate under zero forcing (13 dB) is clearly worth serving.
 _CLEARLY_SERVED = math.log(21.0)
 #: Unless it has this share of the strongest's rate at that power, nulling it may cost more.
@@ -75,6 +78,12 @@ _FEWER_STREAMS, _MORE_STREAMS, _NEW_PRECODERS, _FROM_DIRECT_LINK, _EACH_USER = r
 def _is_crowded(objective: SumRateBuffers) -> bool:
     """Whether there are more rows than can be served."""
     return len(objective.channel) > most_streams(objective)
+
+
+@kernel
+def _is_small_crowd(objective: SumRateBuffers) -> bool:
+    """Whether there are more, but few enough to try many sets of them."""
+    return _is_crowded(objective) and len(objective.channel) <= 2 * most_streams(objective)
 
 
 @kernel
@@ -135,22 +144,23 @@ def _optimise_precoders(objective: SumRateBuffers, work: Workspace, rule: Stoppi
 def _default_start(
     objective: SumRateBuffers, work: Workspace, attempt: int, rule: StoppingRule
 ) -> int:
-    crowded = _is_crowded(objective)
-    if crowded and attempt > _MOST_STARTS:  # A surface has asked for more, so each tries a new set.
+    crowded, users = _is_crowded(objective), len(objective.served)
+    if crowded and attempt > _MOST_STARTS:
         return choose_pattern(work, attempt) + _start_for_some(objective, work, True)
-    if attempt > len(objective.served) and attempt % 2 and not crowded:  # For some of the users
-        return choose_pattern(work, attempt) + start_from_pattern(objective, work)
-    # A crowd has too many users to favour each, so every third start is a scattered one.
-    scattered = attempt > len(objective.served) or (crowded and attempt % 3 == 0)
+    if not crowded and attempt > users and attempt % 2:
+        return choose_pattern(work, attempt) + _start_for_some(objective, work, False)
+    # Each user is favoured in turn. A crowd may have too many, so every third start is scattered.
+    turn = attempt - attempt // 3 if crowded else attempt
+    scattered = turn > users or (crowded and attempt % 3 == 0)
     for_all = attempt == 0 or scattered
-    serve_only(objective, NOBODY if for_all else next_user(objective))
+    favour(objective, NOBODY if for_all else next_user(objective))
     count = choose_pattern(work, attempt if scattered else 0)
     count += break_symmetry(work.z_gradient) + _align_with_served(objective, work)
     if attempt == 0:
         count += rank_users(objective, work.z)
     count += _update_phases(objective, work, _PHASE_UPDATES)
     if objective.users.linear and (attempt == 0 or crowded):
-        serve_only(objective, NOBODY)
+        favour(objective, NOBODY)
         count += _climb_dirty_paper(objective, work, rule)
     return count + pick_streams(objective, work.z, NOBODY, NOBODY, len(work.z))
 
@@ -166,7 +176,8 @@ def _start_for_some(objective: SumRateBuffers, work: Workspace, only_as_many: bo
         objective.served[k] = 1.0 if k == best or objective.served[k] > 0.0 else 0.0
         if (objective.served[k] and users.weights[k]) or not only_as_many:
             rows += users.edges[k + 1] - users.edges[k]
-    count = _align_with_served(objective, work) + _update_phases(objective, work, 3)
+    count = _align_with_served(objective, work)
+    count += _update_phases(objective, work, _PHASE_UPDATES_FOR_SOME)
     return count + pick_streams(objective, work.z, best, NOBODY, rows)
 
 
@@ -192,6 +203,8 @@ def _further_starts(
     most = min(max(_START_BUDGET // max(streams * streams, 1), _FEWEST_STARTS), _MOST_STARTS)
     if _is_crowded(objective):  # On a sparse link, many starts can agree on the wrong users.
         sparse, products = is_sparse(work.surface)
+        if sparse and most == _MOST_STARTS and _is_small_crowd(objective):
+            most += _SETS_IF_SPARSE
         return most, most if sparse else _CONFIRMATIONS, count + products
     in_doubt, products = _has_weak_stream(objective, work.z)
     count += products
@@ -202,7 +215,7 @@ def _further_starts(
 
 @kernel
 def _has_strong_direct_link(objective: SumRateBuffers, work: Workspace) -> tuple[bool, int]:
-    """Judged on the rows in `picked`, since the surface does little for the others."""
+    """After `served_streams`, judged on its rows, since the surface does little for the others."""
     direct, excess, count = direct_link(work.surface), 0.0, 0
     for i in range(len(direct)):
         row = objective.users.rows[i]
@@ -236,7 +249,7 @@ def _replace_stream(
         user += 1
     if users.linear and not _is_crowded(objective):
         return pick_streams(objective, work.z, NOBODY, banned, streams)
-    serve_only(objective, NOBODY)
+    favour(objective, NOBODY)
     objective.served[user] = 0.0
     count = _climb_dirty_paper(objective, work, rule)
     return count + pick_streams(objective, work.z, NOBODY, banned, len(work.z))
@@ -248,10 +261,10 @@ def _serve_one_left_out(
 ) -> tuple[int, int]:
     """Serve the next user from `first` on who has none of the streams in `picked`.
 
-    That pays on a sparse link, where many sets of users are nearly as good. A crowd has too many.
+    That pays on a sparse link, where many sets of users are nearly as good.
     """
     users = objective.users
-    if not most_streams(objective) < len(objective.picked) <= 2 * most_streams(objective):
+    if not _is_small_crowd(objective):
         return NO_NEIGHBOUR, 0
     sparse, count = is_sparse(work.surface)
     for k in range(first, len(users.weights) if sparse else 0):

@@ -160,7 +160,7 @@ def _new(options: ActiveOptions, arena: Array, job: Job) -> tuple[ActiveBuffers,
 
 
 @kernel
-def _leave(surface: ActiveBuffers, theta: Vector, share: float) -> int:
+def _leave_headroom(surface: ActiveBuffers, theta: Vector, share: float) -> int:
     """Scale theta down, if its amplifiers' noise would not leave this share of the budget."""
     square, count = energy(as_row(theta))
     idle = surface.status[_OWN_NOISE] * square
@@ -186,10 +186,12 @@ def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int
     count += scale(theta, 1.0 / status[UNIT], theta) if len(job.theta0) else 0
     if len(job.theta0) and not surface.options.is_fixed:
         headroom = max(1.0 - len(theta) * status[_OWN_NOISE], 1e-9)
-        count += _leave(surface, theta, _LEAST_HEADROOM * headroom)
+        count += _leave_headroom(surface, theta, _LEAST_HEADROOM * headroom)
     _reset_budgets(surface)
     added_noise = status[_OWN_NOISE] * outgoing / len(link.direct)  # At a gain of 1
-    status[_QUIET_GAIN] = math.sqrt(_QUIET_NOISE / max(added_noise, _QUIET_NOISE)) if direct else 1.0
+    status[_QUIET_GAIN] = (
+        math.sqrt(_QUIET_NOISE / max(added_noise, _QUIET_NOISE)) if direct else 1.0
+    )
     is_quiet = len(job.pattern) > 0 and job.pattern[0, 0].imag > 0.5  # A third of the random ones
     status[_NEXT_START], status[STARTING] = _FIRST_QUIET if is_quiet else 0, 0.0
     reflected = outgoing * (incident + len(theta) * own_noise) * status[UNIT] ** 2 / len(theta)
@@ -270,7 +272,7 @@ def _assess(
 
 
 @kernel
-def _add_noise_costs(surface: ActiveBuffers, white: Matrix, pulls: Matrix) -> int:
+def _add_noise_costs(surface: ActiveBuffers, white: Matrix, z_gradient: Matrix) -> int:
     """Through the users' Cholesky factors, whose derivative takes the lower triangle of W Z^H."""
     edges, plain, costs, count = surface.options.edges, surface.budgets.plain, surface.costs, 0
     for user in range(len(edges) - 1):
@@ -278,7 +280,7 @@ def _add_noise_costs(surface: ActiveBuffers, white: Matrix, pulls: Matrix) -> in
             for k in range(edges[user], i + 1):
                 overlap = 0j
                 for t in range(len(plain)):
-                    overlap = mul_add(overlap, pulls[i, t], plain[t, k])
+                    overlap = mul_add(overlap, z_gradient[i, t], plain[t, k])
                 weight = mul_add(0j, surface.status[_OWN_NOISE] * (1.0 if k == i else 2.0), overlap)
                 for j in range(0, len(costs), LANES):
                     term = real_dot(load(white[i], j), weight * load(white[k], j))
@@ -312,7 +314,7 @@ def _pull_back(surface: ActiveBuffers, z_gradient: Matrix) -> int:
         store(surface.loads, j, incident + surface.status[_OWN_NOISE])
         store(surface.costs, j, price * (incident + state[USED] * surface.status[_OWN_NOISE]))
         count += 2 * rows * min(LANES, len(surface.costs) - j)
-    return count + _add_noise_costs(surface, white, small)
+    return count + _add_noise_costs(surface, white, small)  # It holds the derivative in conj(Z).
 
 
 @kernel
@@ -388,7 +390,7 @@ def _try_step(surface: ActiveBuffers, step: Vector) -> int:
         moved = load(trial, j)
         store(trial, j, where_positive(largest**2 - abs2(moved), factor, 1.0) * moved)
         count += 2 * min(LANES, len(theta) - j)
-    return count + _leave(surface, trial, _LEAST_HEADROOM * surface.status[_HEADROOM])
+    return count + _leave_headroom(surface, trial, _LEAST_HEADROOM * surface.status[_HEADROOM])
 
 
 @implements(try_alignment, ActiveBuffers)
@@ -407,7 +409,7 @@ def _try_alignment(surface: ActiveBuffers) -> int:
         spent = spent + load(surface.loads, j) * abs2(load(part.trial, j))
         count += 2 * min(LANES, len(part.theta) - j)
     count += scale(part.trial, 1.0 / math.sqrt(max(total(spent), 1.0)), part.trial)
-    return count + _leave(surface, part.trial, _LEAST_HEADROOM * surface.status[_HEADROOM])
+    return count + _leave_headroom(surface, part.trial, _LEAST_HEADROOM * surface.status[_HEADROOM])
 
 
 @kernel
@@ -416,7 +418,7 @@ def try_scaling(surface: ActiveBuffers, factor: float) -> int:
     theta, count = surface.exact.theta, 0
     for j in range(0, len(theta), LANES):
         count += _store_clipped(surface, j, factor * load(theta, j)) + min(LANES, len(theta) - j)
-    return count + _leave(surface, surface.exact.trial, 1e-9)
+    return count + _leave_headroom(surface, surface.exact.trial, 1e-9)
 
 
 @implements(keep, ActiveBuffers)

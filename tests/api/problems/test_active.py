@@ -128,6 +128,7 @@ def test_an_algorithm_is_scored_with_the_noise_and_held_to_the_budget():
 def test_powers_take_units_and_arrays_and_stay_with_their_link():
     surface = Active([["20 dBW"], ["1 kW"]], "27 dBm", max_gain="6 dB")
     assert (surface.power, surface.max_gain) == (((100,), (1000,)), pytest.approx(10**0.3))
+    assert repr(Active(100, 0.1, 2.5)) == "Active(power=100.0, noise=0.1, max_gain=2.5)"
     found = solve(LINKS, 10, 1, surface=surface)
     assert found.surface_power[0] == pytest.approx(100, 1e-4)
     assert found[1, 2].settings["surface"]["power"] == 1000
@@ -151,6 +152,7 @@ def test_a_model_that_lumps_both_hops_losses_is_warned_of():
         (lambda: Active(1, -90), "the surface's noise must be positive"),
         (lambda: Active(1, 1, -3), 'for decibels write "-3 dB"'),
         (lambda: Active([1, 2], [1, 2, 3]), "must broadcast"),
+        (lambda: solve(LINKS, 1, 1, None, Active(1e300, 0.1)), "the surface's power and max_gain"),
         (lambda: solve(LINKS, 1, 1, "max_min_sinr", Active(1, 1)), "Active is not .* MaxMinSINR"),
         (
             lambda: solve(Channel.from_cascaded(None, LINKS.cascaded), 1, 1, None, Active(1, 1)),
@@ -214,3 +216,8 @@ def test_noisy_amplifiers_are_turned_down_to_spare_the_direct_link(link, max_gai
     quiet = solve(*problem, Active(6e5, 10, max_gain=1)).rate
     assert solve(*problem, Active(6e5, 10, max_gain)).rate > 0.999 * quiet
     assert quiet > 1.2 * fastris.rate_without_surface(*problem)
+
+
+def test_a_solve_that_stalls_is_not_told_to_raise_max_iter():
+    with pytest.warns(fastris.ConvergenceWarning, match="a higher max_iter will not help"):
+        solve(LINKS, 10, 1, surface=Active(600, 0.5, 2), tol=1e-21, max_iter=10**6)

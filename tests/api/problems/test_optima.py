@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastris
-from benchmarks.suites.cases import delayed_rays, dft_hops, rayleigh, real_valued
+from benchmarks.suites.cases import delayed_rays, dft_hops, panels, rayleigh, real_valued
 from tests import twins
 from tests.support import assert_close
 
@@ -74,3 +74,9 @@ def test_the_climb_sees_the_true_rate_of_a_crowd_at_any_snr(precoding, snr_db):
         covariances = one.precoder @ twins.adjoint(one.precoder)
         rates = twins.user_rates(z, covariances, [1] * 9, None, precoding == "dpc")
         assert one.trace[-1] == pytest.approx(rates.sum(), rel=1e-5)
+
+
+def test_a_small_crowd_in_line_of_sight_gets_the_right_users():
+    case = panels(4, 8, 1, 60, 0, 1, seed=3)
+    found, best = (case.solve(objective="sum_rate", starts=n).rate for n in (1, 32))
+    assert (found > 0.995 * best).all()
