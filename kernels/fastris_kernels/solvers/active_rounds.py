@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fastris_kernels.algebra.entrywise import scale
+from fastris_kernels.algebra.entrywise import energy, scale
 from fastris_kernels.algebra.water_filling import TINY
 from fastris_kernels.compiler.interfaces import implements
 from fastris_kernels.compiler.jit import kernel
@@ -19,7 +19,14 @@ from fastris_kernels.solvers.climb import (
     evaluate_trial,
     reevaluate,
 )
-from fastris_kernels.surfaces.active import SOFTEST, STARTING, UNIT, ActiveBuffers, try_scaling
+from fastris_kernels.surfaces.active import (
+    FIRST_QUIET,
+    SOFTEST,
+    STARTING,
+    UNIT,
+    ActiveBuffers,
+    try_scaling,
+)
 from fastris_kernels.surfaces.budgets import (
     IDLE,
     ODDS,
@@ -57,6 +64,8 @@ _ROUNDING, _MOST_CUTS = 1e-13, 24
 #: The starts after the first. There are more unless nearly all streams have a high SNR, which the
 #: price tells, since each such stream adds 1 to it.
 _EXTRA_STARTS, _IF_STREAMS_ARE_WEAK, _NEARLY_ALL, _IF_SPARSE = 2, 14, 0.9, 28
+#: A direct link with this share of the SNR that the first start reached gets a quiet start too.
+_STRONG_DIRECT_LINK = 0.5
 #: The stiffness grows unless a round leaves less than this share of the misfit.
 _PROGRESS = 0.25
 
@@ -68,7 +77,12 @@ def _extra_starts(surface: ActiveBuffers, at_most: int) -> tuple[int, int]:
     sparse, count = is_sparse(surface)
     if sparse and at_most:
         return _IF_SPARSE, count
-    return _EXTRA_STARTS if is_clear else _IF_STREAMS_ARE_WEAK, count
+    if not is_clear:
+        return _IF_STREAMS_ARE_WEAK, count
+    direct, products = energy(surface.exact.link.direct)
+    whitened, more = energy(surface.budgets.plain)
+    may_drown_it = direct > _STRONG_DIRECT_LINK * whitened
+    return FIRST_QUIET if may_drown_it else _EXTRA_STARTS, count + products + more
 
 
 @kernel

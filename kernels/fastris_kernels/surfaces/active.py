@@ -99,7 +99,7 @@ UNIT, _OWN_NOISE, _LARGEST, _HEADROOM, _KEPT_ODDS, _QUIET_GAIN, _NEXT_START, STA
 #: At full gain the amplifiers' noise can drown streams that only the direct link carries, and no
 #: climb finds its way back. So from this start on, one in so many is *quiet*: the amplifiers add
 #: only this share to the users' noise.
-_FIRST_QUIET, _QUIET_EVERY, _QUIET_NOISE = 5, 3, 0.5
+FIRST_QUIET, _QUIET_EVERY, _QUIET_NOISE = 5, 3, 0.5
 #: The stiffness of a climb's first round.
 SOFTEST = 10.0
 #: A step reaches to about so many times an element's gain, or the unit.
@@ -193,7 +193,7 @@ def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int
         math.sqrt(_QUIET_NOISE / max(added_noise, _QUIET_NOISE)) if direct else 1.0
     )
     is_quiet = len(job.pattern) > 0 and job.pattern[0, 0].imag > 0.5  # A third of the random ones
-    status[_NEXT_START], status[STARTING] = _FIRST_QUIET if is_quiet else 0, 0.0
+    status[_NEXT_START], status[STARTING] = FIRST_QUIET if is_quiet else 0, 0.0
     reflected = outgoing * (incident + len(theta) * own_noise) * status[UNIT] ** 2 / len(theta)
     return direct + reflected <= HIGHEST_SNR, False, count
 
@@ -209,7 +209,7 @@ def _begin_start(surface: ActiveBuffers) -> int:
     clear(as_row(surface.exact.theta))
     _reset_budgets(surface)
     status = surface.status
-    since_first = status[_NEXT_START] - _FIRST_QUIET
+    since_first = status[_NEXT_START] - FIRST_QUIET
     is_quiet = since_first >= 0 and since_first % _QUIET_EVERY == 0
     status[STARTING] = status[_QUIET_GAIN] if is_quiet else 1.0
     status[_NEXT_START] += 1

@@ -221,3 +221,10 @@ def test_noisy_amplifiers_are_turned_down_to_spare_the_direct_link(link, max_gai
 def test_a_solve_that_stalls_is_not_told_to_raise_max_iter():
     with pytest.warns(fastris.ConvergenceWarning, match="a higher max_iter will not help"):
         solve(LINKS, 10, 1, surface=Active(600, 0.5, 2), tol=1e-21, max_iter=10**6)
+
+
+@pytest.mark.parametrize("budget", ["tight", "slack"])
+def test_a_strong_direct_link_is_not_drowned_though_every_stream_is_strong(budget):
+    case = dict(kinds.narrowband(2, 10, 10, seed=7))["near-far"]
+    options = classes.ROWS[f"Active, one receiver, {budget} budget"].options(case)
+    assert classes.shortfall(case, options)[0] < 0.1
