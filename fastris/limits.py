@@ -1,4 +1,4 @@
-"""How large a problem may be, and the refusal of work that memory cannot hold."""
+"""What bounds a solve: the fixed limits, and the memory and cores that the process may use."""
 
 import functools
 import os
