@@ -93,13 +93,17 @@ from fastris_kernels.surfaces.sparsity import ANTENNAS, has_few_paths
 #: A link's parameters: the surface's budget, its noise, and the largest gain.
 _BUDGET, _NOISE, _MAX_GAIN = range(3)
 #: The entries of `status`: theta's unit, the amplifiers' noise, the largest gain, what that noise
-#: leaves of the budget, the budgets' odds at the best start, the gain of a quiet start, the next
-#: start's number, and while a start is being made its gain.
-UNIT, _OWN_NOISE, _LARGEST, _HEADROOM, _KEPT_ODDS, _QUIET_GAIN, _NEXT_START, STARTING = range(8)
+#: leaves of the budget, and the budgets' odds at the best start.
+UNIT, _OWN_NOISE, _LARGEST, _HEADROOM, _KEPT_ODDS = range(5)
+#: Further ones: the gain of the first quiet start and of the others, the next start's number, and
+#: while a start is being made its gain.
+_FAINT_GAIN, _QUIET_GAIN, _NEXT_START, STARTING = range(5, 9)
 #: At full gain the amplifiers' noise can drown streams that only the direct link carries, and no
 #: climb finds its way back. So from this start on, one in so many is *quiet*: the amplifiers add
 #: only this share to the users' noise.
 FIRST_QUIET, _QUIET_EVERY, _QUIET_NOISE = 5, 3, 0.5
+#: The first has this share of that gain, so that it sets out from the rate with no surface.
+_FAINT = 0.01
 #: The stiffness of a climb's first round.
 SOFTEST = 10.0
 #: A step reaches to about so many times an element's gain, or the unit.
@@ -167,6 +171,19 @@ def _leave_headroom(surface: ActiveBuffers, theta: Vector, share: float) -> int:
     return count + (scale(theta, math.sqrt((1.0 - share) / idle), theta) if idle > 1 - share else 0)
 
 
+@kernel
+def _plan_starts(surface: ActiveBuffers, job: Job, direct: float, outgoing: float) -> None:
+    """From the energies of h_dir and B. A random pattern also draws its start's number."""
+    status = surface.status
+    status[_FAINT_GAIN] = status[_QUIET_GAIN] = 1.0
+    if direct:
+        added_noise = status[_OWN_NOISE] * outgoing / len(surface.small)  # At a gain of 1
+        status[_QUIET_GAIN] = math.sqrt(_QUIET_NOISE / max(added_noise, _QUIET_NOISE))
+        status[_FAINT_GAIN] = _FAINT * status[_QUIET_GAIN]
+    drawn = int(1e3 * abs(job.pattern[0, 0].imag)) if len(job.pattern) else 0
+    status[_NEXT_START], status[STARTING] = drawn % (FIRST_QUIET + _QUIET_EVERY + 1), 0.0
+
+
 @implements(load_link, ActiveBuffers)
 def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int]:
     link, theta, status = surface.exact.link, surface.exact.theta, surface.status
@@ -188,12 +205,7 @@ def _load(surface: ActiveBuffers, job: Job, index: int) -> tuple[bool, bool, int
         headroom = max(1.0 - len(theta) * status[_OWN_NOISE], 1e-9)
         count += _leave_headroom(surface, theta, _LEAST_HEADROOM * headroom)
     _reset_budgets(surface)
-    added_noise = status[_OWN_NOISE] * outgoing / len(link.direct)  # At a gain of 1
-    status[_QUIET_GAIN] = (
-        math.sqrt(_QUIET_NOISE / max(added_noise, _QUIET_NOISE)) if direct else 1.0
-    )
-    is_quiet = len(job.pattern) > 0 and job.pattern[0, 0].imag > 0.5  # A third of the random ones
-    status[_NEXT_START], status[STARTING] = FIRST_QUIET if is_quiet else 0, 0.0
+    _plan_starts(surface, job, direct, outgoing)
     reflected = outgoing * (incident + len(theta) * own_noise) * status[UNIT] ** 2 / len(theta)
     return direct + reflected <= HIGHEST_SNR, False, count
 
@@ -210,8 +222,9 @@ def _begin_start(surface: ActiveBuffers) -> int:
     _reset_budgets(surface)
     status = surface.status
     since_first = status[_NEXT_START] - FIRST_QUIET
-    is_quiet = since_first >= 0 and since_first % _QUIET_EVERY == 0
-    status[STARTING] = status[_QUIET_GAIN] if is_quiet else 1.0
+    status[STARTING] = 1.0
+    if since_first >= 0 and since_first % _QUIET_EVERY == 0:
+        status[STARTING] = status[_QUIET_GAIN if since_first else _FAINT_GAIN]
     status[_NEXT_START] += 1
     return reflect(surface, surface.small)
 

@@ -228,3 +228,10 @@ def test_a_strong_direct_link_is_not_drowned_though_every_stream_is_strong(budge
     case = dict(kinds.narrowband(2, 10, 10, seed=7))["near-far"]
     options = classes.ROWS[f"Active, one receiver, {budget} budget"].options(case)
     assert classes.shortfall(case, options)[0] < 0.1
+
+
+@pytest.mark.parametrize("max_gain", [0.1, None])
+def test_in_line_of_sight_it_is_no_worse_than_no_surface(max_gain):
+    links = fastris.Rayleigh(n_tx=4, n_rx=6, n_ris=16, rician_k=np.inf, direct_gain=1000).sample(40)
+    found = solve(links, 1, 1, surface=Active(1, 1, max_gain))
+    assert (found.rate >= fastris.rate_without_surface(links, 1, 1)).all()
