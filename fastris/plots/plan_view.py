@@ -25,7 +25,7 @@ _LOOKS = {
     "Receiver": {"marker": "o", "color": "#0072B2"},
 }
 _PATHS = {
-    "Reflected path": {"color": "0.3"},
+    "Path via the surface": {"color": "0.3"},
     "Direct path": {"color": "0.55", "ls": "--"},
     "Blocked path": {"color": "0.7", "ls": ":"},
 }
@@ -125,8 +125,8 @@ def _frame(plot: Any, plane: str, low: Real, high: Real) -> None:
 def _draw_paths(plot: Any, places: list[_Place]) -> None:
     tx, surfaces = places[0], [place for place in places if place.role == "Surface"]
     receivers = places[1 + len(surfaces) :]
-    paths = [(tx, surface, "Reflected path") for surface in surfaces]
-    paths += [(surface, rx, "Reflected path") for surface in surfaces for rx in receivers]
+    paths = [(tx, surface, "Path via the surface") for surface in surfaces]
+    paths += [(surface, rx, "Path via the surface") for surface in surfaces for rx in receivers]
     paths += [(tx, rx, "Direct path" if rx.direct else "Blocked path") for rx in receivers]
     ruler = Ruler(plot)
     for place in places:

@@ -184,13 +184,16 @@ def plot_sweep(
     from scipy.special import stdtrit
 
     y, label = _column_and_label(table, y)
-    table, note = _feasible_rows(_checked(table, y), y)
+    whole = _checked(table, y)
+    table, note = _feasible_rows(whole, y)
     fields = _fields(table, x, y)
     if (x := x or next(iter(fields), "")) not in fields:
         raise ValueError(f"x must be one of the swept fields {fields}, got {x!r}")
     if unit and units.quantity(x) not in units.QUANTITIES:
         raise ValueError(f"{x} has no unit to convert, got unit={unit!r}")
-    table, chosen = _in_units(table, {x: unit} if unit else {})
+    given = {x: unit} if unit else {}
+    table, chosen = _in_units(table, given)
+    swept, words = _places(_in_units(whole, given)[0][x])
     groups = table.groupby(["method", *fields], sort=False, dropna=False, observed=True)[y]
     settings = (stats := groups.agg(["mean", "sem", "count"])).index.to_frame(index=False)
     others, values = [name for name in fields if name != x], settings[x]
@@ -218,6 +221,9 @@ def plot_sweep(
     plot = ax or figure.axes[0]
     if note:
         plot.set_title(note, loc="right", fontsize="small")
+    if note and not (words or is_shape or wide):  # The axis keeps the points that are left out.
+        plot.update_datalim([(swept.min(), 0), (swept.max(), 0)], updatey=False)
+        plot.autoscale_view(scaley=False)
     if labels:
         slant: Any = (
             {"rotation": 15, "ha": "right"} if max(map(len, labels)) * len(labels) > 70 else {}

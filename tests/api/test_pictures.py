@@ -200,7 +200,7 @@ def test_each_picture_has_its_flag(run, tmp_path, monkeypatch):
     names = "scene", "states", "pattern", "coverage"
     flags = " ".join(f"--plot {name}={name}.svg" for name in names)
     assert run(f"{SIMULATE} --bits 1 --link 1 {flags} --plot all.svg").exit_code == 0
-    words = "Reflected path", "State", "Relative power", "Without the surface"
+    words = "Path via the surface", "State", "Relative power", "Without the surface"
     for name, word in zip(names, words, strict=True):
         assert is_figure(tmp_path / f"{name}.svg")
         assert word in (tmp_path / f"{name}.svg").read_text(encoding="utf-8")

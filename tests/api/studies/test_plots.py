@@ -217,3 +217,12 @@ def test_a_largest_gain_is_plotted_in_the_decibels_that_it_was_swept_in():
     assert fastris.plot_sweep(table, "power").axes[0].lines[1].get_label() == "Largest gain = 20 dB"
     table.attrs.clear()
     assert fastris.plot_sweep(table, "power").axes[0].lines[1].get_label() == "Largest gain = 10"
+
+
+def test_an_axis_keeps_the_points_at_which_no_link_is_feasible():
+    over, options = {"objective.sinr": ["0 dB", "40 dB"]}, {"objective": fastris.MinPower(1)}
+    with pytest.warns(fastris.InfeasibleWarning):
+        table = fastris.sweep(fastris.Rayleigh(n_rx=1, users=2, n_ris=4), over, 2, **options)
+    assert table.groupby("objective.sinr").feasible.mean().tolist() == [1, 0]
+    low, high = fastris.plot_sweep(table).axes[0].get_xlim()
+    assert -5 < low < 0 < 40 < high < 45
