@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -73,6 +74,24 @@ def solvers() -> str:
     return markdown(["fastris / peer", "fastris", "Peer", "Ratio", "Mean rates"], rows)
 
 
+def evaluations() -> str:
+    """Those of SciPy, and the number that our multiplications would pay for."""
+    case, theirs = drawn(fastris.Scenario(), few(200)), []
+    for ours in (False, True):
+        cost = peers.WaterFilled
+        with mock.patch.object(
+            cost, "at_angles", autospec=True, side_effect=cost.at_angles
+        ) as calls:
+            for link in case.links():
+                peers.scipy_lbfgs(peers.Link.of(*link), ours=ours)
+        theirs.append(calls.call_count / len(case.channel))
+    one = sum(Step(name, case)() for name in ("effective_channel", "element_gradient"))
+    return (
+        f"Gradient evaluations: SciPy {theirs[0]:.0f}, or {theirs[1]:.0f} from our start; our "
+        f"multiplications are those of {case.solve().multiplications.mean() / one:.0f}."
+    )
+
+
 def passes() -> str:
     case, names = drawn(fastris.Scenario(), 1), ["effective_channel", "element_gradient"]
     names += [f"single_{name}" for name in names]
@@ -97,4 +116,4 @@ def threads() -> str:
 
 
 if __name__ == "__main__":
-    print(prepare(), solvers(), passes(), threads(), sep="\n\n")
+    print(prepare(), solvers(), evaluations(), passes(), threads(), sep="\n\n")

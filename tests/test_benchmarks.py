@@ -156,6 +156,14 @@ def check_classes(tables):
     assert 0 <= figures(rows, 2).min() <= figures(rows, 2).max() < 1
 
 
+def check_weak_spots(tables):
+    assert_as_in_the_manual(tables)
+    ((_, rows),) = tables
+    wrong, right = figures(rows[-1:], -1)[0]
+    assert wrong < right - 1
+    assert all(figures([row], -1)[0, 0] < 3 for row in rows[:-1])
+
+
 #: What is true of a module's tables even in a quick run.
 CHECKS = {
     "against": check_against,
@@ -168,6 +176,7 @@ CHECKS = {
     "ratios": check_ratios,
     "scaling": check_scaling,
     "shortfalls": check_shortfalls,
+    "weak_spots": check_weak_spots,
 }
 
 
