@@ -16,3 +16,12 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+def pytest_configure(config):
+    """Workers take whole files, so that they seldom compile a kernel or build a fixture twice.
+
+    As an option for every run, that would stop pytest-benchmark from timing anything.
+    """
+    if config.option.dist == "load":
+        config.option.dist = "loadfile"

@@ -34,7 +34,8 @@ each_page = pytest.mark.parametrize("name", PAGES)
 COMMANDS_RUN_ELSEWHERE = {
     r"python3 -m venv \.venv$|source \.venv/bin/activate": ".ci/run: python3 -m venv",
     r'pip install (\.|"\.\[study\]")$': ".ci/run: pip wheel",
-    r'pip install -e "\.\[dev\]"|pytest ': ".ci/run: README.md",
+    r'pip install -e "\.\[dev\]"|pytest -q ': ".ci/run: The README's test command",
+    r"pytest benchmarks/checks$": ".ci/run: The README's check of Table I",
     # There, asv runs a few benchmarks once each, and builds no environment of its own.
     r"pip install asv|asv (machine|run) ": ".ci/run: asv run",
     r"mkdocs build": ".ci/run: mkdocs build",
