@@ -113,7 +113,7 @@ def slsqp_active(link: Link, budget: float, own_noise: float, max_gain: float = 
             [unit * in_gains, in_phases, amplitude * in_beams.ravel().view(float)]
         )
 
-    def cost(x: Array, scale: float = 1) -> tuple[float, Array]:
+    def cost(x: Array, scale: float) -> tuple[float, Array]:
         gains, turns, beams = unpack(x)
         z = link.effective(gains * turns)
         loss, pull, in_noise = _sum_rate(z, beams, 1 + noise_paths @ gains**2)
