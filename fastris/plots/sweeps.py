@@ -131,6 +131,14 @@ def _in_units(table: "pandas.DataFrame", given: dict[str, str]) -> tuple[Any, di
     return table.assign(**converted), chosen
 
 
+def _keep_in_view(plot: "Plot", values: "pandas.Series") -> None:
+    """Widen a numeric horizontal axis to these values, though nothing is drawn at some."""
+    places, labels = _places(values)
+    if not labels:
+        plot.update_datalim([(places.min(), 0), (places.max(), 0)], updatey=False)
+        plot.autoscale_view(scaley=False)
+
+
 def _count(shape: Any) -> int:
     """The entries of a grid. In a table read back from CSV, a shape is text."""
     return math.prod(map(int, re.findall(r"\d+", str(shape))))
@@ -193,7 +201,6 @@ def plot_sweep(
         raise ValueError(f"{x} has no unit to convert, got unit={unit!r}")
     given = {x: unit} if unit else {}
     table, chosen = _in_units(table, given)
-    swept, words = _places(_in_units(whole, given)[0][x])
     groups = table.groupby(["method", *fields], sort=False, dropna=False, observed=True)[y]
     settings = (stats := groups.agg(["mean", "sem", "count"])).index.to_frame(index=False)
     others, values = [name for name in fields if name != x], settings[x]
@@ -221,9 +228,8 @@ def plot_sweep(
     plot = ax or figure.axes[0]
     if note:
         plot.set_title(note, loc="right", fontsize="small")
-    if note and not (words or is_shape or wide):  # The axis keeps the points that are left out.
-        plot.update_datalim([(swept.min(), 0), (swept.max(), 0)], updatey=False)
-        plot.autoscale_view(scaley=False)
+    if note and not (is_shape or wide):
+        _keep_in_view(plot, _in_units(whole, given)[0][x])
     if labels:
         slant: Any = (
             {"rotation": 15, "ha": "right"} if max(map(len, labels)) * len(labels) > 70 else {}
